@@ -1,0 +1,19 @@
+const js = require('@eslint/js');
+const globals = require('globals');
+const ts = require('typescript-eslint');
+
+module.exports = ts.config(
+  { ignores: ['dist', 'src/lang/grammar.js'] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  { languageOptions: { globals: { ...globals.node, ...globals.jest } } },
+  { files: ['**/*.js'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
+  {
+    files: ['src/**/*.ts'],
+    ignores: ['**/*.test.ts', 'src/testing/**'],
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      'no-console': 'error',
+    },
+  },
+);

@@ -1,0 +1,97 @@
+import { setImmediate } from 'node:timers/promises';
+import { plural } from '../lang/errors';
+import { findScenario } from '../lang/load';
+import type { Program } from '../lang/program';
+import type { Result } from '../report/result';
+import { selected } from '../search/arbitraries';
+import { addTallies, emptyTally, Fuzzer, type FuzzSettings, type Tally } from '../search/fuzzer';
+import { Minimiser } from '../search/minimise';
+import { keep } from './keep';
+import { describe, unreachedDoubts } from './result';
+
+export const DEFAULT_RUNS = 5000;
+export const DEFAULT_SHRINK_SECONDS = 20;
+const BATCH = 50;
+
+export interface CampaignOptions extends FuzzSettings {
+  /** How many scenarios to run. With `seconds` alone, as many as fit. */
+  runs?: number;
+  seconds?: number;
+  /** The time for shrinking each finding, apart from `seconds`. */
+  shrinkSeconds?: number;
+  /** Where entries go. Without it, nothing is written. */
+  corpus?: string;
+  signal?: AbortSignal;
+  onProgress?: (tally: Tally, shrinking?: string) => void;
+}
+
+export interface Campaign {
+  program: Program;
+  tally: Tally;
+  results: Result[];
+  doubts: string[];
+}
+
+/** Refuses settings that name what the model lacks. */
+export function prepare(program: Program, settings: FuzzSettings): void {
+  if (settings.scenario === undefined) selected(program, settings);
+  else findScenario(program, settings.scenario);
+}
+
+/** Fuzzes a model. Each distinct finding is stored as found, and again once minimised. */
+export async function fuzzCampaign(program: Program, options: CampaignOptions): Promise<Campaign> {
+  const { seed, corpus, signal, seconds, onProgress } = options;
+  prepare(program, options);
+  const fuzzer = new Fuzzer(program, options);
+  const { runner } = fuzzer.sampler;
+  const runs = options.runs ?? (seconds === undefined ? DEFAULT_RUNS : Infinity);
+  const deadline = Date.now() + (seconds ?? Infinity) * 1000;
+
+  let tally = emptyTally();
+  for (let next = 0; next < runs && Date.now() < deadline && !signal?.aborted;) {
+    const batch = fuzzer.fuzz(
+      Array.from({ length: Math.min(BATCH, runs - next) }, () => next++),
+      deadline,
+    );
+    for (const found of batch.found) {
+      if (tally.found.some(({ signature }) => signature === found.signature)) continue;
+      keep(
+        describe(runner, found, { minimised: false, provenance: { seed, run: found.run } }),
+        corpus,
+      );
+    }
+    tally = addTallies(tally, batch);
+    onProgress?.(tally);
+    await setImmediate();
+  }
+
+  const results: Result[] = [];
+  for (const found of tally.found) {
+    onProgress?.(tally, found.signature);
+    const budget = signal?.aborted ? 0 : (options.shrinkSeconds ?? DEFAULT_SHRINK_SECONDS);
+    const { counterexample, minimal } = new Minimiser(
+      fuzzer.sampler,
+      found,
+      Date.now() + budget * 1000,
+    ).run(fuzzer.source(found.run));
+    results.push(
+      keep(
+        describe(runner, counterexample, {
+          minimised: minimal,
+          provenance: { seed, run: found.run },
+        }),
+        corpus,
+      ),
+    );
+    await setImmediate();
+  }
+
+  const doubts = unreachedDoubts(program, tally.reached);
+  if (signal?.aborted) doubts.unshift('the run was interrupted');
+  else if (tally.scenarios === 0) doubts.unshift('no scenario ran');
+  else if (runs !== Infinity && tally.scenarios < runs)
+    doubts.unshift(`time ran out after ${plural(tally.scenarios, 'scenario')}`);
+  if (tally.limit)
+    doubts.push(`${plural(tally.cut, 'schedule')} had to stop, because ${tally.limit}`);
+  return { program, tally, results, doubts };
+}

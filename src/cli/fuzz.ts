@@ -1,0 +1,149 @@
+import { Command, Option } from 'commander';
+import {
+  DEFAULT_RUNS,
+  DEFAULT_SHRINK_SECONDS,
+  fuzzCampaign,
+  prepare,
+  type Campaign,
+} from '../campaign/fuzz';
+import { verdictOf } from '../campaign/result';
+import { checkWritable } from '../corpus/store';
+import { plural } from '../lang/errors';
+import { loadModel } from '../lang/load';
+import type { Family } from '../oracles/oracles';
+import { countResults } from '../report/result';
+import { unreachedPaths } from '../search/coverage';
+import { DEFAULT_SCHEDULES } from '../search/fuzzer';
+import { integer, newSeed, option, seconds } from './options';
+import { interruption, Output } from './output';
+
+const STOCK = ['linux-6.1', 'linux-6.12'];
+
+interface Flags {
+  seed?: number;
+  runs?: number;
+  time?: number;
+  schedules: number;
+  shrinkTime: number;
+  scenario?: string;
+  ops?: string[];
+  states?: string[];
+  oracles?: Family;
+  corpus: string;
+  strict?: boolean;
+  json?: boolean;
+}
+
+export function fuzzCommand(): Command {
+  return new Command('fuzz')
+    .description('run random scenarios under random schedules, and save each finding, minimised')
+    .argument('[model...]', `files or built-in names (default: ${STOCK.join(' ')})`)
+    .addOption(option.seed())
+    .option('--runs <n>', `scenarios for each model (default: ${DEFAULT_RUNS})`, integer(1))
+    .addOption(option.time('fuzz for this long in all, shrinking aside'))
+    .option(
+      '--schedules <n>',
+      'schedules for each scenario',
+      integer(1, 1_000_000),
+      DEFAULT_SCHEDULES,
+    )
+    .option(
+      '--shrink-time <seconds>',
+      'time for shrinking each finding',
+      seconds,
+      DEFAULT_SHRINK_SECONDS,
+    )
+    .addOption(
+      new Option('--scenario <name>', 'run only this declared scenario').conflicts([
+        'ops',
+        'states',
+      ]),
+    )
+    .addOption(option.ops())
+    .addOption(option.states())
+    .addOption(option.oracles())
+    .addOption(option.corpus())
+    .addOption(option.strict())
+    .addOption(option.json())
+    .addHelpText(
+      'after',
+      '\nExample:\n  mmufuzz fuzz mutants/cow-deferred --seed 1 --oracles harms',
+    )
+    .action(run);
+}
+
+async function run(models: string[], flags: Flags): Promise<void> {
+  const output = new Output(flags.json);
+  const {
+    seed = newSeed(),
+    oracles = 'all',
+    runs,
+    schedules,
+    scenario,
+    ops,
+    states,
+    corpus,
+  } = flags;
+  const settings = { seed, oracles, schedules, scenario, ops, states };
+  const programs = (models.length > 0 ? models : STOCK).map(loadModel);
+  for (const program of programs) prepare(program, settings);
+  checkWritable(corpus);
+  const signal = interruption();
+  output.say(`Seed ${seed}`);
+
+  const campaigns: Campaign[] = [];
+  for (const program of programs) {
+    const { name } = program.text;
+    const campaign = await fuzzCampaign(program, {
+      ...settings,
+      runs,
+      seconds: flags.time && flags.time / programs.length,
+      shrinkSeconds: flags.shrinkTime,
+      corpus,
+      signal,
+      onProgress: ({ scenarios, found }, shrinking) =>
+        output.progress(
+          () =>
+            `${name}: ${plural(scenarios, 'scenario')}, ${shrinking ? `shrinking ${shrinking}` : plural(found.length, 'finding')}`,
+          shrinking !== undefined,
+        ),
+    });
+    campaigns.push(campaign);
+    for (const result of campaign.results) output.result(result);
+    output.say(summarise(campaign));
+  }
+
+  const results = campaigns.flatMap((campaign) => campaign.results);
+  const doubts = [...new Set(campaigns.flatMap((campaign) => campaign.doubts))];
+  const verdict = verdictOf(results, doubts, flags.strict ?? false);
+  output.conclude(
+    verdict,
+    `${[countResults(results), ...doubts].join('; ')} (--seed ${seed}).`,
+    results,
+    {
+      seed,
+      doubts,
+      explored: campaigns.map(({ program, tally: { scenarios, schedules, steps, reached } }) => ({
+        model: program.text.name,
+        scenarios,
+        schedules,
+        steps,
+        reached,
+        unreached: unreachedPaths(program, reached),
+      })),
+    },
+  );
+}
+
+function summarise({ program, tally, results }: Campaign): string {
+  const missed = unreachedPaths(program, tally.reached);
+  const paths =
+    missed.length === 0
+      ? `all ${tally.reached.length} paths`
+      : plural(tally.reached.length, 'path');
+  return (
+    `${program.text.name}: ${countResults(results)} in ${plural(tally.scenarios, 'scenario')}, ` +
+    `${plural(tally.schedules, 'schedule')} and ${plural(tally.steps, 'step')}, through ${paths}.` +
+    (missed.length > 0 ? ` Never reached: ${missed.join(', ')}.` : '')
+  );
+}

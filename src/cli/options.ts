@@ -1,0 +1,49 @@
+import { randomInt } from 'node:crypto';
+import { InvalidArgumentError, Option } from 'commander';
+import { FAMILIES } from '../oracles/oracles';
+
+export function integer(least: number, most = Number.MAX_SAFE_INTEGER): (text: string) => number {
+  return (text) => {
+    const value = /^(-?\d+|0x[\da-f]+)$/i.test(text) ? Number(text) : NaN;
+    if (value >= least && value <= most) return value;
+    const range =
+      most === Number.MAX_SAFE_INTEGER ? `of at least ${least}` : `from ${least} to ${most}`;
+    throw new InvalidArgumentError(`It must be a whole number ${range}.`);
+  };
+}
+
+export function seconds(text: string): number {
+  if (/^(\d+\.?\d*|\.\d+)$/.test(text) && Number(text) > 0) return Number(text);
+  throw new InvalidArgumentError('It must be a number of seconds above 0.');
+}
+
+export function names(text: string): string[] {
+  const list = text.split(',').map((name) => name.trim());
+  if (list.includes(''))
+    throw new InvalidArgumentError('It must be names with commas between them.');
+  return list;
+}
+
+export const newSeed = (): number => randomInt(2 ** 31);
+
+/** Options that several commands have. Jest's seeds may be negative, and are accepted too. */
+export const option = {
+  seed: () =>
+    new Option('--seed <n>', 'repeat the run that printed this seed').argParser(
+      integer(-(2 ** 31), 2 ** 32 - 1),
+    ),
+  time: (what: string) => new Option('--time <seconds>', what).argParser(seconds),
+  oracles: () =>
+    new Option(
+      '--oracles <family>',
+      'judge by the rules, the harms or both (default: all)',
+    ).choices(FAMILIES),
+  corpus: () => new Option('--corpus <dir>', 'where findings are saved').default('corpus'),
+  strict: () => new Option('--strict', 'fail on known findings too'),
+  ops: () =>
+    new Option('--ops <names>', 'use only these CPU operations, with commas between').argParser(
+      names,
+    ),
+  states: () => new Option('--states <names>', 'start pages only in these states').argParser(names),
+  json: () => new Option('--json', 'print one JSON object and nothing else'),
+} satisfies Record<string, (what: string) => Option>;

@@ -1,0 +1,82 @@
+import picocolors from 'picocolors';
+import type { Verdict } from '../campaign/result';
+import { formatResult, resultJson, type Result } from '../report/result';
+import { printable, wrap, type Screen } from '../report/terminal';
+
+export const EXIT = { pass: 0, fail: 1, usage: 2, inconclusive: 3 } as const;
+
+const { stdout, stderr, env } = process;
+const PROGRESS_MS = 100;
+
+/** Where a command's words go. With `--json`, only the final object reaches standard output. */
+export class Output {
+  readonly screen: Screen = {
+    width: Math.max(40, Math.min(120, stdout.columns || Number(env.COLUMNS) || 80)),
+    colors: picocolors.createColors(
+      !env.NO_COLOR &&
+        (Boolean(env.FORCE_COLOR && env.FORCE_COLOR !== '0') ||
+          (stdout.isTTY === true && env.TERM !== 'dumb')),
+    ),
+  };
+  private progressAt = Date.now() + 3 * PROGRESS_MS;
+  private progressShown = false;
+
+  constructor(private readonly json = false) {}
+
+  lines(lines: string[]): void {
+    this.clearProgress();
+    if (!this.json) stdout.write(lines.map((line) => `${line}\n`).join(''));
+  }
+
+  /** A paragraph, wrapped to the screen. */
+  say(text: string, indent = ''): void {
+    this.lines(wrap(text, this.screen.width, indent));
+  }
+
+  result(result: Result): void {
+    this.lines(['', ...formatResult(result, this.screen), '']);
+  }
+
+  error(message: string): void {
+    this.clearProgress();
+    stderr.write(`error: ${printable(message)}\n`);
+  }
+
+  /** A line that the next one replaces. Only a terminal gets it. */
+  progress(text: () => string, now = false): void {
+    if (!stderr.isTTY || (!now && Date.now() < this.progressAt)) return;
+    this.progressAt = Date.now() + PROGRESS_MS;
+    this.progressShown = true;
+    stderr.write(`\r${printable(text()).slice(0, (stderr.columns || 80) - 1)}\x1b[K`);
+  }
+
+  object(value: object): void {
+    this.clearProgress();
+    if (this.json) stdout.write(`${JSON.stringify(value, null, 2)}\n`);
+  }
+
+  /** Prints the verdict, in words or as JSON, and sets the exit code. */
+  conclude(verdict: Verdict, sentence: string, results: Result[], fields: object = {}): void {
+    const { colors, width } = this.screen;
+    const paint = { pass: colors.green, fail: colors.red, inconclusive: colors.yellow }[verdict];
+    const word = verdict.toUpperCase();
+    const [first, ...rest] = wrap(`${word}: ${sentence}`, width);
+    this.lines([paint(colors.bold(word)) + first.slice(word.length), ...rest]);
+    this.object({ verdict, seed: null, findings: results.map(resultJson), ...fields });
+    const unsaved = new Set(results.flatMap((result) => result.unsaved ?? []));
+    for (const message of unsaved) this.error(message);
+    process.exitCode = unsaved.size > 0 ? EXIT.usage : EXIT[verdict];
+  }
+
+  private clearProgress(): void {
+    if (this.progressShown) stderr.write('\r\x1b[K');
+    this.progressShown = false;
+  }
+}
+
+/** Aborts at the first Ctrl-C, so that a command can keep what it has. The second ends the process. */
+export function interruption(): AbortSignal {
+  const controller = new AbortController();
+  for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => controller.abort());
+  return controller.signal;
+}

@@ -1,0 +1,114 @@
+import type { Position } from './source';
+
+interface Node<Type extends string> {
+  type: Type;
+  at: Position;
+}
+
+export interface Word {
+  name: string;
+  at: Position;
+}
+
+export type Literal = Node<'number'> & { value: number };
+export type Name = Node<'name'> & { name: string; index?: Expression };
+export type Call = Node<'call'> & { name: string; args: Expression[] };
+export type Binary = Node<'binary'> & { op: string; left: Expression; right: Expression };
+export type Expression =
+  | Literal
+  | Name
+  | Call
+  | Binary
+  | (Node<'unary'> & { op: string; operand: Expression })
+  | (Node<'choice'> & { condition: Expression; then: Expression; otherwise: Expression });
+
+export type Assignment = Node<'assign'> & { target: Name | Call; op?: string; value: Expression };
+export type Loop = Node<'loop'> & {
+  init: Statement[];
+  condition: Expression;
+  next: Statement[];
+  body: Statement[];
+  testFirst: boolean;
+};
+export type Statement =
+  | Assignment
+  | Loop
+  | (Node<'block'> & { body: Statement[] })
+  | (Node<'if'> & { condition: Expression; then: Statement[]; otherwise: Statement[] })
+  | (Node<'subscribers'> & { callback: Word; body: Statement[] })
+  | (Node<'return'> & { value: Expression })
+  | (Node<'run'> & { call: Call })
+  | (Node<'goto'> & { label: string })
+  | (Node<'label'> & { label: string })
+  | Node<'break'>
+  | Node<'continue'>;
+
+export interface Routine extends Node<'routine'> {
+  kind: 'path' | 'helper' | 'state' | 'op' | 'callback';
+  name: string;
+  params: Word[];
+  body: Statement[];
+  /** Operations only: what the fuzzer may pass for each parameter, and how often it picks them. */
+  types?: Word[];
+  weight?: number;
+}
+
+export type VariableKind = 'shared' | 'per_thread' | 'spinlock' | 'mutex' | 'rwsem';
+export type VariableNode = Node<'variable'> & {
+  kind: VariableKind;
+  name: string;
+  scope: Word | null;
+};
+export type ConstantNode = Node<'const'> & { name: string; value: Expression };
+export type DeviceNode = Node<'device'> & { name: string; traits: Word[]; members: Routine[] };
+export type Edit = Node<'edit'> & { name: string; from: Statement[]; to: Statement[] };
+export type KnownNode = Node<'known'> & { kind: Word; sites: Word[]; reason: string };
+
+export type Invocation = Node<'invocation'> & { result?: string; name: string; args: Expression[] };
+/** `device` is undefined for a CPU thread and empty for the model's first device. */
+export type ThreadNode = Node<'thread'> & { device?: string; calls: Invocation[] };
+export type ScenarioItem =
+  | ThreadNode
+  | (Node<'page'> & { name: string; state: Word; value: number })
+  | (Node<'ptl'> & { mode: 'shared' | 'split' })
+  | (Node<'forbid'> & { condition: Expression; text: string });
+export type ScenarioNode = Node<'scenario'> & { name: string; items: ScenarioItem[] };
+
+export type Declaration =
+  | (Node<'include'> & { name: string })
+  | ConstantNode
+  | VariableNode
+  | Routine
+  | DeviceNode
+  | Edit
+  | ScenarioNode
+  | KnownNode;
+
+/** The statement lists nested directly in a statement. */
+export function blocksOf(statement: Statement): Statement[][] {
+  switch (statement.type) {
+    case 'block':
+    case 'subscribers':
+      return [statement.body];
+    case 'if':
+      return [statement.then, statement.otherwise];
+    case 'loop':
+      return [statement.init, statement.body, statement.next];
+    default:
+      return [];
+  }
+}
+
+/** Every statement of a body, outer ones first. */
+export function flatten(body: Statement[], into: Statement[] = []): Statement[] {
+  for (const statement of body) {
+    into.push(statement);
+    for (const block of blocksOf(statement)) flatten(block, into);
+  }
+  return into;
+}
+
+/** The names that a body assigns to. */
+export function assignedNames(body: Statement[]): Set<string> {
+  return new Set(flatten(body).flatMap((s) => (s.type === 'assign' ? [s.target.name] : [])));
+}

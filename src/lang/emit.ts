@@ -1,0 +1,80 @@
+import { fail } from './errors';
+import { constant, isJump, NO_TARGET, Op, type Operand } from './instructions';
+import { Limit } from './limits';
+import type { Position } from './source';
+
+/** Where an instruction came from. */
+export interface Site {
+  /** The innermost path, operation or callback; a helper counts as part of its caller. */
+  path: number;
+  /** The place in that path. */
+  at: Position;
+  /** The helpers called from there, outermost first. */
+  helpers: readonly string[];
+}
+
+export interface Instruction {
+  op: Op;
+  /** A register, or for a jump the index of an instruction. */
+  target: number;
+  a: Operand;
+  b: Operand;
+  c: Operand;
+  site: Site;
+}
+
+export interface Label {
+  index: number;
+}
+
+const ZERO = constant(0);
+
+/** Collects instructions and hands out registers, which are released as a stack. */
+export class Emitter {
+  readonly instructions: Instruction[] = [];
+  top = 0;
+  registers = 0;
+  private readonly jumps: [Instruction, Label][] = [];
+
+  allocate(count = 1): number {
+    this.top += count;
+    this.registers = Math.max(this.registers, this.top);
+    return this.top - count;
+  }
+
+  emit(site: Site, op: Op, target = NO_TARGET, a = ZERO, b = ZERO, c = ZERO): Instruction {
+    if (this.instructions.length === Limit.Instructions) {
+      fail(
+        site.at,
+        `the model exceeds ${Limit.Instructions} instructions once its calls are expanded`,
+      );
+    }
+    const instruction = { op, target, a, b, c, site };
+    this.instructions.push(instruction);
+    return instruction;
+  }
+
+  label(): Label {
+    return { index: -1 };
+  }
+
+  place(label: Label): void {
+    label.index = this.instructions.length;
+  }
+
+  jump(site: Site, label: Label, op = Op.Jump, a = ZERO, b = ZERO): void {
+    this.jumps.push([this.emit(site, op, 0, a, b), label]);
+  }
+
+  finish(): Instruction[] {
+    for (const [instruction, label] of this.jumps) instruction.target = label.index;
+    return this.instructions;
+  }
+}
+
+/** The instructions that can run after the one at `index`. */
+export function successors({ op, target }: Instruction, index: number): number[] {
+  if (op === Op.Return) return [];
+  if (op === Op.Jump) return [target];
+  return isJump(op) ? [index + 1, target] : [index + 1];
+}

@@ -1,0 +1,10 @@
+// `npm run build` generates grammar.js from grammar.peggy.
+import type { Declaration } from './ast';
+import type { Source } from './source';
+
+export function parse(text: string, options: { source: Source }): Declaration[];
+
+export class SyntaxError extends Error {
+  expected: { type: string; text?: string; description?: string }[] | null;
+  location: { start: { offset: number } };
+}

@@ -1,0 +1,123 @@
+// The .mmu language. Nodes are those of ast.ts; docs/language.md describes them for users.
+{
+  const at = () => ({ source: options.source, offset: offset() });
+  const node = (type, fields) => ({ type, at: at(), ...fields });
+  const number = (value) => node('number', { value });
+  const rank = { '||': 1, '&&': 2, '|': 3, '^': 4, '&': 5, '==': 6, '!=': 6, '<': 7, '<=': 7,
+    '>': 7, '>=': 7, '<<': 8, '>>': 8, '+': 9, '-': 9, '*': 10, '/': 10, '%': 10 };
+
+  // Applies C's precedence to a flat list of operators and operands.
+  function associate(head, tail) {
+    let next = 0;
+    const climb = (left, least) => {
+      while (next < tail.length && rank[tail[next].op] >= least) {
+        const { op, at, operand } = tail[next++];
+        left = { type: 'binary', at, op, left, right: climb(operand, rank[op] + 1) };
+      }
+      return left;
+    };
+    return climb(head, 1);
+  }
+}
+
+File = _ declarations:Declaration* { return declarations.flat(); }
+
+Declaration
+  = "include" End name:String ";" _ { return node('include', { name }); }
+  / "const" End @Constant|1.., "," _| ";" _
+  / kind:$("shared" / "per_thread" / "spinlock" / "mutex" / "rwsem") End list:Variable|1.., "," _| ";" _
+    { return list.map((variable) => ({ ...variable, kind })); }
+  / kind:$("path" / "helper" / "state") End routine:Routine { return { ...routine, kind }; }
+  / Operation
+  / "device" End name:Name traits:Word* "{" _ members:(Operation / Callback)* "}" _
+    { return node('device', { name, traits, members }); }
+  / "edit" End name:Name member:("." _ @Name)? from:Block "to" End to:Block
+    { return node('edit', { name: member ? `${name}.${member}` : name, from, to }); }
+  / "scenario" End name:Name "{" _ items:ScenarioItem* "}" _
+    { return node('scenario', { name, items: items.flat() }); }
+  / "known" End kind:Kind sites:("at" End @Word|1.., "," _|)? reason:String+ ";" _
+    { return node('known', { kind, sites: sites ?? [], reason: reason.join(' ') }); }
+
+Constant = name:Name "=" _ value:Expression { return node('const', { name, value }); }
+Variable = name:Name scope:("[" _ @Word "]" _)? { return node('variable', { name, scope }); }
+
+Routine = name:Name "(" _ params:Word|.., "," _| ")" _ body:Block
+  { return node('routine', { name, params, body }); }
+Callback = "callback" End routine:Routine { return { ...routine, kind: 'callback' }; }
+Operation = "op" End name:Name "(" _ typed:(Word Word)|.., "," _| ")" _
+  weight:("weight" End @Integer)? body:Block
+  { return node('routine', { kind: 'op', name, body, weight: weight ?? undefined,
+      types: typed.map((pair) => pair[0]), params: typed.map((pair) => pair[1]) }); }
+
+ScenarioItem
+  = "page" End @Page|1.., "," _| ";" _
+  / "ptl" End mode:$("shared" / "split") End ";" _ { return node('ptl', { mode }); }
+  / "cpu" End calls:Calls { return node('thread', { device: undefined, calls }); }
+  / "device" End device:Name? calls:Calls { return node('thread', { device: device ?? '', calls }); }
+  / "forbid" End "(" _ start:Offset condition:Expression end:Offset ")" _ ";" _
+    { return node('forbid', { condition, text: input.slice(start, end).trim() }); }
+Page = name:Name state:Word value:("=" _ @Integer)? { return node('page', { name, state, value: value ?? 0 }); }
+Calls = "{" _ @ScenarioCall* "}" _
+ScenarioCall = result:(@Name "=" _)? name:Name "(" _ args:(Literal / Reference)|.., "," _| ")" _ ";" _
+  { return node('invocation', { result: result ?? undefined, name, args }); }
+Offset = "" { return offset(); }
+
+Block = "{" _ @Statement* "}" _
+Body = statement:Statement { return statement.type === 'block' ? statement.body : [statement]; }
+Condition = "(" _ @Expression ")" _
+
+Statement
+  = body:Block { return node('block', { body }); }
+  / ";" _ { return node('block', { body: [] }); }
+  / "if" End condition:Condition then:Body otherwise:("else" End @Body)?
+    { return node('if', { condition, then, otherwise: otherwise ?? [] }); }
+  / "while" End condition:Condition body:Body
+    { return node('loop', { init: [], condition, next: [], body, testFirst: true }); }
+  / "do" End body:Body "while" End condition:Condition ";" _
+    { return node('loop', { init: [], condition, next: [], body, testFirst: false }); }
+  / "for" End "(" _ init:Simple|.., "," _| ";" _ condition:Expression? ";" _ next:Simple|.., "," _| ")" _ body:Body
+    { return node('loop', { init, condition: condition ?? number(1), next, body, testFirst: true }); }
+  / "for_each_subscriber" End "(" _ callback:Word ")" _ body:Body
+    { return node('subscribers', { callback, body }); }
+  / "return" End value:Expression? ";" _ { return node('return', { value: value ?? number(0) }); }
+  / type:$("break" / "continue") End ";" _ { return node(type, {}); }
+  / "goto" End label:Name ";" _ { return node('goto', { label }); }
+  / label:Name ":" _ { return node('label', { label }); }
+  / @Simple ";" _
+
+Simple = target:Reference change:Change? {
+    if (change) return node('assign', { target, ...change });
+    if (target.type !== 'call') error('this statement does nothing: expected a call or an assignment');
+    return node('run', { call: target });
+  }
+Change
+  = op:("++" / "--") _ { return { op: op[0], value: number(1) }; }
+  / op:$([-+|&^*] / "<<" / ">>")? "=" !"=" _ value:Expression { return { op: op || undefined, value }; }
+
+Expression = condition:Binary choice:("?" _ @Expression ":" _ @Expression)?
+  { return choice ? node('choice', { condition, then: choice[0], otherwise: choice[1] }) : condition; }
+Binary = head:Unary tail:Operand* { return associate(head, tail); }
+Operand = op:Operator operand:Unary { return { op, operand, at: at() }; }
+Operator "an operator" = @$("||" / "&&" / "==" / "!=" / "<=" / ">=" / "<<" / ">>" / [-+*/%&|^<>]) _
+Unary
+  = op:Prefix operand:Unary { return node('unary', { op, operand }); }
+  / "(" _ @Expression ")" _
+  / Literal
+  / Reference
+Prefix "an operator" = @[-!~&] _
+Literal = value:Integer { return number(value); }
+Reference = name:Name suffix:(
+      "(" _ args:Expression|.., "," _| ")" _ { return { type: 'call', args }; }
+    / "[" _ index:Expression "]" _ { return { type: 'name', index }; }
+  )? { return node('name', { name, ...suffix }); }
+
+Word = name:Name { return { name, at: at() }; }
+Kind "a kind of finding" = name:$[a-z-]+ _ { return { name, at: at() }; }
+Name "a name" = !(Keyword !Letter) @$([a-zA-Z_] Letter*) _
+Keyword = "if" / "else" / "while" / "do" / "for_each_subscriber" / "for" / "return" / "break" / "continue" / "goto"
+Integer "a number" = digits:$("0x"i [0-9a-f]i+ / "0" / [1-9] [0-9]*) [uUlL]* End { return Number(digits); }
+String "a string" = '"' @$[^"\n]* '"' _
+Letter = [a-zA-Z0-9_]
+End "the end of the word" = !Letter _
+_ "space" = ([ \t\n] / "//" [^\n]* / Comment)*
+Comment = "/*" (!"*/" .)* "*/" / "/*" { error('this comment is never closed with */'); }

@@ -1,0 +1,45 @@
+import { posix } from 'node:path';
+import type { Declaration } from './ast';
+import { fail } from './errors';
+import { Limit } from './limits';
+import { parse } from './parse';
+import type { Position, Source } from './source';
+
+/**
+ * Gives the file for a key, or fails at the include that asked for it. A key is `NAME.mmu` for a
+ * built-in file, and `./PATH` or `../PATH`, from the model's own file, for a user's.
+ */
+export type Reader = (key: string, includedAt?: Position) => Source;
+
+export const isUserKey = (key: string): boolean => /^\.\.?\//.test(key);
+
+function resolve(from: string, name: string): string {
+  if (!isUserKey(name) && !name.endsWith('.mmu')) return `${name}.mmu`;
+  const path = posix.join(posix.dirname(from), name.endsWith('.mmu') ? name : `${name}.mmu`);
+  return isUserKey(path) ? path : `./${path}`;
+}
+
+/** The declarations of a file with its includes in place. Each file is included once. */
+export function expandIncludes(
+  root: string,
+  read: Reader,
+): { declarations: Declaration[]; sources: Map<string, Source> } {
+  const declarations: Declaration[] = [];
+  const sources = new Map<string, Source>();
+  const visit = (key: string, open: string[], at?: Position): void => {
+    if (at && open.includes(key))
+      fail(at, `includes go round in a circle: ${[...open, key].join(', ')}`);
+    if (at && open.length > Limit.IncludeDepth) {
+      fail(at, `includes nest more than ${Limit.IncludeDepth} deep`);
+    }
+    if (sources.has(key)) return;
+    const source = read(key, at);
+    sources.set(key, source);
+    for (const declaration of parse(source)) {
+      if (declaration.type !== 'include') declarations.push(declaration);
+      else visit(resolve(key, declaration.name), [...open, key], declaration.at);
+    }
+  };
+  visit(root, []);
+  return { declarations, sources };
+}

@@ -1,0 +1,219 @@
+import { Limit } from './limits';
+
+/**
+ * What a compiled model is made of. Instructions before `FirstStep` touch only the thread's own
+ * registers. Each of the others is a primitive: one step, before which the thread can be preempted.
+ */
+export const enum Op {
+  Move,
+  And,
+  Or,
+  Xor,
+  Equal,
+  NotEqual,
+  Add,
+  Subtract,
+  Multiply,
+  Divide,
+  Remainder,
+  ShiftLeft,
+  ShiftRight,
+  Less,
+  LessOrEqual,
+  PageCount,
+  /** A reference to element `b` of variable `a`. */
+  Element,
+  /** Element `b` of the per-thread array that starts at register `a`; `c` is the value to put. */
+  ArrayGet,
+  ArrayPut,
+  Jump,
+  JumpIfEqual,
+  JumpIfNotEqual,
+  JumpIfAny,
+  JumpIfNone,
+  Return,
+
+  FirstStep,
+  Load = FirstStep,
+  Store,
+  AtomicAdd,
+  WaitWhile,
+  Choose,
+  Bug,
+
+  SpinLock,
+  SpinTrylock,
+  SpinUnlock,
+  MutexLock,
+  MutexTrylock,
+  MutexUnlock,
+  DownRead,
+  DownReadTrylock,
+  UpRead,
+  DownWrite,
+  UpWrite,
+  DowngradeWrite,
+  MightSleep,
+
+  PteGet,
+  PteClear,
+  PteSet,
+  PteClearBits,
+  FlushCpus,
+  FlushDevice,
+  RangeStart,
+  RangeEnd,
+  TlbRead,
+  TlbWrite,
+
+  AllocPage,
+  GetPage,
+  PutPage,
+  RefCount,
+  MapCount,
+  RmapNext,
+  CopyPage,
+  PageLoad,
+  PageStore,
+
+  Discards,
+  Revokes,
+  Grants,
+  Writes,
+  Forks,
+}
+
+export interface Primitive {
+  op: Op;
+  params: string[];
+}
+
+const primitive = (op: Op, ...params: string[]): Primitive => ({ op, params });
+
+export const PRIMITIVES: ReadonlyMap<string, Primitive> = new Map([
+  ['atomic_add_return', primitive(Op.AtomicAdd, 'amount', '&variable')],
+  ['wait_while', primitive(Op.WaitWhile, '&variable', 'value')],
+  ['choose', primitive(Op.Choose, 'count')],
+  ['BUG', primitive(Op.Bug)],
+  ['spin_lock', primitive(Op.SpinLock, 'lock')],
+  ['spin_trylock', primitive(Op.SpinTrylock, 'lock')],
+  ['spin_unlock', primitive(Op.SpinUnlock, 'lock')],
+  ['mutex_lock', primitive(Op.MutexLock, 'lock')],
+  ['mutex_trylock', primitive(Op.MutexTrylock, 'lock')],
+  ['mutex_unlock', primitive(Op.MutexUnlock, 'lock')],
+  ['down_read', primitive(Op.DownRead, 'lock')],
+  ['down_read_trylock', primitive(Op.DownReadTrylock, 'lock')],
+  ['up_read', primitive(Op.UpRead, 'lock')],
+  ['down_write', primitive(Op.DownWrite, 'lock')],
+  ['up_write', primitive(Op.UpWrite, 'lock')],
+  ['downgrade_write', primitive(Op.DowngradeWrite, 'lock')],
+  ['might_sleep', primitive(Op.MightSleep)],
+  ['ptep_get', primitive(Op.PteGet, 'addr')],
+  ['ptep_get_and_clear', primitive(Op.PteClear, 'addr')],
+  ['set_pte_at', primitive(Op.PteSet, 'addr', 'pte')],
+  ['ptep_clear_bits', primitive(Op.PteClearBits, 'addr', 'bits')],
+  ['flush_cpu_tlbs', primitive(Op.FlushCpus, 'start', 'end')],
+  ['flush_device_tlb', primitive(Op.FlushDevice, 'start', 'end')],
+  ['open_range', primitive(Op.RangeStart, 'start', 'end')],
+  ['close_range', primitive(Op.RangeEnd, 'start', 'end')],
+  ['tlb_read', primitive(Op.TlbRead, 'addr')],
+  ['tlb_write', primitive(Op.TlbWrite, 'addr', 'value')],
+  ['alloc_page', primitive(Op.AllocPage)],
+  ['get_page', primitive(Op.GetPage, 'page')],
+  ['put_page', primitive(Op.PutPage, 'page')],
+  ['page_count', primitive(Op.RefCount, 'page')],
+  ['page_mapcount', primitive(Op.MapCount, 'page')],
+  ['rmap_next', primitive(Op.RmapNext, 'page', 'from')],
+  ['copy_page', primitive(Op.CopyPage, 'to', 'from')],
+  ['page_load', primitive(Op.PageLoad, 'page')],
+  ['page_store', primitive(Op.PageStore, 'page', 'value')],
+  ['promise_discard', primitive(Op.Discards, 'start', 'end')],
+  ['promise_revoke', primitive(Op.Revokes, 'start', 'end', 'prot')],
+  ['promise_grant', primitive(Op.Grants, 'start', 'end', 'prot')],
+  ['promise_write', primitive(Op.Writes, 'addr', 'value')],
+  ['promise_fork', primitive(Op.Forks, 'parent', 'child')],
+]);
+
+/** An instruction is `Width` words: the op, its target register or jump address, three operands. */
+export const enum Field {
+  Target = 1,
+  A,
+  B,
+  C,
+  Width,
+}
+
+/** A register or a constant, told apart by the lowest bit. */
+export type Operand = number;
+export const register = (index: number): Operand => index << 1;
+export const constant = (value: number): Operand => (value << 1) | 1;
+export const isConstant = (operand: Operand): boolean => (operand & 1) === 1;
+
+/** The target of a primitive whose result nobody uses. */
+export const NO_TARGET = -1;
+
+export const isJump = (op: Op): boolean => op >= Op.Jump && op <= Op.JumpIfNone;
+
+const wrap = (value: number): number =>
+  (value << (32 - Limit.NumberBits)) >> (32 - Limit.NumberBits);
+
+/** The value of a binary instruction. Division by zero gives 0. */
+export function calculate(op: Op, a: number, b: number): number {
+  switch (op) {
+    case Op.And:
+      return a & b;
+    case Op.Or:
+      return a | b;
+    case Op.Xor:
+      return a ^ b;
+    case Op.Equal:
+      return a === b ? 1 : 0;
+    case Op.NotEqual:
+      return a !== b ? 1 : 0;
+    case Op.Add:
+      return wrap(a + b);
+    case Op.Subtract:
+      return wrap(a - b);
+    case Op.Multiply:
+      return wrap(a * b);
+    case Op.Divide:
+      return (a / b) | 0;
+    case Op.Remainder:
+      return (a % b) | 0;
+    case Op.ShiftLeft:
+      return wrap(a << b);
+    case Op.ShiftRight:
+      return a >> b;
+    case Op.Less:
+      return a < b ? 1 : 0;
+    default:
+      return a <= b ? 1 : 0;
+  }
+}
+
+/** The instruction for each operator but `&&` and `||`, and whether its operands change places. */
+export const OPERATORS: Readonly<Record<string, { op: Op; swap?: true }>> = {
+  '&': { op: Op.And },
+  '|': { op: Op.Or },
+  '^': { op: Op.Xor },
+  '==': { op: Op.Equal },
+  '!=': { op: Op.NotEqual },
+  '+': { op: Op.Add },
+  '-': { op: Op.Subtract },
+  '*': { op: Op.Multiply },
+  '/': { op: Op.Divide },
+  '%': { op: Op.Remainder },
+  '<<': { op: Op.ShiftLeft },
+  '>>': { op: Op.ShiftRight },
+  '<': { op: Op.Less },
+  '<=': { op: Op.LessOrEqual },
+  '>': { op: Op.Less, swap: true },
+  '>=': { op: Op.LessOrEqual, swap: true },
+};
+
+/** Each prefix operator but `&`, as a binary instruction with a constant second operand. */
+export const PREFIXES: Readonly<Record<string, { op: Op; by: number }>> = {
+  '!': { op: Op.Equal, by: 0 },
+  '~': { op: Op.Xor, by: -1 },
+  '-': { op: Op.Multiply, by: -1 },
+};

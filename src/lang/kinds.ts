@@ -1,0 +1,28 @@
+/** What can go wrong. docs/protocol.md gives the meaning of each. */
+export const RULES = [
+  'rule-a',
+  'rule-b',
+  'unbalanced-range',
+  'sleep-in-atomic',
+  'lock-misuse',
+] as const;
+export const HARMS = [
+  'use-after-free',
+  'stale-read',
+  'lost-write',
+  'revoked-access',
+  'forbidden-outcome',
+  'deadlock',
+  'no-progress',
+] as const;
+
+/** `kernel-bug` belongs to neither family: the machine itself could not go on. */
+export const KINDS = [...RULES, ...HARMS, 'kernel-bug'] as const;
+export type Kind = (typeof KINDS)[number];
+
+export const isRule = (kind: Kind): boolean => (RULES as readonly Kind[]).includes(kind);
+
+/** A finding's identity: its kind and the paths that cause it. */
+export function signature(kind: Kind, sites: readonly string[]): string {
+  return sites.length === 0 ? kind : `${kind} at ${sites.join(', ')}`;
+}

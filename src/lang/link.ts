@@ -1,0 +1,150 @@
+import type * as ast from './ast';
+import { applyEdit } from './edit';
+import { fail, suggest } from './errors';
+import { evaluate } from './evaluate';
+import { PRIMITIVES } from './instructions';
+import { Limit } from './limits';
+import { place, type Position } from './source';
+import { BUILTIN_CONSTANTS } from './values';
+
+/** What a variable has one element for. */
+export type Scope = 'global' | 'mm' | 'addr' | 'page';
+
+export interface Variable {
+  id: number;
+  name: string;
+  kind: ast.VariableKind;
+  scope: Scope;
+}
+
+export interface Device {
+  name: string;
+  /** The TLB may answer from an entry that lacks a permission, where others walk again. */
+  stickyFaults: boolean;
+}
+
+/** A model's declarations by name, once overrides and edits are applied. */
+export interface Linked {
+  constants: Map<string, number>;
+  variables: Map<string, Variable>;
+  devices: Device[];
+  /** A device's callbacks and operations are under `device.name`. */
+  routines: Map<string, ast.Routine>;
+  states: Map<string, ast.Routine>;
+  scenarios: Map<string, ast.ScenarioNode>;
+  known: ast.KnownNode[];
+}
+
+/** The page table lock, which the machine shares or splits as the scenario says. */
+export const PTL: Variable = { id: 1, name: 'ptl', kind: 'spinlock', scope: 'addr' };
+export const PAGE_COUNT = 'NR_PAGES';
+
+export function link(declarations: ast.Declaration[]): Linked {
+  const linked: Linked = {
+    constants: new Map(BUILTIN_CONSTANTS),
+    variables: new Map([[PTL.name, PTL]]),
+    devices: [],
+    routines: new Map(),
+    states: new Map(),
+    scenarios: new Map(),
+    known: [],
+  };
+  for (const node of declarations) {
+    switch (node.type) {
+      case 'const':
+        declareConstant(linked, node);
+        break;
+      case 'variable':
+        declareVariable(linked, node);
+        break;
+      case 'routine':
+        if (node.kind !== 'state' && (PRIMITIVES.has(node.name) || node.name === PTL.name)) {
+          fail(node.at, `${node.name} is a primitive and cannot be replaced`);
+        }
+        define(node.kind === 'state' ? linked.states : linked.routines, node.name, node);
+        break;
+      case 'device':
+        declareDevice(linked, node);
+        break;
+      case 'edit':
+        applyEdit(
+          linked.routines.get(node.name) ??
+            fail(
+              node.at,
+              `nothing to edit is called ${node.name}${suggest(node.name, linked.routines.keys())}`,
+            ),
+          node,
+        );
+        break;
+      case 'scenario':
+        define(linked.scenarios, node.name, node);
+        break;
+      case 'known':
+        linked.known.push(node);
+    }
+  }
+  return linked;
+}
+
+/** A later file replaces an earlier one's definition; one file cannot define a name twice. */
+function define<T extends { at: Position }>(table: Map<string, T>, name: string, node: T): void {
+  const earlier = table.get(name);
+  if (earlier?.at.source === node.at.source) {
+    fail(node.at, `${name} is already defined at ${place(earlier.at)}`);
+  }
+  table.set(name, node);
+}
+
+function claim(linked: Linked, { name, at }: ast.Word): void {
+  if (linked.constants.has(name) || linked.variables.has(name) || name === PAGE_COUNT) {
+    fail(at, `${name} is already declared`);
+  }
+}
+
+function declareConstant(linked: Linked, node: ast.ConstantNode): void {
+  claim(linked, node);
+  const value = evaluate(
+    node.value,
+    ({ name, at }) =>
+      linked.constants.get(name) ??
+      fail(at, `${name} is not a constant${suggest(name, linked.constants.keys())}`),
+  );
+  linked.constants.set(node.name, value);
+}
+
+function declareVariable(linked: Linked, node: ast.VariableNode): void {
+  claim(linked, node);
+  const scopes = node.kind === 'per_thread' ? ['addr'] : ['addr', 'mm', 'page'];
+  if (node.scope && !scopes.includes(node.scope.name)) {
+    fail(node.scope.at, `a ${node.kind} array is indexed by ${scopes.join(' or ')}`);
+  }
+  if (linked.variables.size > Limit.Variables) {
+    fail(node.at, `a model can have ${Limit.Variables} variables and locks`);
+  }
+  const scope = (node.scope?.name ?? 'global') as Scope;
+  linked.variables.set(node.name, {
+    id: linked.variables.size + 1,
+    name: node.name,
+    kind: node.kind,
+    scope,
+  });
+}
+
+function declareDevice(linked: Linked, node: ast.DeviceNode): void {
+  let device = linked.devices.find(({ name }) => name === node.name);
+  if (!device) {
+    if (linked.devices.length === Limit.Devices)
+      fail(node.at, `a model can have ${Limit.Devices} devices`);
+    linked.devices.push((device = { name: node.name, stickyFaults: false }));
+  }
+  for (const { name, at } of node.traits) {
+    if (name === 'sticky_faults') device.stickyFaults = true;
+    else fail(at, `unknown trait ${name}${suggest(name, ['sticky_faults'])}`);
+  }
+  for (const member of node.members) define(linked.routines, `${node.name}.${member.name}`, member);
+}
+
+/** The index of the device that a routine's key belongs to, or -1. */
+export function deviceOf(linked: Linked, key: string): number {
+  return linked.devices.findIndex(({ name }) => key.startsWith(`${name}.`));
+}

@@ -1,0 +1,91 @@
+import { existsSync, readdirSync } from 'node:fs';
+import { basename, dirname, join, sep } from 'node:path';
+import { fail, InputError, suggest } from './errors';
+import { isUserKey } from './include';
+import { parse } from './parse';
+import { compile, type ModelText, type Program } from './program';
+import { resolveScenario, type Scenario } from './scenario';
+import { Source } from './source';
+import { readText } from './text';
+
+const BUILTINS = join(__dirname, '..', 'models');
+
+function builtinFiles(): string[] {
+  return readdirSync(BUILTINS, { recursive: true, encoding: 'utf8' })
+    .filter((file) => file.endsWith('.mmu'))
+    .map((file) => file.slice(0, -'.mmu'.length).replaceAll(sep, '/'));
+}
+
+/** The names of the built-in models. The files under mm/ are their parts. */
+export function builtinModels(): string[] {
+  return builtinFiles()
+    .filter((name) => !name.startsWith('mm/'))
+    .sort((a, b) => Number(a.includes('/')) - Number(b.includes('/')) || (a < b ? -1 : 1));
+}
+
+/** Compiles a model given by its built-in name or the path of its file. */
+export function loadModel(name: string): Program {
+  if (builtinModels().includes(name)) return compileFrom(name, `${name}.mmu`, '.');
+  if (!existsSync(name)) {
+    throw new InputError(
+      `${name} is neither a file nor a built-in model${suggest(name, builtinModels())}`,
+    );
+  }
+  return compileFrom(name, `./${basename(name)}`, dirname(name));
+}
+
+/** Compiles a model from a string. It may include built-in models, and files from `folder`. */
+export function compileModel(name: string, text: string, folder = '.'): Program {
+  return compileFrom(name, `./${basename(name)}`, folder, text);
+}
+
+function compileFrom(name: string, root: string, folder: string, rootText?: string): Program {
+  return compile(name, root, (key, at) => {
+    const path = isUserKey(key) ? join(folder, key) : join(BUILTINS, key);
+    if (!at && rootText !== undefined) return new Source(path, rootText);
+    const bare = key.slice(0, -'.mmu'.length);
+    if (at && !isUserKey(key) && !builtinFiles().includes(bare)) {
+      const hint = existsSync(join(folder, key))
+        ? `; for your own file write "./${key}"`
+        : suggest(bare, builtinFiles());
+      fail(at, `no built-in model is called ${bare}${hint}`);
+    }
+    if (at && !existsSync(path)) fail(at, `cannot find ${path}`);
+    return new Source(isUserKey(key) ? path : key, readText(path));
+  });
+}
+
+/** Compiles a model from its stored text alone, reading no file. */
+export function compileText({ name, root, files }: ModelText): Program {
+  return compile(name, root, (key, at) => {
+    if (Object.hasOwn(files, key)) return new Source(key.replace(/^\.\//, ''), files[key]);
+    const message = `the stored model has no file ${key}`;
+    if (at) fail(at, message);
+    throw new InputError(message);
+  });
+}
+
+/** Reads the text of one `scenario` declaration against a model. */
+export function parseScenario(program: Program, text: string): Scenario {
+  const source = new Source('scenario', text);
+  const [node, ...rest] = parse(source);
+  if (node?.type !== 'scenario' || rest.length > 0)
+    fail({ source, offset: 0 }, 'expected one scenario');
+  return resolveScenario(program, node);
+}
+
+/** One of a model's declared scenarios. */
+export function findScenario(program: Program, name: string): Scenario {
+  const scenario = program.scenarios.get(name);
+  if (scenario) return scenario;
+  throw new InputError(
+    `${program.text.name} has no scenario ${name}${suggest(name, program.scenarios.keys())}`,
+  );
+}
+
+/** The first line of a built-in model's opening comment. */
+export function builtinSummary(name: string): string {
+  return readText(join(BUILTINS, `${name}.mmu`))
+    .split('\n')[0]
+    .replace('// ', '');
+}

@@ -1,0 +1,120 @@
+import { successors, type Instruction } from './emit';
+import { constant, isConstant, isJump, NO_TARGET, Op, register } from './instructions';
+import { Limit } from './limits';
+
+const bit = (r: number): bigint => 1n << BigInt(r);
+const isPure = (op: Op): boolean => op <= Op.ArrayGet;
+const writesTarget = ({ op, target }: Instruction): boolean => !isJump(op) && target !== NO_TARGET;
+
+function uses({ op, a, b, c }: Instruction): bigint {
+  let used = op === Op.ArrayGet ? (bit(Limit.Pages) - 1n) << BigInt(a >> 1) : 0n;
+  for (const operand of [a, b, c]) if (!isConstant(operand)) used |= bit(operand >> 1);
+  return used;
+}
+
+/** The registers whose values still matter before and after each instruction, as bit sets. */
+export function liveness(code: Instruction[]): { before: bigint[]; after: bigint[] } {
+  const before = code.map(() => 0n);
+  const after = code.map(() => 0n);
+  const used = code.map(uses);
+  const next = code.map(successors);
+  for (let changed = true; changed;) {
+    changed = false;
+    for (let i = code.length - 1; i >= 0; i--) {
+      let live = 0n;
+      for (const j of next[i]) live |= before[j];
+      after[i] = live;
+      const written = writesTarget(code[i]) ? bit(code[i].target) : 0n;
+      if (!isPure(code[i].op) || live & written) live = (live & ~written) | used[i];
+      if (live !== before[i]) changed = true;
+      before[i] = live;
+    }
+  }
+  return { before, after };
+}
+
+export function registersIn(set: bigint): number[] {
+  const registers = [];
+  for (let r = 0; set > 0n; r++, set >>= 1n) if (set & 1n) registers.push(r);
+  return registers;
+}
+
+/** Keeps the chosen instructions. A jump to a dropped one lands on the next that is kept. */
+function keep(code: Instruction[], kept: boolean[]): Instruction[] {
+  let count = 0;
+  const moved = kept.map((stays) => (stays ? count++ : count));
+  return code
+    .filter((_, i) => kept[i])
+    .map((it) => (isJump(it.op) ? { ...it, target: moved[it.target] } : it));
+}
+
+function dropUnreachable(code: Instruction[]): Instruction[] {
+  const reached = code.map(() => false);
+  for (const pending = [0]; pending.length > 0;) {
+    const i = pending.pop()!;
+    if (reached[i]) continue;
+    reached[i] = true;
+    pending.push(...successors(code[i], i));
+  }
+  return keep(code, reached);
+}
+
+/** Drops results that nobody reads, and computes a value straight into the variable it is for. */
+function dropDead(code: Instruction[]): Instruction[] {
+  const { after } = liveness(code);
+  const targets = new Set(code.filter(({ op }) => isJump(op)).map(({ target }) => target));
+  const kept = code.map(() => true);
+  code.forEach((it, i) => {
+    if (!kept[i] || !writesTarget(it)) return;
+    const next = code[i + 1];
+    if (!(after[i] & bit(it.target))) {
+      if (isPure(it.op)) kept[i] = false;
+      else it.target = NO_TARGET;
+    } else if (
+      next.op === Op.Move &&
+      next.a === register(it.target) &&
+      !targets.has(i + 1) &&
+      !(after[i + 1] & bit(it.target))
+    ) {
+      it.target = next.target;
+      kept[i + 1] = false;
+    }
+  });
+  return keep(code, kept);
+}
+
+/** Whether the work before an operation's first step might loop, or is all there is. */
+function needsFirstStep(code: Instruction[]): boolean {
+  const seen = new Set([0]);
+  for (const i of seen) {
+    if (code[i].op >= Op.FirstStep) continue;
+    const next = successors(code[i], i);
+    if (code[i].op === Op.Return || next.some((j) => j <= i)) return true;
+    for (const j of next) seen.add(j);
+  }
+  return false;
+}
+
+/**
+ * Removes local work that has no effect. Every step stays, and where an operation might never
+ * reach one, it gets an empty step first: whatever goes wrong then happens within a schedule.
+ */
+export function optimise(code: Instruction[]): Instruction[] {
+  code = dropUnreachable(code);
+  if (needsFirstStep(code)) {
+    const empty = {
+      op: Op.Choose,
+      target: NO_TARGET,
+      a: constant(1),
+      b: constant(0),
+      c: constant(0),
+      site: code[0].site,
+    };
+    code = [empty, ...code.map((it) => (isJump(it.op) ? { ...it, target: it.target + 1 } : it))];
+  }
+  code = dropDead(code);
+  return keep(
+    code,
+    code.map(({ op, target }, i) => !isJump(op) || target !== i + 1),
+  );
+}

@@ -1,0 +1,172 @@
+import type { KnownNode, Routine } from './ast';
+import { check } from './check';
+import type { Instruction } from './emit';
+import { fail, suggest } from './errors';
+import { expandIncludes, type Reader } from './include';
+import { Field, isJump, Op } from './instructions';
+import { KINDS, signature } from './kinds';
+import { Limit } from './limits';
+import { deviceOf, link, type Device, type Linked, type Variable } from './link';
+import { lower } from './lower';
+import { liveness, optimise, registersIn } from './optimise';
+import { resolveScenario, type Scenario } from './scenario';
+import type { Source } from './source';
+import { PARAMETER_TYPES, type Operation, type ParameterType, type StartState } from './vocabulary';
+
+/** A model's whole text, enough to compile it again anywhere. */
+export interface ModelText {
+  name: string;
+  root: string;
+  files: Record<string, string>;
+}
+
+/** A checked and compiled model. */
+export interface Program {
+  text: ModelText;
+  /** The model's own file, as opposed to those it includes. */
+  source: Source;
+  variables: Variable[];
+  devices: Device[];
+  /** Path names by number. Number 0 is no path. */
+  paths: string[];
+  /** The paths in which an operation can take a step. */
+  stepPaths: string[];
+  /** A device's operations are under `device.name`. */
+  operations: Map<string, Operation>;
+  states: Map<string, StartState>;
+  scenarios: Map<string, Scenario>;
+  /** The scenarios and paths that the model's own file defines or edits. */
+  own: { scenarios: string[]; paths: string[] };
+  /** The reason for each known signature. */
+  known: Map<string, string>;
+  instructions: Instruction[];
+  /** The instructions as words, with jumps to word offsets. */
+  code: Int32Array;
+  /** For each step, the registers whose values still matter. */
+  live: number[][];
+  registers: number;
+}
+
+export function compile(name: string, root: string, read: Reader): Program {
+  const { declarations, sources } = expandIncludes(root, read);
+  const linked = link(declarations);
+  check(linked);
+  const source = sources.get(root)!;
+  const own = declarations.filter(({ at }) => at.source === source);
+  const program: Program = {
+    text: { name, root, files: Object.fromEntries([...sources].map(([key, s]) => [key, s.text])) },
+    source,
+    variables: [...linked.variables.values()],
+    devices: linked.devices,
+    paths: [''],
+    stepPaths: [],
+    operations: new Map(),
+    states: new Map(),
+    scenarios: new Map(),
+    own: {
+      scenarios: own.flatMap((node) => (node.type === 'scenario' ? [node.name] : [])),
+      paths: [],
+    },
+    known: new Map(),
+    instructions: [],
+    code: new Int32Array(),
+    live: [],
+    registers: 0,
+  };
+  for (const [key, routine] of linked.routines) {
+    if (routine.kind !== 'op') continue;
+    const entry = append(program, linked, key, routine);
+    const { name, weight = 1 } = routine;
+    if (weight > Limit.Weight) fail(routine.at, `a weight goes from 0 to ${Limit.Weight}`);
+    program.operations.set(key, {
+      name,
+      device: deviceOf(linked, key),
+      types: typesOf(routine),
+      weight,
+      path: program.paths.indexOf(key),
+      entry,
+    });
+  }
+  const reachable = new Set([
+    ...program.paths,
+    ...program.instructions.flatMap(({ site }) => site.helpers),
+  ]);
+  const steps = program.instructions.filter(({ op }) => op >= Op.FirstStep);
+  program.stepPaths = [...new Set(steps.map(({ site }) => program.paths[site.path]))];
+  for (const [key, routine] of linked.states) {
+    if (routine.params.length < 1 || routine.params.length > 2) {
+      fail(routine.at, 'a state takes (addr) or (addr, value)');
+    }
+    program.states.set(key, {
+      hasValue: routine.params.length === 2,
+      entry: append(program, linked, key, routine),
+    });
+  }
+  program.code = encode(program.instructions);
+  for (const node of own) {
+    if (node.type !== 'routine' && node.type !== 'edit') continue;
+    const kind = node.type === 'routine' ? node.kind : linked.routines.get(node.name)!.kind;
+    if (kind !== 'path' && kind !== 'op') continue;
+    // A misspelt override would leave the stock path in place, and the search would pass.
+    if (!reachable.has(node.name)) {
+      fail(
+        node.at,
+        `no operation calls ${node.name}${suggest(node.name, reachable) || '; declare an op that does'}`,
+      );
+    }
+    if (!program.own.paths.includes(node.name)) program.own.paths.push(node.name);
+  }
+  for (const [key, node] of linked.scenarios)
+    program.scenarios.set(key, resolveScenario(program, node));
+  for (const node of linked.known) program.known.set(knownSignature(linked, node), node.reason);
+  return program;
+}
+
+/** Adds a routine's code to the program and returns the index of its first instruction. */
+function append(program: Program, linked: Linked, key: string, routine: Routine): number {
+  const { paths, instructions } = program;
+  const pathId = (name: string): number => {
+    if (paths.length > Limit.Paths) fail(routine.at, `a model can have ${Limit.Paths} paths`);
+    return paths.includes(name) ? paths.indexOf(name) : paths.push(name) - 1;
+  };
+  const lowered = lower(linked, key, routine, pathId);
+  const code = optimise(lowered.instructions);
+  const entry = instructions.length;
+  const { before } = liveness(code);
+  code.forEach((it, i) => {
+    instructions.push(isJump(it.op) ? { ...it, target: it.target + entry } : it);
+    program.live.push(it.op >= Op.FirstStep ? registersIn(before[i]) : []);
+  });
+  program.registers = Math.max(program.registers, lowered.registers);
+  return entry;
+}
+
+function encode(instructions: Instruction[]): Int32Array {
+  const code = new Int32Array(instructions.length * Field.Width);
+  instructions.forEach(({ op, target, a, b, c }, i) => {
+    code.set([op, isJump(op) ? target * Field.Width : target, a, b, c], i * Field.Width);
+  });
+  return code;
+}
+
+function typesOf({ types = [] }: Routine): ParameterType[] {
+  return types.map(({ name, at }, i) => {
+    const type = PARAMETER_TYPES.find((known) => known === name);
+    if (!type) fail(at, `unknown parameter type ${name}${suggest(name, PARAMETER_TYPES)}`);
+    if (type === 'count' && types[i - 1]?.name !== 'addr') fail(at, 'a count must follow an addr');
+    return type;
+  });
+}
+
+function knownSignature(linked: Linked, { kind, sites }: KnownNode): string {
+  const found = KINDS.find((name) => name === kind.name);
+  if (!found) fail(kind.at, `unknown kind ${kind.name}${suggest(kind.name, KINDS)}`);
+  const names = [...linked.routines.keys(), ...linked.scenarios.keys()];
+  for (const { name, at } of sites) {
+    if (!names.includes(name)) fail(at, `unknown path ${name}${suggest(name, names)}`);
+  }
+  return signature(
+    found,
+    sites.map(({ name }) => name),
+  );
+}

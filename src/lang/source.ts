@@ -1,0 +1,37 @@
+/** One file of a model. */
+export class Source {
+  private starts?: number[];
+
+  /** @param name How messages refer to the file. */
+  constructor(
+    readonly name: string,
+    readonly text: string,
+  ) {}
+
+  /** The line, counted from 1, that holds an offset, with its text and the text before the offset. */
+  locate(offset: number): { line: number; text: string; before: string } {
+    const starts = (this.starts ??= [0, ...[...this.text.matchAll(/\n/g)].map((m) => m.index + 1)]);
+    let low = 0;
+    for (let high = starts.length - 1; low < high;) {
+      const middle = (low + high + 1) >> 1;
+      if (starts[middle] <= offset) low = middle;
+      else high = middle - 1;
+    }
+    const end = (starts[low + 1] ?? this.text.length + 1) - 1;
+    return {
+      line: low + 1,
+      text: this.text.slice(starts[low], end),
+      before: this.text.slice(starts[low], offset),
+    };
+  }
+}
+
+export interface Position {
+  source: Source;
+  offset: number;
+}
+
+/** `file:line`. */
+export function place({ source, offset }: Position): string {
+  return `${source.name}:${source.locate(offset).line}`;
+}

@@ -1,0 +1,58 @@
+import { Limit } from './limits';
+
+/**
+ * Every value is one 32-bit word. Those that name a frame or a set of threads carry a tag, so a
+ * search can rename frames and threads in a state without knowing what each word is for.
+ */
+export const enum Bits {
+  TagShift = 28,
+  /** Tags a page, and anything made from one: a pte, or a reference to a per-page variable. */
+  PageTag = 1 << TagShift,
+  /** Tags a set of threads, held in the low 16 bits. */
+  ThreadsTag = 2 << TagShift,
+  Threads = 0xffff,
+  /** The frame's number, above one bit for the half of a huge page. */
+  PageNumber = 0x3f,
+  Page = PageTag | PageNumber,
+  Present = 1 << 6,
+  Write = 1 << 7,
+  Dirty = 1 << 8,
+  /** The first of the ten pte bits that models may define for themselves. */
+  Software = 1 << 10,
+  /** A reference holds its variable's number here, and its index in the low bits. */
+  VariableShift = 20,
+}
+
+/** What an access returns when it faults. */
+export const FAULT = -1;
+
+export const enum Prot {
+  Read = 1,
+  Write = 2,
+}
+
+export const isPage = (value: number): boolean => value >> Bits.TagShift === 1;
+export const frameOf = (page: number): number => (page & Bits.PageNumber) >> 1;
+export const pageOf = (frame: number): number => Bits.PageTag | (frame << 1);
+
+/** A word for a set of threads, with any flags above it. The empty set is 0. */
+export const threadSet = (bits: number): number =>
+  (bits & ~Bits.ThreadsTag) === 0 ? 0 : bits | Bits.ThreadsTag;
+
+export const BUILTIN_CONSTANTS: ReadonlyMap<string, number> = new Map([
+  ['NULL', 0],
+  ['false', 0],
+  ['true', 1],
+  ['PAGE_SIZE', 1],
+  ['MM_SIZE', Limit.Pages],
+  ['NR_MMS', Limit.Mms],
+  ['ZERO_PAGE', pageOf(0)],
+  ['FAULT', FAULT],
+  ['PROT_READ', Prot.Read],
+  ['PROT_WRITE', Prot.Write],
+  ['_PAGE_PFN', Bits.Page],
+  ['_PAGE_PRESENT', Bits.Present],
+  ['_PAGE_RW', Bits.Write],
+  ['_PAGE_DIRTY', Bits.Dirty],
+  ['_PAGE_SOFTWARE', Bits.Software],
+]);

@@ -1,0 +1,45 @@
+import type { Device } from './link';
+
+/**
+ * What an operation can be given: a page's address, a value to write, a number of pages from the
+ * preceding address, or a child process.
+ */
+export const PARAMETER_TYPES = ['addr', 'value', 'count', 'child'] as const;
+export type ParameterType = (typeof PARAMETER_TYPES)[number];
+
+export interface Operation {
+  name: string;
+  /** The index of the device that runs it, or -1 for a CPU. */
+  device: number;
+  types: ParameterType[];
+  weight: number;
+  /** Its number among the program's paths. */
+  path: number;
+  /** The index of its first instruction. */
+  entry: number;
+}
+
+export interface StartState {
+  hasValue: boolean;
+  entry: number;
+}
+
+/** What a model offers to scenarios. */
+export interface Vocabulary {
+  devices: Device[];
+  operations: Map<string, Operation>;
+  states: Map<string, StartState>;
+}
+
+/** The operations that a CPU thread (-1) or a device's thread can run. */
+export function operationsOf(vocabulary: Vocabulary, device: number): Operation[] {
+  return [...vocabulary.operations.values()].filter((operation) => operation.device === device);
+}
+
+export function findOperation(
+  vocabulary: Vocabulary,
+  device: string | undefined,
+  name: string,
+): Operation | undefined {
+  return vocabulary.operations.get(device === undefined ? name : `${device}.${name}`);
+}

@@ -1,0 +1,86 @@
+import { Field } from '../lang/instructions';
+import { Limit } from '../lang/limits';
+import type { Program } from '../lang/program';
+import { isPage } from '../lang/values';
+import { Memory } from './memory';
+import { Halt, UNWATCHED, type Watcher } from './watcher';
+
+/** The words at the head of each thread's block. */
+export const enum Slot {
+  /** The offset of the thread's next step, or `DONE`. */
+  Pc,
+  /** Which of its operations it is in. */
+  Call,
+  Registers,
+}
+
+export const DONE = -1;
+
+/** What the parts of the machine share: the state, and who is taking the current step. */
+export class Core {
+  readonly memory = new Memory();
+  watcher: Watcher = UNWATCHED;
+  pages = 0;
+  threads = 0;
+  /** The scenario's addresses, in every address space, one bit each. */
+  addresses = 0;
+  threadsBase = 0;
+  readonly threadSize: number;
+
+  thread = 0;
+  /** The offset of the current step. */
+  pc = 0;
+  /** How many ways the current step could go, and the way asked for or, afterwards, taken. */
+  options = 1;
+  choice = 0;
+
+  private readonly paths: Int32Array;
+
+  constructor(readonly program: Program) {
+    this.threadSize = Slot.Registers + program.registers;
+    this.paths = new Int32Array(program.code.length);
+    program.instructions.forEach(({ site }, i) => (this.paths[i * Field.Width] = site.path));
+  }
+
+  /** The path that an instruction belongs to; by default, the current step. */
+  path(pc = this.pc): number {
+    return this.paths[pc];
+  }
+
+  /** The first cell of a thread's block. */
+  block(thread: number): number {
+    return this.threadsBase + thread * this.threadSize;
+  }
+
+  pcOf(thread: number): number {
+    return this.memory.cells[this.block(thread) + Slot.Pc];
+  }
+
+  /** Picks one of `count` ways on. A step does this at most once. */
+  choose(count: number): number {
+    this.options = count;
+    return this.choice < count ? this.choice : count - 1;
+  }
+
+  checkAddress(addr: number): number {
+    if (addr < 0 || addr >= Limit.Addresses || (this.addresses & (1 << addr)) === 0) {
+      throw new Halt('crash', `${describe(addr)} is not the address of a page in this scenario`);
+    }
+    return addr;
+  }
+
+  /** A range may run past the scenario's last page, but not out of its address space. */
+  checkRange(start: number, end: number): void {
+    const limit = start - (start % Limit.Pages) + Limit.Pages;
+    if (start < 0 || start >= Limit.Addresses || end < start || end > limit) {
+      throw new Halt('crash', `${describe(start)} to ${describe(end)} is not a range of addresses`);
+    }
+  }
+
+  checkPage(page: number): number {
+    if (!isPage(page)) throw new Halt('crash', `${page === 0 ? 'NULL' : page} is used as a page`);
+    return page;
+  }
+}
+
+const describe = (value: number): string => (isPage(value) ? 'a page' : String(value));

@@ -1,0 +1,84 @@
+import type { VariableKind } from '../lang/ast';
+import { PTL } from '../lang/link';
+import { threadSet } from '../lang/values';
+import type { Core } from './core';
+import type { Variables } from './variables';
+
+/** A lock's word is the set of its holders, with this flag unless they share it. */
+const EXCLUSIVE = 1 << 16;
+
+/** Spinlocks, mutexes and rwsems. None keeps a queue: any waiter may be the next to get it. */
+export class Locks {
+  /** Counts releases, so that a scheduler knows when to try blocked threads again. */
+  releases = 0;
+
+  constructor(
+    private readonly core: Core,
+    private readonly variables: Variables,
+  ) {}
+
+  /** Takes the lock if it can be had now. */
+  take(lock: number, kind: VariableKind, exclusive: boolean): boolean {
+    const { memory, thread, watcher } = this.core;
+    const cell = this.cell(lock, kind);
+    const word = memory.cells[cell];
+    const free = exclusive ? word === 0 : (word & EXCLUSIVE) === 0;
+    if (!free || word & (1 << thread)) {
+      memory.get(cell);
+      if (free)
+        watcher.lockMisused(
+          lock,
+          'is taken for reading twice, which deadlocks behind a waiting writer',
+        );
+      return free;
+    }
+    this.change(cell, word | (1 << thread) | (exclusive ? EXCLUSIVE : 0), exclusive);
+    watcher.locked(kind === 'spinlock', 1);
+    return true;
+  }
+
+  release(lock: number, kind: VariableKind, exclusive: boolean): void {
+    const { memory, thread, watcher } = this.core;
+    const cell = this.cell(lock, kind);
+    if (!this.expectHeld(lock, cell, exclusive)) return;
+    const word = memory.cells[cell];
+    this.change(cell, word & ~(EXCLUSIVE | (1 << thread)), (word & EXCLUSIVE) !== 0);
+    watcher.locked(kind === 'spinlock', -1);
+    this.releases++;
+  }
+
+  downgrade(lock: number): void {
+    const cell = this.cell(lock, 'rwsem');
+    if (!this.expectHeld(lock, cell, true)) return;
+    this.core.memory.set(cell, threadSet(1 << this.core.thread));
+    this.releases++;
+  }
+
+  holdsPtl(addr: number): boolean {
+    const cell = this.variables.cell(this.variables.element(PTL.id, addr));
+    return (this.core.memory.cells[cell] & (1 << this.core.thread)) !== 0;
+  }
+
+  private cell(lock: number, kind: VariableKind): number {
+    if (this.variables.of(lock).kind !== kind)
+      this.core.watcher.lockMisused(lock, `is not a ${kind}`);
+    return this.variables.cell(lock);
+  }
+
+  /** Readers come and go in any order. */
+  private change(cell: number, word: number, exclusive: boolean): void {
+    if (exclusive) this.core.memory.set(cell, threadSet(word));
+    else this.core.memory.update(cell, threadSet(word));
+  }
+
+  /** No other thread can change whether this one holds a lock, so the read is not logged. */
+  private expectHeld(lock: number, cell: number, exclusive: boolean): boolean {
+    const word = this.core.memory.cells[cell];
+    const held = (word & (1 << this.core.thread)) !== 0;
+    if (!held) this.core.watcher.lockMisused(lock, 'is released by a thread that does not hold it');
+    else if (((word & EXCLUSIVE) !== 0) !== exclusive) {
+      this.core.watcher.lockMisused(lock, 'is released in another mode than it was taken in');
+    }
+    return held;
+  }
+}

@@ -1,0 +1,287 @@
+import { fail } from '../lang/errors';
+import { calculate, Field, Op } from '../lang/instructions';
+import { Limit } from '../lang/limits';
+import type { Program } from '../lang/program';
+import { resultNames, type Scenario } from '../lang/scenario';
+import { isPage } from '../lang/values';
+import { findOperation } from '../lang/vocabulary';
+import { Core, DONE, Slot } from './core';
+import { bitRange, Cell } from './memory';
+import { BLOCKED, Primitives } from './primitives';
+import { Halt, UNWATCHED, type Watcher } from './watcher';
+
+export const enum Status {
+  Moved,
+  /** The thread waits for a lock or a variable. Nothing changed. */
+  Blocked,
+  /** The run cannot go on; `halt` says why. */
+  Halted,
+}
+
+/** One operation of a thread, ready to run. */
+interface Task {
+  entry: number;
+  path: number;
+  args: number[];
+  /** The cell for what it returns, or -1. */
+  result: number;
+}
+
+/** Jumps that a thread may take with no step between them before it counts as stuck. */
+const FUEL = 20_000;
+const SETUP_STEPS = 10_000;
+
+/** Runs a scenario one step at a time. Given the same steps, it always does the same. */
+export class Machine extends Core {
+  readonly parts: Primitives;
+  scenario!: Scenario;
+  halt?: Halt;
+  /** The threads that have not finished, one bit each. */
+  running = 0;
+  /** Which instructions have run as steps of a race since the machine was made, by offset. */
+  readonly reached: Uint8Array;
+  /** The operands and the value of the latest step. */
+  a = 0;
+  b = 0;
+  c = 0;
+  value = 0;
+
+  private readonly code: Int32Array;
+  private readonly oracles: Watcher;
+  private tasks: Task[][] = [];
+  private devices: number[] = [];
+  private initial = new Int32Array();
+  private initiallyRunning = 0;
+
+  /** @param watch Makes the watcher, which adds its columns to the memory as it is made. */
+  constructor(program: Program, watch: (machine: Machine) => Watcher) {
+    super(program);
+    this.code = program.code;
+    this.reached = new Uint8Array(program.code.length);
+    this.parts = new Primitives(this);
+    this.oracles = watch(this);
+    this.threadsBase = this.memory.size;
+    this.memory.cells = new Int32Array(this.block(Limit.Threads));
+  }
+
+  /** Puts the pages in their starting states. Call `reset` before each run. */
+  load(scenario: Scenario): void {
+    const { program, memory } = this;
+    this.scenario = scenario;
+    this.pages = scenario.pages.length;
+    this.addresses = 0;
+    for (let base = 0; base < Limit.Addresses; base += Limit.Pages) {
+      this.addresses |= bitRange(base, base + this.pages);
+    }
+    this.parts.variables.sharedPtl = scenario.ptl === 'shared';
+    memory.cells.fill(0);
+    memory.cells[Cell.FramesUsed] = memory.cells[Cell.Refs] = 1;
+    this.setUp(scenario);
+
+    const results = resultNames(scenario);
+    this.threads = scenario.threads.length;
+    this.devices = scenario.threads.map((t) =>
+      program.devices.findIndex((d) => d.name === t.device),
+    );
+    this.tasks = scenario.threads.map(({ device, calls }) =>
+      calls.map(({ op, args, result }) => {
+        const { entry, path } = findOperation(program, device, op)!;
+        return {
+          entry,
+          path,
+          args,
+          result: result === undefined ? -1 : Cell.Results + results.indexOf(result),
+        };
+      }),
+    );
+    this.watcher = this.oracles;
+    this.watcher.started();
+    this.begin('before its first step');
+    this.initial = memory.cells.slice(0, this.block(this.threads));
+    this.initiallyRunning = this.running;
+  }
+
+  reset(): void {
+    this.memory.cells.set(this.initial);
+    this.running = this.initiallyRunning;
+    this.halt = undefined;
+  }
+
+  /** The index of the device that a thread belongs to, or -1 for a CPU thread. */
+  deviceOf(thread: number): number {
+    return this.devices[thread];
+  }
+
+  /** The path number of the operation that an unfinished thread is in. */
+  operationOf(thread: number): number {
+    return this.tasks[thread][this.memory.cells[this.block(thread) + Slot.Call]].path;
+  }
+
+  /**
+   * Runs a thread's next primitive, and its local work up to the one after. If the primitive can
+   * go several ways, `choice` picks one; a choice past the last way picks the last.
+   */
+  step(thread: number, choice: number): Status {
+    const { code } = this;
+    const { cells } = this.memory;
+    const registers = this.block(thread) + Slot.Registers;
+    const pc = cells[registers - Slot.Registers + Slot.Pc];
+    const x = code[pc + Field.A];
+    const y = code[pc + Field.B];
+    const z = code[pc + Field.C];
+    this.thread = thread;
+    this.pc = pc;
+    this.choice = choice;
+    this.options = 1;
+    this.a = x & 1 ? x >> 1 : cells[registers + (x >> 1)];
+    this.b = y & 1 ? y >> 1 : cells[registers + (y >> 1)];
+    this.c = z & 1 ? z >> 1 : cells[registers + (z >> 1)];
+    let status = Status.Moved;
+    try {
+      this.value = this.parts.perform(code[pc], this.a, this.b, this.c, this.devices[thread]);
+      if (this.value === BLOCKED) return Status.Blocked;
+      if (code[pc + Field.Target] >= 0) cells[registers + code[pc + Field.Target]] = this.value;
+      this.advance(registers, pc + Field.Width);
+    } catch (error) {
+      status = this.stop(error);
+    }
+    if (this.watcher !== UNWATCHED) this.reached[pc] = 1;
+    if (this.choice >= this.options) this.choice = this.options - 1;
+    return status;
+  }
+
+  private stop(error: unknown): Status {
+    if (!(error instanceof Halt)) throw error;
+    this.halt = error;
+    if (error.reason === 'crash') this.watcher.crashed(error.message);
+    if (error.reason === 'spinning') this.watcher.ended('spinning');
+    return Status.Halted;
+  }
+
+  /** Runs local instructions until the thread stands before a step, or has finished. */
+  private advance(registers: number, pc: number): void {
+    const { code } = this;
+    const { cells } = this.memory;
+    for (let fuel = FUEL; pc !== DONE;) {
+      const op: Op = code[pc];
+      if (op >= Op.FirstStep) break;
+      const target = code[pc + Field.Target];
+      const x = code[pc + Field.A];
+      const y = code[pc + Field.B];
+      const a = x & 1 ? x >> 1 : cells[registers + (x >> 1)];
+      const b = y & 1 ? y >> 1 : cells[registers + (y >> 1)];
+      let jumps = false;
+      switch (op) {
+        case Op.Move:
+          cells[registers + target] = a;
+          break;
+        case Op.Jump:
+          jumps = true;
+          break;
+        case Op.JumpIfEqual:
+          jumps = a === b;
+          break;
+        case Op.JumpIfNotEqual:
+          jumps = a !== b;
+          break;
+        case Op.JumpIfAny:
+          jumps = (a & b) !== 0;
+          break;
+        case Op.JumpIfNone:
+          jumps = (a & b) === 0;
+          break;
+        case Op.PageCount:
+          cells[registers + target] = this.pages;
+          break;
+        case Op.Element:
+          cells[registers + target] = this.parts.variables.element(a, b);
+          break;
+        case Op.ArrayGet:
+          cells[registers + target] = cells[registers + a + (this.checkAddress(b) % Limit.Pages)];
+          break;
+        case Op.ArrayPut: {
+          const z = code[pc + Field.C];
+          cells[registers + a + (this.checkAddress(b) % Limit.Pages)] =
+            z & 1 ? z >> 1 : cells[registers + (z >> 1)];
+          break;
+        }
+        case Op.Return:
+          pc = this.finishTask(registers, a);
+          continue;
+        default:
+          // Frames are interchangeable only as long as no model computes with their numbers.
+          if (op >= Op.Add && (isPage(a) || isPage(b))) {
+            throw new Halt('crash', 'arithmetic is applied to a page or a pte');
+          }
+          cells[registers + target] = calculate(op, a, b);
+      }
+      if (jumps && --fuel === 0) {
+        this.pc = pc;
+        throw new Halt('spinning', 'this loop never ends');
+      }
+      pc = jumps ? target : pc + Field.Width;
+    }
+    cells[registers - Slot.Registers + Slot.Pc] = pc;
+  }
+
+  private finishTask(registers: number, value: number): number {
+    const call = registers - Slot.Registers + Slot.Call;
+    const { result } = this.tasks[this.thread][this.memory.cells[call]];
+    if (result >= 0) this.memory.set(result, value);
+    this.watcher.returned();
+    return this.startTask(registers, ++this.memory.cells[call]);
+  }
+
+  private startTask(registers: number, index: number): number {
+    const tasks = this.tasks[this.thread];
+    if (index === tasks.length) {
+      this.running &= ~(1 << this.thread);
+      return DONE;
+    }
+    const { args, entry } = tasks[index];
+    for (let i = 0; i < args.length; i++) this.memory.cells[registers + i] = args[i];
+    return entry * Field.Width;
+  }
+
+  /** Brings every thread to its first step. */
+  private begin(when: string): void {
+    this.running = bitRange(0, this.threads);
+    for (this.thread = 0; this.thread < this.threads; this.thread++) {
+      const registers = this.block(this.thread) + Slot.Registers;
+      this.memory.cells[this.block(this.thread) + Slot.Call] = 0;
+      const pc = this.startTask(registers, 0);
+      this.pc = pc;
+      try {
+        this.advance(registers, pc);
+      } catch (error) {
+        if (error instanceof Halt) this.refuse(`${when}: ${error.message}`);
+        throw error;
+      }
+    }
+  }
+
+  private setUp({ pages }: Scenario): void {
+    this.watcher = UNWATCHED;
+    this.threads = 1;
+    this.devices = [-1];
+    this.tasks = [
+      pages.map(({ state, value }, addr) => {
+        const { entry, hasValue } = this.program.states.get(state)!;
+        return { entry, path: 0, args: hasValue ? [addr, value] : [addr], result: -1 };
+      }),
+    ];
+    const when = 'while the pages are set up';
+    this.begin(when);
+    for (let steps = 0; this.running !== 0; steps++) {
+      const status = this.step(0, 0);
+      if (status === Status.Halted) this.refuse(`${when}: ${this.halt!.message}`);
+      if (status === Status.Blocked || steps === SETUP_STEPS)
+        this.refuse(`${when}: this never ends`);
+    }
+    this.memory.cells.fill(0, Cell.Stale, Cell.End);
+  }
+
+  private refuse(message: string): never {
+    fail(this.program.instructions[this.pc / Field.Width].site.at, message);
+  }
+}

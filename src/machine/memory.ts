@@ -1,0 +1,116 @@
+import { Limit } from '../lang/limits';
+import type { Scope } from '../lang/link';
+
+/** What a column of the state has one word for. */
+export type Extent = Scope | 'thread';
+
+const LENGTH: Record<Extent, number> = {
+  global: 1,
+  mm: Limit.Mms,
+  addr: Limit.Addresses,
+  page: Limit.Frames,
+  thread: Limit.Threads,
+};
+
+export interface Column {
+  base: number;
+  extent: Extent;
+}
+
+/** Where the machine's own columns start. Those of the model and the oracles follow. */
+export const enum Cell {
+  /** One more than the highest frame ever allocated. */
+  FramesUsed,
+  /** Holds nothing. Allocating reads it and freeing writes it, so the two are seen to conflict. */
+  Pool,
+  Results,
+  Pte = Results + Limit.Results,
+  Refs = Pte + Limit.Addresses,
+  /** The addresses that map a frame, one bit each. */
+  Mapped = Refs + Limit.Frames,
+  Data = Mapped + Limit.Frames,
+  /** `StaleEntries` slots for each address, and beside each a mark that the oracles own. */
+  Stale = Data + Limit.Frames,
+  Mark = Stale + Limit.Addresses * Limit.StaleEntries,
+  End = Mark + Limit.Addresses * Limit.StaleEntries,
+}
+
+/** Is told of every access to a shared word. */
+export interface AccessLog {
+  read(cell: number): void;
+  /** Comes before the word changes. */
+  write(cell: number): void;
+  /** A write that gives the same result in any order with others of its kind. */
+  update(cell: number): void;
+}
+
+/**
+ * The whole state of a run, as one array of words.
+ *
+ * Whatever a step depends on or changes must go through `get` and `set`, since a search may use the
+ * log to decide which steps commute. `cells` is for a thread's own registers, and for scans that
+ * name what they depend on in some other way.
+ */
+export class Memory {
+  cells = new Int32Array(0);
+  size: number = Cell.End;
+  log: AccessLog | null = null;
+  readonly columns: Column[] = [
+    { base: Cell.Pte, extent: 'addr' },
+    { base: Cell.Refs, extent: 'page' },
+    { base: Cell.Mapped, extent: 'page' },
+    { base: Cell.Data, extent: 'page' },
+  ];
+
+  /** Adds a column and returns its first cell. */
+  column(extent: Extent): number {
+    const base = this.size;
+    this.columns.push({ base, extent });
+    this.size += LENGTH[extent];
+    return base;
+  }
+
+  get(cell: number): number {
+    if (this.log !== null) this.log.read(cell);
+    return this.cells[cell];
+  }
+
+  set(cell: number, value: number): void {
+    if (this.log !== null) {
+      if (this.cells[cell] === value) this.log.read(cell);
+      else this.log.write(cell);
+    }
+    this.cells[cell] = value;
+  }
+
+  /** Like `set`, for a change that commutes with every other `update` of the cell. */
+  update(cell: number, value: number): void {
+    if (this.log !== null) this.log.update(cell);
+    this.cells[cell] = value;
+  }
+
+  /** Counts as a write to a cell without changing it. */
+  touch(cell: number): void {
+    if (this.log !== null) this.log.write(cell);
+  }
+}
+
+const { clz32 } = Math;
+
+/** The index of the lowest set bit. */
+export const lowestBit = (bits: number): number => 31 - clz32(bits & -bits);
+
+export function countBits(bits: number): number {
+  let count = 0;
+  for (; bits !== 0; bits &= bits - 1) count++;
+  return count;
+}
+
+/** The index of the set bit that has `n` set bits below it. */
+export function nthBit(bits: number, n: number): number {
+  for (; n > 0; n--) bits &= bits - 1;
+  return lowestBit(bits);
+}
+
+/** The bits from `start` up to, but without, `end`. */
+export const bitRange = (start: number, end: number): number => (1 << end) - (1 << start);

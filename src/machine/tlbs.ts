@@ -1,0 +1,147 @@
+import { Limit } from '../lang/limits';
+import { Bits, frameOf } from '../lang/values';
+import type { Core } from './core';
+import { Cell, lowestBit } from './memory';
+import { Halt } from './watcher';
+
+/** A stale entry is a page and `Bits.Write`, with these above them. */
+export const enum Stale {
+  /** Its frame has been freed since the entry was current. */
+  Freed = 1 << 8,
+  /** The TLBs that may hold it: the CPUs' first, then each device's. */
+  Cpus = 1 << 10,
+  Holders = 0xff * Cpus,
+  /** The path that made it stale. */
+  PathShift = 18,
+}
+
+/** The holder bit of a device, or with -1 of the CPUs. */
+export const holderBit = (device: number): number => Stale.Cpus << (device + 1);
+export const stalePath = (entry: number): number => (entry >> Stale.PathShift) & 0x1ff;
+export const firstSlot = (addr: number): number => addr * Limit.StaleEntries;
+
+/** What a TLB that filled from this pte could do without walking again. A clean page needs a walk. */
+export function cachedForm(pte: number): number {
+  const writes = (pte & Bits.Write) !== 0 && (pte & Bits.Dirty) !== 0;
+  return (pte & Bits.Page) | (writes ? Bits.Write : 0);
+}
+
+const covers = (entry: number, other: number): boolean =>
+  ((entry ^ other) & (Bits.Page | Stale.Freed)) === 0 && (other & ~entry & Bits.Write) === 0;
+
+/**
+ * The TLBs. Each may fill at any moment and drop anything at any moment, so what it *may* hold is
+ * the current pte and every earlier one that it has not been told to drop. The earlier ones are
+ * kept here, and an access picks among them: fills and evictions need no steps of their own.
+ * Flushes reach all CPUs at once, so one set serves them all.
+ */
+export class Tlbs {
+  private readonly devices: number;
+  private readonly sticky: number;
+
+  constructor(private readonly core: Core) {
+    const { devices } = core.program;
+    this.devices = devices.reduce((bits, _, i) => bits | holderBit(i), 0);
+    this.sticky = devices.reduce((bits, d, i) => (d.stickyFaults ? bits | holderBit(i) : bits), 0);
+  }
+
+  /** The entry in a slot of an address, or 0 past its last. */
+  entry(addr: number, index: number): number {
+    return index < Limit.StaleEntries
+      ? this.core.memory.get(Cell.Stale + firstSlot(addr) + index)
+      : 0;
+  }
+
+  /** Accounts for a pte going from one value to another. */
+  replace(addr: number, from: number, to: number, mark: number): void {
+    const now = to & Bits.Present ? cachedForm(to) : 0;
+    if (from & Bits.Present && cachedForm(from) !== now) {
+      // Devices are bound to the first address space only.
+      const holders = Stale.Cpus | (addr < Limit.Pages ? this.devices : 0);
+      this.add(addr, cachedForm(from), holders, mark);
+    }
+    if (now === 0) return;
+    // An entry that offers nothing beyond the current one cannot be told from it.
+    const { memory } = this.core;
+    for (let i = this.count(addr) - 1; i >= 0; i--) {
+      const entry = this.entry(addr, i);
+      if (!covers(now, entry) || memory.get(Cell.Mark + firstSlot(addr) + i) !== 0) continue;
+      this.drop(addr, i, covers(entry, now) ? Stale.Holders : Stale.Holders & ~this.sticky);
+    }
+  }
+
+  flush(holder: number, start: number, end: number): void {
+    for (let addr = start; addr < end; addr++) {
+      for (let i = this.count(addr) - 1; i >= 0; i--) this.drop(addr, i, holder);
+    }
+  }
+
+  /** Marks the entries that lead to a frame. Adding one reads `Refs`, which orders it with this. */
+  frameFreed(frame: number): void {
+    const { memory } = this.core;
+    for (let rest = this.core.addresses; rest !== 0; rest &= rest - 1) {
+      const first = Cell.Stale + firstSlot(lowestBit(rest));
+      for (let cell = first; cell < first + Limit.StaleEntries; cell++) {
+        const entry = memory.cells[cell];
+        if (entry === 0) break;
+        if (frameOf(entry) === frame) memory.set(cell, entry | Stale.Freed);
+      }
+    }
+  }
+
+  /** The stale entries that could answer an access, as one bit for each index. */
+  candidates(addr: number, holder: number, write: boolean): number {
+    const needed = write && (holder & this.sticky) === 0 ? holder | Bits.Write : holder;
+    let found = 0;
+    for (let i = 0, entry; (entry = this.entry(addr, i)) !== 0; i++) {
+      if ((entry & needed) === needed) found |= 1 << i;
+    }
+    return found;
+  }
+
+  /** Whether any TLB may hold a stale entry. For schedulers: the reads are not logged. */
+  anyStale(): boolean {
+    for (let rest = this.core.addresses; rest !== 0; rest &= rest - 1) {
+      if (this.core.memory.cells[Cell.Stale + firstSlot(lowestBit(rest))] !== 0) return true;
+    }
+    return false;
+  }
+
+  count(addr: number): number {
+    let count = 0;
+    while (this.entry(addr, count) !== 0) count++;
+    return count;
+  }
+
+  private add(addr: number, form: number, holders: number, mark: number): void {
+    const { memory } = this.core;
+    const freed = memory.get(Cell.Refs + frameOf(form)) === 0 ? Stale.Freed : 0;
+    const entry = form | freed | (this.core.path() << Stale.PathShift);
+    let i = 0;
+    for (let other; (other = this.entry(addr, i)) !== 0; i++) {
+      if (
+        (other & ~Stale.Holders) === entry &&
+        memory.get(Cell.Mark + firstSlot(addr) + i) === mark
+      )
+        break;
+    }
+    if (i === Limit.StaleEntries) {
+      throw new Halt('limit', `an address has more than ${Limit.StaleEntries} stale TLB entries`);
+    }
+    memory.set(Cell.Stale + firstSlot(addr) + i, entry | holders | this.entry(addr, i));
+    memory.set(Cell.Mark + firstSlot(addr) + i, mark);
+  }
+
+  private drop(addr: number, index: number, holders: number): void {
+    const { memory } = this.core;
+    const entry = this.entry(addr, index) & ~holders;
+    let slot = firstSlot(addr) + index;
+    if (entry & Stale.Holders) return memory.set(Cell.Stale + slot, entry);
+    for (let next; (next = this.entry(addr, ++index)) !== 0; slot++) {
+      memory.set(Cell.Stale + slot, next);
+      memory.set(Cell.Mark + slot, memory.get(Cell.Mark + slot + 1));
+    }
+    memory.set(Cell.Stale + slot, 0);
+    memory.set(Cell.Mark + slot, 0);
+  }
+}

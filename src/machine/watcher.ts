@@ -1,0 +1,64 @@
+import type { Op } from '../lang/instructions';
+
+/** The slot of an access that used the entry now in the page table. */
+export const LIVE = -1;
+
+/**
+ * What the machine tells the oracles. The machine's `thread` and `path()` say who is acting. A
+ * watcher keeps its state in columns of the machine's memory, so that it is copied with the rest.
+ */
+export interface Watcher {
+  /** The pages are in their starting states. */
+  started(): void;
+  /** A pte is about to change. Returns the mark for the old entry, should a TLB keep it. */
+  entryChanging(addr: number, from: number, to: number): number;
+  notified(device: number, start: number, end: number): void;
+  /** An access reached `page` through the stale entry in `slot`, or through the `LIVE` one. */
+  accessed(addr: number, page: number, slot: number, write: boolean, value: number): void;
+  /** Kernel code used a page that is free. */
+  touchedFree(page: number): void;
+  freeing(frame: number): void;
+  /** The thread holds one lock more, or with a `change` of -1, one fewer. */
+  locked(spins: boolean, change: number): void;
+  lockMisused(lock: number, how: string): void;
+  maySleep(): void;
+  /** A notifier range was opened, or with a `change` of -1, closed. */
+  ranged(start: number, end: number, change: number): void;
+  promised(promise: Op, a: number, b: number, c: number): void;
+  /** The thread's operation returned. */
+  returned(): void;
+  ended(how: Ending): void;
+  /** The model did something meaningless, and the run cannot go on. */
+  crashed(why: string): void;
+}
+
+/** Every thread finished, or the rest are blocked, or the rest run for ever. */
+export type Ending = 'finished' | 'blocked' | 'spinning';
+
+/** Thrown within a step to stop the run. Not an Error, since a stack would only cost time. */
+export class Halt {
+  constructor(
+    readonly reason: 'crash' | 'spinning' | 'limit',
+    readonly message: string,
+  ) {}
+}
+
+const ignore = (): void => {};
+
+/** Watches the set-up of starting states, which nothing races with. */
+export const UNWATCHED: Watcher = {
+  started: ignore,
+  entryChanging: () => 0,
+  notified: ignore,
+  accessed: ignore,
+  touchedFree: ignore,
+  freeing: ignore,
+  locked: ignore,
+  lockMisused: ignore,
+  maySleep: ignore,
+  ranged: ignore,
+  promised: ignore,
+  returned: ignore,
+  ended: ignore,
+  crashed: ignore,
+};

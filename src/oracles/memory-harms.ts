@@ -1,0 +1,144 @@
+import { Op } from '../lang/instructions';
+import { Limit } from '../lang/limits';
+import { Bits, frameOf } from '../lang/values';
+import type { Machine } from '../machine/machine';
+import { Cell } from '../machine/memory';
+import { Stale, stalePath } from '../machine/tlbs';
+import { LIVE } from '../machine/watcher';
+import type { Findings } from './finding';
+import { Promises } from './promises';
+
+/** The value of an address in a child that is still being made. */
+const UNKNOWN = -3;
+
+/**
+ * The harms that a program could observe: `use-after-free`, `stale-read`, `lost-write` and
+ * `revoked-access`. They compare accesses with a plain memory that has no pages and no TLBs, and
+ * know nothing of notifications. After a finding, the plain memory takes the value that the real
+ * one has, so that one fault is not reported again by each later access.
+ */
+export class MemoryHarms {
+  private readonly promises: Promises;
+  /** For each address, its latest completed write, and whose stale entry that went through. */
+  private readonly latest: number;
+  private readonly through: number;
+  /** For each thread, the write that it promised: one more than the address, and the value. */
+  private readonly writingAt: number;
+  private readonly writing: number;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly findings: Findings,
+  ) {
+    const { memory } = machine;
+    this.promises = new Promises(machine);
+    this.latest = memory.column('addr');
+    this.through = memory.column('addr');
+    this.writingAt = memory.column('thread');
+    this.writing = memory.column('thread');
+  }
+
+  started(): void {
+    const { memory, scenario } = this.machine;
+    for (let base = 0; base < Limit.Addresses; base += Limit.Pages) {
+      scenario.pages.forEach(({ value }, page) => {
+        const exists = base === 0 || memory.get(Cell.Pte + base + page) !== 0;
+        this.record(base + page, exists ? value : UNKNOWN, 0);
+      });
+    }
+  }
+
+  promised(promise: Op, a: number, b: number, c: number): void {
+    const { memory, thread, pages } = this.machine;
+    if (promise === Op.Discards) this.promises.discard(a, b);
+    else if (promise === Op.Revokes) this.promises.revoke(a, b, c);
+    else if (promise === Op.Grants) this.promises.grant(a, b, c);
+    else if (promise === Op.Writes) {
+      memory.set(this.writingAt + thread, a + 1);
+      memory.set(this.writing + thread, b);
+    } else {
+      for (let page = 0; page < pages; page++) {
+        const pte = memory.get(Cell.Pte + b * Limit.Pages + page);
+        const cell =
+          pte & Bits.Present ? Cell.Data + frameOf(pte) : this.latest + a * Limit.Pages + page;
+        this.record(b * Limit.Pages + page, memory.get(cell), 0);
+      }
+    }
+  }
+
+  entryChanging(addr: number, from: number, to: number): number {
+    if (this.promises.isDiscard(addr, from, to)) this.record(addr, 0, 0);
+    else if (to & Bits.Present && (from ^ to) & (Bits.Page | Bits.Present))
+      this.mapping(addr, to & Bits.Page);
+    return this.promises.entryChanging(addr, from, to);
+  }
+
+  accessed(addr: number, page: number, slot: number, write: boolean, value: number): void {
+    const { memory } = this.machine;
+    const stale = slot !== LIVE;
+    const entry = stale ? memory.get(Cell.Stale + slot) : 0;
+    const cause = stale ? stalePath(entry) : this.machine.path();
+    if (entry & Stale.Freed || memory.get(Cell.Refs + frameOf(page)) === 0) {
+      return this.findings.report('use-after-free', cause, 0, { addr, page, write, stale });
+    }
+    const forbidden = this.promises.forbids(addr, slot, write);
+    if (forbidden) this.findings.report('revoked-access', cause, 0, { addr, page, write, stale });
+    const pte = memory.get(Cell.Pte + addr);
+    const elsewhere = (pte & Bits.Present) !== 0 && (pte & Bits.Page) !== page;
+    const reaches = (pte & Bits.Present) !== 0 && !elsewhere;
+    if (!reaches && (forbidden || this.promises.excuses(slot))) return;
+    if (write) {
+      const got = elsewhere ? memory.get(Cell.Data + frameOf(pte)) : value;
+      if (got === value) return this.record(addr, value, stale ? cause : 0);
+      return this.findings.report('lost-write', cause, 0, {
+        addr,
+        page,
+        other: pte & Bits.Page,
+        got,
+        wanted: value,
+        stale,
+      });
+    }
+    const wanted = memory.get(this.latest + addr);
+    if (value === wanted) return;
+    if (wanted !== UNKNOWN)
+      this.findings.report('stale-read', cause, 0, { addr, page, got: value, wanted, stale });
+    if (!stale) this.record(addr, value, 0);
+  }
+
+  touchedFree(page: number): void {
+    this.findings.report('use-after-free', this.machine.path(), 0, { page });
+  }
+
+  returned(): void {
+    const { memory, thread } = this.machine;
+    this.promises.returned();
+    memory.set(this.writingAt + thread, 0);
+    memory.set(this.writing + thread, 0);
+  }
+
+  /** An address is about to map a page, which must hold its latest write. */
+  private mapping(addr: number, other: number): void {
+    const { memory, thread } = this.machine;
+    const got = memory.get(Cell.Data + frameOf(other));
+    const wanted = memory.get(this.latest + addr);
+    if (got === wanted || wanted === UNKNOWN || memory.get(Cell.Refs + frameOf(other)) === 0)
+      return;
+    const promised =
+      memory.get(this.writingAt + thread) === addr + 1 && memory.get(this.writing + thread) === got;
+    if (!promised) {
+      this.findings.report('lost-write', memory.get(this.through + addr), this.machine.path(), {
+        addr,
+        other,
+        got,
+        wanted,
+      });
+    }
+    this.record(addr, got, 0);
+  }
+
+  private record(addr: number, value: number, through: number): void {
+    this.machine.memory.set(this.latest + addr, value);
+    this.machine.memory.set(this.through + addr, through);
+  }
+}

@@ -1,0 +1,119 @@
+import { Limit } from '../lang/limits';
+import { Bits, frameOf, pageOf, threadSet } from '../lang/values';
+import type { Machine } from '../machine/machine';
+import { bitRange, Cell } from '../machine/memory';
+import type { Findings } from './finding';
+
+/** In a debt: one bit for each device that is still to be told. */
+const DEVICE_SHIFT = 10;
+const DEVICES = 7 << DEVICE_SHIFT;
+
+/**
+ * Rules A and B. They see only page table changes, notifications and frees: never a TLB or an
+ * access, which are the harms' business.
+ */
+export class NotificationRules {
+  /** For each frame, the addresses that let go of it unannounced, in a byte for each device. */
+  private readonly owed: number;
+  private readonly owedBy: number;
+  /** For each address, the entry that was cleared unannounced, and the thread that cleared it. */
+  private readonly debt: number;
+  private readonly debtor: number;
+  private readonly everyByte: number;
+  private readonly everyDevice: number;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly findings: Findings,
+  ) {
+    const { memory, program } = machine;
+    this.owed = memory.column('page');
+    this.owedBy = memory.column('page');
+    this.debt = memory.column('addr');
+    this.debtor = memory.column('addr');
+    this.everyByte = program.devices.reduce((bits, _, i) => bits | (1 << (i * Limit.Pages)), 0);
+    this.everyDevice = bitRange(0, program.devices.length) << DEVICE_SHIFT;
+  }
+
+  entryChanging(addr: number, from: number, to: number): void {
+    if (addr >= Limit.Pages || this.everyDevice === 0) return;
+    const { memory, thread } = this.machine;
+    const was = (from & Bits.Present) !== 0;
+    const will = (to & Bits.Present) !== 0;
+    if (was && (!will || (from ^ to) & Bits.Page) && frameOf(from) !== 0) {
+      const cell = this.owed + frameOf(from);
+      if (memory.get(cell) === 0) memory.set(this.owedBy + frameOf(from), this.machine.path());
+      memory.set(cell, memory.get(cell) | (this.everyByte << addr));
+    }
+    if (was && !will) {
+      memory.set(this.debt + addr, (from & (Bits.Page | Bits.Write)) | this.everyDevice);
+      memory.set(this.debtor + addr, threadSet(1 << thread));
+    }
+    if (!will) return;
+    // Another thread's fault may fill an entry that an unmap has just cleared: that replaces nothing.
+    const own = (memory.get(this.debtor + addr) & (1 << thread)) !== 0;
+    const old = was ? from : own ? memory.get(this.debt + addr) : 0;
+    if (old !== 0 && (old ^ to) & Bits.Page && !this.interchangeable(old, to)) {
+      this.findings.report('rule-b', this.machine.path(), 0, {
+        addr,
+        page: old & Bits.Page,
+        other: to & Bits.Page,
+      });
+    }
+    this.settle(addr, DEVICES);
+    this.forgive(frameOf(to), this.everyByte << addr);
+  }
+
+  notified(device: number, start: number, end: number): void {
+    if (start >= Limit.Pages) return;
+    const { memory } = this.machine;
+    for (let addr = start; addr < end; addr++) {
+      // The scan below depends on who changes this entry.
+      memory.get(Cell.Pte + addr);
+      this.settle(addr, 1 << (DEVICE_SHIFT + device));
+    }
+    const told = bitRange(start, end) << (device * Limit.Pages);
+    for (let frame = memory.cells[Cell.FramesUsed] - 1; frame > 0; frame--) {
+      if (memory.cells[this.owed + frame] & told) this.forgive(frame, told);
+    }
+  }
+
+  freeing(frame: number): void {
+    const { memory } = this.machine;
+    const owed = memory.get(this.owed + frame);
+    if (owed === 0) return;
+    const page = pageOf(frame);
+    let named = 0;
+    for (let addr = this.machine.pages - 1; addr >= 0; addr--) {
+      if ((owed & (this.everyByte << addr)) === 0) continue;
+      named = addr;
+      // Whatever this frame is used for next is another page.
+      const debt = memory.get(this.debt + addr);
+      if ((debt & Bits.Page) === page) memory.set(this.debt + addr, (debt & DEVICES) | Bits.Write);
+    }
+    this.findings.report('rule-a', memory.get(this.owedBy + frame), 0, { addr: named, page });
+    this.forgive(frame, owed);
+  }
+
+  private interchangeable(a: number, b: number): boolean {
+    const { memory } = this.machine;
+    return (
+      ((a | b) & Bits.Write) === 0 &&
+      memory.get(Cell.Data + frameOf(a)) === memory.get(Cell.Data + frameOf(b))
+    );
+  }
+
+  private settle(addr: number, devices: number): void {
+    const { memory } = this.machine;
+    const rest = memory.get(this.debt + addr) & ~devices;
+    memory.set(this.debt + addr, rest & DEVICES ? rest : 0);
+    if ((rest & DEVICES) === 0) memory.set(this.debtor + addr, 0);
+  }
+
+  private forgive(frame: number, bits: number): void {
+    const { memory } = this.machine;
+    const rest = memory.get(this.owed + frame) & ~bits;
+    memory.set(this.owed + frame, rest);
+    if (rest === 0) memory.set(this.owedBy + frame, 0);
+  }
+}

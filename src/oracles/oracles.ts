@@ -1,0 +1,101 @@
+import type { Op } from '../lang/instructions';
+import type { Program } from '../lang/program';
+import { Machine } from '../machine/machine';
+import type { Ending, Watcher } from '../machine/watcher';
+import { DisciplineRules } from './discipline-rules';
+import { judgeEnding } from './ending-harms';
+import { Findings, type Finding } from './finding';
+import { MemoryHarms } from './memory-harms';
+import { NotificationRules } from './notification-rules';
+
+export const FAMILIES = ['rules', 'harms', 'all'] as const;
+export type Family = (typeof FAMILIES)[number];
+
+/** A machine, and the list that its oracles add to. Whoever resets the one empties the other. */
+export interface Judged {
+  machine: Machine;
+  findings: Finding[];
+}
+
+export function judge(program: Program, family: Family): Judged {
+  let findings!: Findings;
+  const machine = new Machine(program, (m) => new Oracles(m, (findings = new Findings(m)), family));
+  return { machine, findings: findings.list };
+}
+
+/** Passes each event to the chosen oracles. */
+class Oracles implements Watcher {
+  private readonly notification?: NotificationRules;
+  private readonly discipline?: DisciplineRules;
+  private readonly harms?: MemoryHarms;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly findings: Findings,
+    family: Family,
+  ) {
+    this.notification = family === 'harms' ? undefined : new NotificationRules(machine, findings);
+    this.discipline = family === 'harms' ? undefined : new DisciplineRules(machine, findings);
+    this.harms = family === 'rules' ? undefined : new MemoryHarms(machine, findings);
+  }
+
+  started(): void {
+    this.harms?.started();
+  }
+
+  entryChanging(addr: number, from: number, to: number): number {
+    this.discipline?.entryChanging(addr);
+    this.notification?.entryChanging(addr, from, to);
+    return this.harms?.entryChanging(addr, from, to) ?? 0;
+  }
+
+  notified(device: number, start: number, end: number): void {
+    this.notification?.notified(device, start, end);
+  }
+
+  accessed(addr: number, page: number, slot: number, write: boolean, value: number): void {
+    this.harms?.accessed(addr, page, slot, write, value);
+  }
+
+  touchedFree(page: number): void {
+    this.harms?.touchedFree(page);
+  }
+
+  freeing(frame: number): void {
+    this.notification?.freeing(frame);
+  }
+
+  locked(spins: boolean, change: number): void {
+    this.discipline?.locked(spins, change);
+  }
+
+  lockMisused(lock: number, how: string): void {
+    this.discipline?.lockMisused(lock, how);
+  }
+
+  maySleep(): void {
+    this.discipline?.maySleep();
+  }
+
+  ranged(start: number, end: number, change: number): void {
+    this.discipline?.ranged(start, end, change);
+  }
+
+  promised(promise: Op, a: number, b: number, c: number): void {
+    this.harms?.promised(promise, a, b, c);
+  }
+
+  returned(): void {
+    this.discipline?.returned();
+    this.harms?.returned();
+  }
+
+  /** A run that cannot finish is reported under either family: it would hide what came after. */
+  ended(how: Ending): void {
+    if (this.harms || how !== 'finished') judgeEnding(this.machine, this.findings, how);
+  }
+
+  crashed(text: string): void {
+    this.findings.report('kernel-bug', this.machine.path(), 0, { text });
+  }
+}

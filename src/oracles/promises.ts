@@ -1,0 +1,128 @@
+import { Bits, Prot, threadSet } from '../lang/values';
+import type { Machine } from '../machine/machine';
+import { bitRange, Cell, lowestBit } from '../machine/memory';
+import { firstSlot } from '../machine/tlbs';
+import { LIVE } from '../machine/watcher';
+
+/** A stale entry's mark: the threads whose discard must outlive it, and these flags. */
+const enum Mark {
+  /** A discard removed the mapping. Until that returns, the entry may still be used. */
+  Discarded = 1 << 16,
+  /** A discard that had to outlive it has returned. */
+  Revoked = 1 << 17,
+}
+
+/** What operations have promised about access: which rights are gone, and from when. */
+export class Promises {
+  /** For each thread, the addresses that its current operation discards or takes a right from. */
+  private readonly discarding: number;
+  private readonly revokingRead: number;
+  private readonly revokingWrite: number;
+  /** For each address, the rights that are gone, and the threads that must outlive its entry. */
+  private readonly revoked: number;
+  private readonly doomed: number;
+
+  constructor(private readonly machine: Machine) {
+    const { memory } = machine;
+    this.discarding = memory.column('thread');
+    this.revokingRead = memory.column('thread');
+    this.revokingWrite = memory.column('thread');
+    this.revoked = memory.column('addr');
+    this.doomed = memory.column('addr');
+  }
+
+  /** Every translation of the range that exists now must be unusable once the thread returns. */
+  discard(start: number, end: number): void {
+    const { memory, thread } = this.machine;
+    const range = bitRange(start, end) & this.machine.addresses;
+    this.change(this.discarding + thread, range, 0);
+    for (let rest = range; rest !== 0; rest &= rest - 1) {
+      const addr = lowestBit(rest);
+      this.markAll(addr, 1 << thread);
+      if ((memory.get(Cell.Pte + addr) & Bits.Present) === 0) continue;
+      memory.set(this.doomed + addr, threadSet(memory.get(this.doomed + addr) | (1 << thread)));
+    }
+  }
+
+  revoke(start: number, end: number, prot: number): void {
+    const range = bitRange(start, end) & this.machine.addresses;
+    if (prot & Prot.Read) this.change(this.revokingRead + this.machine.thread, range, 0);
+    if (prot & Prot.Write) this.change(this.revokingWrite + this.machine.thread, range, 0);
+  }
+
+  /** Gives rights back at once, and overtakes any revocation that has not yet returned. */
+  grant(start: number, end: number, prot: number): void {
+    for (let addr = start; addr < end; addr++) this.change(this.revoked + addr, 0, prot);
+    for (let thread = 0; thread < this.machine.threads; thread++) {
+      if (prot & Prot.Read) this.change(this.revokingRead + thread, 0, bitRange(start, end));
+      if (prot & Prot.Write) this.change(this.revokingWrite + thread, 0, bitRange(start, end));
+    }
+  }
+
+  /** Whether a change of entry is the current thread carrying out its discard. */
+  isDiscard(addr: number, from: number, to: number): boolean {
+    if (from === 0 || to !== 0) return false;
+    return (this.machine.memory.get(this.discarding + this.machine.thread) & (1 << addr)) !== 0;
+  }
+
+  /** Returns the mark for the entry that goes. */
+  entryChanging(addr: number, from: number, to: number): number {
+    const { memory, thread } = this.machine;
+    const doomed = memory.get(this.doomed + addr);
+    if ((from ^ to) & (Bits.Page | Bits.Present)) memory.set(this.doomed + addr, 0);
+    if (!this.isDiscard(addr, from, to)) return doomed;
+    this.markAll(addr, Mark.Discarded | (1 << thread));
+    return threadSet(doomed | Mark.Discarded | (1 << thread));
+  }
+
+  returned(): void {
+    const { memory, thread } = this.machine;
+    this.takeEffect(this.revokingRead + thread, Prot.Read);
+    this.takeEffect(this.revokingWrite + thread, Prot.Write);
+    for (let rest = memory.get(this.discarding + thread); rest !== 0; rest &= rest - 1) {
+      const addr = lowestBit(rest);
+      memory.set(this.doomed + addr, threadSet(memory.get(this.doomed + addr) & ~(1 << thread)));
+      for (let i = this.machine.parts.tlbs.count(addr) - 1; i >= 0; i--) {
+        const cell = Cell.Mark + firstSlot(addr) + i;
+        if (memory.get(cell) & (1 << thread)) memory.set(cell, threadSet(Mark.Revoked));
+      }
+    }
+    memory.set(this.discarding + thread, 0);
+  }
+
+  /** Whether a call that has returned withdrew this access. */
+  forbids(addr: number, slot: number, write: boolean): boolean {
+    const right = write ? Prot.Write : Prot.Read;
+    return (
+      (this.machine.memory.get(this.revoked + addr) & right) !== 0 ||
+      this.marked(slot, Mark.Revoked)
+    );
+  }
+
+  /** Whether an access overlaps an unfinished discard, so that it may see the old page. */
+  excuses(slot: number): boolean {
+    return this.marked(slot, Mark.Discarded);
+  }
+
+  private marked(slot: number, flag: Mark): boolean {
+    return slot !== LIVE && (this.machine.memory.get(Cell.Mark + slot) & flag) !== 0;
+  }
+
+  private markAll(addr: number, bits: number): void {
+    for (let i = this.machine.parts.tlbs.count(addr) - 1; i >= 0; i--) {
+      this.change(Cell.Mark + firstSlot(addr) + i, threadSet(bits), 0);
+    }
+  }
+
+  private takeEffect(pending: number, right: Prot): void {
+    const { memory } = this.machine;
+    for (let rest = memory.get(pending); rest !== 0; rest &= rest - 1) {
+      this.change(this.revoked + lowestBit(rest), right, 0);
+    }
+    memory.set(pending, 0);
+  }
+
+  private change(cell: number, add: number, remove: number): void {
+    this.machine.memory.set(cell, (this.machine.memory.get(cell) | add) & ~remove);
+  }
+}

@@ -1,0 +1,78 @@
+import { Op } from '../lang/instructions';
+import { Bits, FAULT, frameOf } from '../lang/values';
+import { holderBit, Stale } from '../machine/tlbs';
+import type { Snapshot, TraceStep } from '../search/trace';
+import type { Names } from './names';
+
+/** What a step did to the state that matters, in short phrases. Most steps did nothing of the sort. */
+export function effectsOf(step: TraceStep, before: Snapshot, names: Names): string[] {
+  const { after, value } = step;
+  const [a, b, c] = step.args;
+  const held = (page: number): string => names.data(after.frames[frameOf(page)]?.data ?? 0);
+  switch (step.op) {
+    case Op.PteClear:
+    case Op.PteSet:
+    case Op.PteClearBits:
+      return before.ptes[a] === after.ptes[a]
+        ? []
+        : [`${names.address(a)} → ${names.pte(after.ptes[a])}`];
+    case Op.FlushCpus:
+      return dropped(before, after, holderBit(-1)) ? [`CPUs flush ${names.range(a, b)}`] : [];
+    case Op.FlushDevice:
+      return [`${names.holders(holderBit(c))[0]} is told of ${names.range(a, b)}`];
+    case Op.CopyPage:
+      return [`${names.page(a)} = ${held(a)}, copied from ${names.page(b)}`];
+    case Op.PageStore:
+      return [`${names.page(a)} = ${held(a)}`];
+    case Op.PageLoad:
+      return [`${names.page(a)} holds ${names.data(value)}`];
+    case Op.PutPage:
+      return before.frames[frameOf(a)]?.refs > 0 && after.frames[frameOf(a)].refs === 0
+        ? [`${names.page(a)} is freed`]
+        : [];
+    case Op.TlbRead:
+    case Op.TlbWrite: {
+      const entry = step.stale || after.ptes[a];
+      const through = step.stale ? ' through a stale TLB entry' : '';
+      if (value === FAULT) return [`faults${through}`];
+      const where = `${step.stale & Stale.Freed ? 'freed ' : ''}${names.page(entry)}${through}`;
+      return [
+        step.op === Op.TlbRead
+          ? `reads ${names.data(value)} from ${where}`
+          : `writes ${b} to ${where}`,
+      ];
+    }
+    default:
+      return [];
+  }
+}
+
+function dropped(before: Snapshot, after: Snapshot, holder: number): boolean {
+  const count = ({ stale }: Snapshot): number =>
+    stale.flat().filter((entry) => entry & holder).length;
+  return count(after) < count(before);
+}
+
+/** The stale entries of a state, such as "iommu may still hold A → P rw". */
+export function staleEntries({ stale }: Snapshot, names: Names): string[] {
+  return stale.flatMap((entries, addr) =>
+    entries.map(
+      (entry) =>
+        `${names.holders(entry).join(' and ')} may still hold ${names.address(addr)} → ${names.mapping(entry)}`,
+    ),
+  );
+}
+
+/** The mappings of a state and what their frames hold. */
+export function mappings({ ptes, frames }: Snapshot, names: Names, pages: number): string[] {
+  return [
+    ...ptes.flatMap((pte, addr) =>
+      pte !== 0 || addr < pages ? [`${names.address(addr)} → ${names.pte(pte)}`] : [],
+    ),
+    ...frames.flatMap(({ data }, frame) =>
+      frame > 0 && ptes.some((pte) => pte & Bits.PageTag && frameOf(pte) === frame)
+        ? [`${names.frame(frame)} = ${names.data(data)}`]
+        : [],
+    ),
+  ];
+}

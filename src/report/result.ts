@@ -1,0 +1,71 @@
+import type { Entry } from '../corpus/entry';
+import { plural } from '../lang/errors';
+import type { Kind } from '../lang/kinds';
+import { drawTimeline, printable, wrap, type Screen } from './terminal';
+import type { Timeline } from './timeline';
+
+/** A finding with all that is needed to show it and to store it. */
+export interface Result {
+  model: string;
+  kind: Kind;
+  sites: string[];
+  signature: string;
+  /** The model's reason, if it lists the signature as known. */
+  known?: string;
+  timeline: Timeline;
+  entry: Entry;
+  /** Where the entry is stored, or why it could not be. */
+  file?: string;
+  unsaved?: string;
+}
+
+/** A word that a shell passes on unchanged. */
+export const quote = (word: string): string =>
+  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+
+export function formatResult(
+  { model, signature, known, timeline, entry, file }: Result,
+  screen: Screen,
+): string[] {
+  const { colors, width } = screen;
+  const paint = known === undefined ? colors.red : colors.yellow;
+  const scenario = entry.scenario.split('\n').slice(1, -1);
+  return [
+    ...wrap(`${model}: ${signature}${known === undefined ? '' : ' (known)'}`, width).map((line) =>
+      paint(colors.bold(line)),
+    ),
+    '',
+    ...scenario.flatMap((line) => wrap(line.trim(), width, '  ')),
+    '',
+    ...drawTimeline(timeline, screen),
+    '',
+    ...wrap(timeline.summary, width).map((line) => colors.bold(line)),
+    ...(known === undefined ? [] : wrap(`Known: ${known}`, width)),
+    // Not wrapped, so that it can be pasted.
+    ...(file === undefined
+      ? []
+      : ['To see it again:', printable(`  npx mmufuzz replay ${quote(file)}`)]),
+  ];
+}
+
+export function resultJson({ model, kind, sites, signature, known, file, entry }: Result): object {
+  return {
+    kind,
+    known: known !== undefined,
+    file: file ?? null,
+    model,
+    sites,
+    signature,
+    summary: entry.finding.summary,
+    minimised: entry.minimised,
+    steps: entry.schedule.moves.length,
+  };
+}
+
+/** "2 findings, and 1 known". */
+export function countResults(results: Result[]): string {
+  const known = results.filter((result) => result.known !== undefined).length;
+  const fresh = results.length - known;
+  if (known === 0) return fresh === 0 ? 'no findings' : plural(fresh, 'finding');
+  return `${fresh === 0 ? 'no new findings' : plural(fresh, 'new finding')}, ${known} known`;
+}

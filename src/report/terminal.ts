@@ -1,0 +1,96 @@
+import type { Colors } from 'picocolors/types';
+import stringWidth from 'string-width';
+import wrapAnsi from 'wrap-ansi';
+import type { Row, Timeline } from './timeline';
+
+/** What the output can show. */
+export interface Screen {
+  width: number;
+  colors: Colors;
+}
+
+/** The room that the rightmost thread's text should have. */
+const TEXT_WIDTH = 46;
+const WIDEST_LANE = 16;
+
+/** Makes text from a model or an entry safe to print: no control characters but line breaks. */
+export const printable = (text: string): string =>
+  text.replace(/[^\P{Cc}\n]|[\u202a-\u202e\u2066-\u2069]/gu, '\uFFFD');
+
+export function wrap(text: string, width: number, indent = ''): string[] {
+  return wrapAnsi(printable(text), Math.max(12, width - indent.length), { hard: true })
+    .split('\n')
+    .map((line) => indent + line);
+}
+
+const pad = (text: string, width: number): string =>
+  text + ' '.repeat(Math.max(0, width - stringWidth(text)));
+
+/**
+ * Draws a timeline with a column for each thread. A row's text starts in its thread's column and
+ * runs on over those to its right. A heavy bar marks a thread that holds a ptl.
+ */
+export function drawTimeline(
+  { lanes, start, rows }: Timeline,
+  { width, colors }: Screen,
+): string[] {
+  const places = rows.map(({ place = '' }) => printable(place).slice(-24));
+  const gutter = Math.max(0, ...places.map((place) => stringWidth(place))) + 2;
+  const room = Math.floor((width - gutter - TEXT_WIDTH) / Math.max(1, lanes.length - 1));
+  const most = Math.floor((width - gutter - 20) / Math.max(1, lanes.length - 1));
+  const lane = Math.max(
+    2,
+    Math.min(
+      most,
+      WIDEST_LANE,
+      Math.max(room, ...lanes.slice(0, -1).map((name) => name.length + 1)),
+    ),
+  );
+  const bar = (row: Row, thread: number): string =>
+    row.after.ptlHolders & (1 << thread) ? colors.yellow('┃') : colors.dim('│');
+  const heads = lanes.map((name, i) =>
+    i < lanes.length - 1 && name.length >= lane ? name.slice(1 - lane) : name,
+  );
+  const lines = [
+    ...wrap(`At first: ${start.join(', ')}`, width),
+    '',
+    ' '.repeat(gutter) +
+      colors.bold(
+        heads
+          .map((name) => pad(name, lane))
+          .join('')
+          .trimEnd(),
+      ),
+  ];
+  rows.forEach((row, r) => {
+    const left = lanes
+      .slice(0, row.thread)
+      .map((_, thread) => bar(row, thread) + ' '.repeat(lane - 1))
+      .join('');
+    const inLane = row.role === 'call' ? '' : `${bar(row, row.thread)} `;
+    const space = width - gutter - lane * row.thread - 2;
+    const paint = row.fault
+      ? colors.red
+      : { call: colors.bold, path: colors.dim, statement: String, pause: colors.magenta }[row.role];
+    const text = wrap(row.text, space - 2).map(
+      (line, i) => (i === 0 ? inLane : `${bar(row, row.thread)}   `) + paint(line),
+    );
+    const effects = row.effects.length === 0 ? [] : wrap(row.effects.join('; '), space - 4);
+    const tint = row.fault ? colors.red : colors.cyan;
+    const fits =
+      text.length === 1 &&
+      effects.length === 1 &&
+      stringWidth(row.text) + stringWidth(effects[0]) + 4 <= space;
+    if (fits) text[0] += tint(`  ⇒ ${effects[0]}`);
+    else
+      text.push(
+        ...effects.map(
+          (line, i) => `${bar(row, row.thread)}   ${tint(`${i === 0 ? '⇒' : ' '} ${line}`)}`,
+        ),
+      );
+    text.forEach((line, i) =>
+      lines.push(colors.dim(pad(i === 0 ? places[r] : '', gutter)) + left + line),
+    );
+  });
+  return lines;
+}

@@ -1,0 +1,161 @@
+import { posix } from 'node:path';
+import type { Site } from '../lang/emit';
+import { Op } from '../lang/instructions';
+import type { Program } from '../lang/program';
+import { formatCall, type Scenario } from '../lang/scenario';
+import type { Finding } from '../oracles/finding';
+import type { Snapshot, Trace, TraceStep } from '../search/trace';
+import { effectsOf, mappings, staleEntries } from './effects';
+import { explain } from './explain';
+import { Names } from './names';
+
+export interface Row {
+  thread: number;
+  /** An operation begins, a path is entered, a statement runs, or the thread stops for now. */
+  role: 'call' | 'path' | 'statement' | 'pause';
+  text: string;
+  /** `file:line`, for a statement. */
+  place?: string;
+  effects: string[];
+  /** This is where it goes wrong. */
+  fault?: boolean;
+  after: Snapshot;
+}
+
+/** The steps of a run that a reader needs, ready for any format. */
+export interface Timeline {
+  lanes: string[];
+  start: string[];
+  rows: Row[];
+  summary: string;
+}
+
+const isAccess = (op: Op): boolean => op === Op.TlbRead || op === Op.TlbWrite;
+const isLockOp = (op: Op): boolean => op >= Op.SpinLock && op <= Op.DowngradeWrite;
+
+function sourceOf({ at }: Site): { text: string; place: string } {
+  const { line, text } = at.source.locate(at.offset);
+  const code = text
+    .replace(/\/\*.*?\*\/|\/\/.*/g, '')
+    .trim()
+    .replace(/\s+/g, ' ')
+    .replace(/^\} | \{$/g, '');
+  return { text: code, place: `${posix.basename(at.source.name)}:${line}` };
+}
+
+export function timeline(
+  program: Program,
+  scenario: Scenario,
+  trace: Trace,
+  finding: Finding,
+): Timeline {
+  const names = new Names(program, scenario);
+  const { steps } = trace;
+  const effects = steps.map((step, i) =>
+    effectsOf(step, steps[i - 1]?.after ?? trace.start, names),
+  );
+  const shown = worthShowing(program, trace, effects, finding);
+  const rows: Row[] = [];
+  const calls = scenario.threads.map(() => -1);
+  const paths = scenario.threads.map(() => 0);
+  steps.forEach((step, i) => {
+    const { thread, site, after } = step;
+    const add = (role: Row['role'], text: string, rest?: Partial<Row>): void =>
+      void rows.push({ thread, role, text, effects: [], after, ...rest });
+    const lane = scenario.threads[thread];
+    const call = formatCall(program, scenario, lane, lane.calls[step.call]);
+    const fault = step.findings.includes(finding);
+    const pauses = step.next && i + 1 < steps.length && steps[i + 1].thread !== thread;
+    if (isAccess(step.op)) add('call', call, { effects: effects[i], fault });
+    else if (calls[thread] !== step.call) add('call', call);
+    if (isAccess(step.op) || calls[thread] !== step.call) paths[thread] = 0;
+    calls[thread] = step.call;
+    if (shown[i] && !isAccess(step.op)) {
+      const { text, place } = sourceOf(site);
+      if (paths[thread] !== site.path) add('path', `in ${program.paths[site.path]}():`);
+      paths[thread] = site.path;
+      const last = rows.at(-1)!;
+      if (last.thread !== thread || last.place !== place || last.role !== 'statement')
+        add('statement', text, { place });
+      const row = rows.at(-1)!;
+      Object.assign(row, {
+        after,
+        fault: row.fault || fault,
+        effects: [...row.effects, ...effects[i]],
+      });
+    }
+    if (pauses) {
+      const { text, place } = sourceOf(step.next!);
+      add('pause', `stops ${step.next!.at === site.at ? 'in' : 'before'} ${text}`, {
+        place,
+        effects: staleEntries(after, names),
+      });
+    }
+  });
+  const after = steps.at(-1)?.after ?? trace.start;
+  const stuck = trace.pending.flatMap((site, thread) => (site ? [{ site, thread }] : []));
+  if (finding.kind === 'deadlock' || finding.kind === 'no-progress') {
+    for (const { site, thread } of stuck) {
+      const { text, place } = sourceOf(site);
+      const verb = finding.kind === 'deadlock' ? 'waits' : 'is still';
+      rows.push({
+        thread,
+        role: 'pause',
+        text: `${verb} at ${text}`,
+        place,
+        effects: [],
+        fault: true,
+        after,
+      });
+    }
+  }
+  const who = names.threads[steps.find((step) => step.findings.includes(finding))?.thread ?? 0];
+  return {
+    lanes: names.threads,
+    start: mappings(trace.start, names, scenario.pages.length),
+    rows,
+    summary: explain(
+      finding,
+      names,
+      who,
+      stuck.map(({ thread }) => names.threads[thread]),
+    ),
+  };
+}
+
+/** Keeps steps with an effect, the ptl and the range around them, and the user's own lines. */
+function worthShowing(
+  program: Program,
+  { steps }: Trace,
+  effects: string[][],
+  { kind }: Finding,
+): boolean[] {
+  const locksMatter = ['deadlock', 'lock-misuse', 'sleep-in-atomic'].includes(kind);
+  const isOwn = ({ site }: TraceStep): boolean =>
+    site.at.source === program.source && program.text.root.startsWith('.');
+  const shown = steps.map(
+    (step, i) =>
+      effects[i].length > 0 ||
+      step.findings.length > 0 ||
+      step.op === Op.RangeStart ||
+      step.op === Op.RangeEnd ||
+      (locksMatter && isLockOp(step.op)) ||
+      (kind === 'no-progress' && i >= steps.length - 12) ||
+      isOwn(step),
+  );
+  const holds = new Map<number, { locks: number[]; eventful: boolean }>();
+  steps.forEach(({ thread, after }, i) => {
+    const bit = 1 << thread;
+    const [had, has] = [
+      ((steps[i - 1]?.after.ptlHolders ?? 0) & bit) !== 0,
+      (after.ptlHolders & bit) !== 0,
+    ];
+    if (!had && has) holds.set(thread, { locks: [], eventful: false });
+    if (!had && !has) return;
+    const hold = holds.get(thread)!;
+    if (had !== has) hold.locks.push(i);
+    hold.eventful ||= shown[i] || (has && steps[i + 1]?.thread !== thread);
+    if (hold.eventful) for (const lock of hold.locks) shown[lock] = true;
+  });
+  return shown;
+}

@@ -1,0 +1,79 @@
+import { Status } from '../../machine/machine';
+import type { Judged } from '../../oracles/oracles';
+import { choiceOf, move, threadOf, type Move } from '../schedule';
+import type { Pass, Sighting } from './pass';
+import type { Transactions } from './transactions';
+
+/**
+ * Turns a chain of stored states into the moves of a real run. The store renames frames and threads,
+ * so each hop is found again by trying every transaction.
+ */
+export class Retracer {
+  constructor(
+    private readonly judged: Judged,
+    private readonly transactions: Transactions,
+    private readonly pass: Pass,
+  ) {}
+
+  /** The moves from the start to a state, in which the machine is left. */
+  toState(state: number): Move[] {
+    const { parents, depths, store } = this.pass;
+    const chain = [];
+    for (let id = state; id !== 0; id = parents.data[id]) chain.push(id);
+    this.judged.machine.reset();
+    return chain.reverse().flatMap((id) => {
+      const steps = depths.data[id] - depths.data[parents.data[id]];
+      return this.hop((_, moves) => moves.length === steps && store.save() === id);
+    });
+  }
+
+  toSighting({ finding, state, depth }: Sighting): Move[] {
+    const moves = this.toState(state);
+    const steps = depth - moves.length;
+    if (steps === 0) return moves;
+    const last = this.hop((_, __, signatures) =>
+      signatures[steps - 1]?.includes(finding.signature),
+    );
+    return [...moves, ...last.slice(0, steps)];
+  }
+
+  /** The moves along some of the graph's edges, from the state that the machine is in. */
+  along(edges: Move[]): Move[] {
+    return edges.flatMap((edge) =>
+      this.hop(
+        (thread, moves) =>
+          moves.length > 0 &&
+          thread === threadOf(edge) &&
+          this.pass.store.save() === choiceOf(edge),
+      ),
+    );
+  }
+
+  /** Takes the first transaction that fits. `signatures` has the findings of each of its steps. */
+  private hop(fits: (thread: number, moves: Move[], signatures: string[][]) => boolean): Move[] {
+    const { machine, findings } = this.judged;
+    const { running } = machine;
+    const saved = machine.memory.cells.slice();
+    for (let thread = 0; thread < machine.threads; thread++) {
+      for (let choice = 0, options = 1; choice < options && running & (1 << thread); choice++) {
+        const moves: Move[] = [];
+        const signatures: string[][] = [];
+        const status = this.transactions.run(thread, choice, () => {
+          moves.push(move(thread, machine.choice));
+          signatures.push(findings.splice(0).map(({ signature }) => signature));
+        });
+        options = this.transactions.options;
+        // A step that halts leaves no state to compare, only its findings.
+        if (
+          (status !== Status.Halted || signatures.at(-1)!.length > 0) &&
+          fits(thread, moves, signatures)
+        )
+          return moves;
+        machine.memory.cells.set(saved);
+        machine.running = running;
+        machine.halt = undefined;
+      }
+    }
+    throw new Error('a stored transition cannot be taken again');
+  }
+}

@@ -1,0 +1,89 @@
+const { imul } = Math;
+
+/** A growing list of 32-bit words. */
+export class Words {
+  data: Int32Array;
+  length = 0;
+
+  constructor(capacity = 256) {
+    this.data = new Int32Array(capacity);
+  }
+
+  push(word: number): void {
+    if (this.length === this.data.length) this.reserve(1);
+    this.data[this.length++] = word;
+  }
+
+  reserve(count: number): void {
+    if (this.length + count <= this.data.length) return;
+    const data = new Int32Array(this.length + (this.length >> 1) + count);
+    data.set(this.data);
+    this.data = data;
+  }
+
+  get bytes(): number {
+    return this.data.byteLength;
+  }
+}
+
+/** A set of word vectors, which numbers them in order of arrival. It is exact: it keeps them whole. */
+export class Interner {
+  readonly words = new Words();
+  /** Where each vector starts, and where the last one ends. */
+  readonly starts = new Words();
+  /** Open addressing. A slot holds a vector's hash, then one more than its number. */
+  private table = new Int32Array(512);
+
+  constructor() {
+    this.starts.push(0);
+  }
+
+  get size(): number {
+    return this.starts.length - 1;
+  }
+
+  get bytes(): number {
+    return this.words.bytes + this.starts.bytes + this.table.byteLength;
+  }
+
+  /** The number of the first `length` words of a vector. A new vector's is the old `size`. */
+  intern(vector: Int32Array, length: number): number {
+    let hash = length;
+    for (let i = 0; i < length; i++) {
+      hash = imul(hash ^ vector[i], 0x9e3779b1);
+      hash ^= hash >>> 15;
+    }
+    const { table, words, starts } = this;
+    const mask = table.length - 2;
+    let slot = (hash << 1) & mask;
+    for (; table[slot + 1] !== 0; slot = (slot + 2) & mask) {
+      if (table[slot] !== hash) continue;
+      const id = table[slot + 1] - 1;
+      const start = starts.data[id];
+      if (starts.data[id + 1] - start !== length) continue;
+      let i = 0;
+      while (i < length && words.data[start + i] === vector[i]) i++;
+      if (i === length) return id;
+    }
+    words.reserve(length);
+    for (let i = 0; i < length; i++) words.data[words.length++] = vector[i];
+    starts.push(words.length);
+    table[slot] = hash;
+    table[slot + 1] = this.size;
+    if (this.size * 3 > table.length) this.grow();
+    return this.size - 1;
+  }
+
+  private grow(): void {
+    const old = this.table;
+    const table = (this.table = new Int32Array(2 * old.length));
+    const mask = table.length - 2;
+    for (let i = 0; i < old.length; i += 2) {
+      if (old[i + 1] === 0) continue;
+      let slot = (old[i] << 1) & mask;
+      while (table[slot + 1] !== 0) slot = (slot + 2) & mask;
+      table[slot] = old[i];
+      table[slot + 1] = old[i + 1];
+    }
+  }
+}

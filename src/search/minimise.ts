@@ -1,0 +1,132 @@
+import fc from 'fast-check';
+import type { Scenario } from '../lang/scenario';
+import type { Trial } from './arbitraries';
+import { explore } from './exhaustive/explore';
+import type { Counterexample } from './fuzzer';
+import { minimiseSchedule } from './preemptions';
+import type { Sampler } from './sampler';
+import type { Schedule } from './schedule';
+import { simplifications } from './smaller';
+
+/** The effort spent on each candidate. These count work, not time, so that shrinking repeats. */
+const QUICK_SCHEDULES = 256;
+const THOROUGH_SCHEDULES = 4096;
+const STATES = 50_000;
+
+/** Shrinks a counterexample while keeping its signature. */
+export class Minimiser {
+  private best: Counterexample;
+  /** Whether the time budget ended the work early. */
+  private cut = false;
+
+  /** @param deadline A value of `Date.now()`. */
+  constructor(
+    private readonly sampler: Sampler,
+    start: Counterexample,
+    private readonly deadline: number,
+  ) {
+    this.best = { signature: start.signature, scenario: start.scenario, schedule: start.schedule };
+  }
+
+  /**
+   * Lets fast-check shrink the generated value, then tries every single simplification, searching
+   * each exhaustively where that is cheap, and last removes preemptions.
+   *
+   * @param source The arbitrary and seed that generated the scenario, if it was generated.
+   */
+  run(source?: { arbitrary: fc.Arbitrary<Trial>; seed: number }): {
+    counterexample: Counterexample;
+    minimal: boolean;
+  } {
+    // What a `forbid` clause means depends on every operation of its scenario.
+    if (!this.best.signature.startsWith('forbidden-outcome')) {
+      if (source) this.shrinkGenerated(source.arbitrary, source.seed);
+      this.simplify();
+    }
+    const { signature, scenario } = this.best;
+    const shortest = this.expired() ? undefined : this.exhaustively(scenario).schedule;
+    const { runner } = this.sampler;
+    runner.load(scenario);
+    const schedule = minimiseSchedule(runner, signature, shortest ?? this.best.schedule, () =>
+      this.expired(),
+    );
+    return { counterexample: { signature, scenario, schedule }, minimal: !this.cut };
+  }
+
+  private expired(): boolean {
+    return (this.cut ||= Date.now() >= this.deadline);
+  }
+
+  private shrinkGenerated(arbitrary: fc.Arbitrary<Trial>, seed: number): void {
+    const verdicts = new Map([[JSON.stringify(this.best.scenario), true]]);
+    const keepsFinding = ({ scenario, seed }: Trial): boolean => {
+      const key = JSON.stringify(scenario);
+      if (!verdicts.has(key))
+        verdicts.set(
+          key,
+          !this.expired() && this.adopt(scenario, this.randomly(scenario, seed, QUICK_SCHEDULES)),
+        );
+      return verdicts.get(key)!;
+    };
+    // fast-check would take an exception for one more failure, and shrink towards it.
+    const faults: unknown[] = [];
+    const property = fc.property(arbitrary, (trial) => {
+      try {
+        return faults.length > 0 || !keepsFinding(trial);
+      } catch (error) {
+        return faults.push(error) > 0;
+      }
+    });
+    fc.check(property, { seed, numRuns: 1 });
+    if (faults.length > 0) throw faults[0];
+  }
+
+  private simplify(): void {
+    const { scenario } = this.best;
+    const threads = scenario.threads.map((t) => ({
+      ...t,
+      calls: t.calls.map(({ op, args }) => ({ op, args })),
+    }));
+    this.best.scenario = { ...scenario, name: 'minimised', threads, forbid: [] };
+    const keepsFinding = (candidate: Scenario): boolean => {
+      if (this.expired()) return false;
+      if (this.adopt(candidate, this.randomly(candidate, 0, QUICK_SCHEDULES))) return true;
+      const { schedule, complete } = this.exhaustively(candidate);
+      return this.adopt(
+        candidate,
+        schedule ?? (complete ? undefined : this.randomly(candidate, 1, THOROUGH_SCHEDULES)),
+      );
+    };
+    while (simplifications(this.sampler.runner.program, this.best.scenario).some(keepsFinding));
+  }
+
+  private adopt(scenario: Scenario, schedule: Schedule | undefined): boolean {
+    if (schedule) this.best = { ...this.best, scenario, schedule };
+    return schedule !== undefined;
+  }
+
+  private randomly(scenario: Scenario, seed: number, count: number): Schedule | undefined {
+    let schedule: Schedule | undefined;
+    this.sampler.sample(
+      scenario,
+      seed,
+      count,
+      () => (schedule = this.sampler.runner.witness(this.best.signature)) !== undefined,
+    );
+    return schedule;
+  }
+
+  private exhaustively(scenario: Scenario): { schedule?: Schedule; complete: boolean } {
+    const { signature } = this.best;
+    const { found, cut } = explore(this.sampler.runner, scenario, {
+      until: (finding) => finding.signature === signature,
+      maxStates: STATES,
+      deadline: this.deadline,
+    });
+    this.expired();
+    return {
+      schedule: found.find(({ finding }) => finding.signature === signature)?.schedule,
+      complete: !cut,
+    };
+  }
+}

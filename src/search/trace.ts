@@ -1,0 +1,119 @@
+import type { Site } from '../lang/emit';
+import { Field, type Op } from '../lang/instructions';
+import { Limit } from '../lang/limits';
+import { PTL } from '../lang/link';
+import type { Scenario } from '../lang/scenario';
+import { Bits } from '../lang/values';
+import { DONE, Slot } from '../machine/core';
+import type { Machine } from '../machine/machine';
+import { Cell } from '../machine/memory';
+import type { Finding } from '../oracles/finding';
+import type { Runner } from './runner';
+import { threadOf, type Schedule } from './schedule';
+
+/** The part of a state that a reader follows. */
+export interface Snapshot {
+  /** By address; addresses outside the scenario are 0 and empty. */
+  ptes: number[];
+  stale: number[][];
+  /** By frame. */
+  frames: { refs: number; data: number }[];
+  /** The threads that hold a ptl, one bit each. */
+  ptlHolders: number;
+}
+
+export interface TraceStep {
+  thread: number;
+  /** Which of the thread's operations the step belongs to. */
+  call: number;
+  /** The index of its instruction. */
+  instruction: number;
+  op: Op;
+  site: Site;
+  args: number[];
+  value: number;
+  /** For an access: the stale entry that it used, or 0. */
+  stale: number;
+  /** Where the thread's next step is, unless the operation has returned. */
+  next?: Site;
+  findings: Finding[];
+  after: Snapshot;
+}
+
+/** A run, recorded step by step. */
+export interface Trace {
+  start: Snapshot;
+  steps: TraceStep[];
+  findings: Finding[];
+  /** Moves of the schedule that could not be taken. */
+  skipped: number;
+  /** Where each unfinished thread stands at the end. */
+  pending: (Site | undefined)[];
+}
+
+/** How much of an endless loop is recorded. */
+const LOOP_STEPS = 12;
+
+function snapshot(machine: Machine): Snapshot {
+  const { cells } = machine.memory;
+  const { tlbs, variables } = machine.parts;
+  const state: Snapshot = { ptes: [], stale: [], frames: [], ptlHolders: 0 };
+  for (let addr = 0; addr < Limit.Addresses; addr++) {
+    const stale = [];
+    for (let i = 0; i < tlbs.count(addr); i++) stale.push(tlbs.entry(addr, i));
+    state.ptes.push(cells[Cell.Pte + addr]);
+    state.stale.push(stale);
+    if (machine.addresses & (1 << addr))
+      state.ptlHolders |= cells[variables.cell(variables.element(PTL.id, addr))] & Bits.Threads;
+  }
+  for (let frame = 0; frame < cells[Cell.FramesUsed]; frame++) {
+    state.frames.push({ refs: cells[Cell.Refs + frame], data: cells[Cell.Data + frame] });
+  }
+  return state;
+}
+
+/** Replays a schedule and records it. This uses no random numbers. */
+export function trace(runner: Runner, scenario: Scenario, schedule: Schedule): Trace {
+  const { machine, program, findings } = runner;
+  const siteOf = (thread: number): Site | undefined =>
+    machine.pcOf(thread) === DONE
+      ? undefined
+      : program.instructions[machine.pcOf(thread) / Field.Width].site;
+  runner.load(scenario);
+  const start = snapshot(machine);
+  const steps: TraceStep[] = [];
+  const calls = scenario.threads.map(() => 0);
+  const most =
+    schedule.moves.length + (schedule.loop ? Math.max(LOOP_STEPS, schedule.loop.length) : 0);
+  let seen = 0;
+  runner.observer = (step) => {
+    if (steps.length === most) return;
+    const thread = threadOf(step);
+    const instruction = machine.pc / Field.Width;
+    const { op, site } = program.instructions[instruction];
+    const call = calls[thread];
+    calls[thread] = machine.memory.cells[machine.block(thread) + Slot.Call];
+    steps.push({
+      thread,
+      call,
+      instruction,
+      op,
+      site,
+      args: [machine.a, machine.b, machine.c],
+      value: machine.value,
+      stale: machine.parts.tables.usedStale,
+      next: calls[thread] === call ? siteOf(thread) : undefined,
+      findings: findings.slice(seen, (seen = findings.length)),
+      after: snapshot(machine),
+    });
+  };
+  const skipped = runner.follow(schedule);
+  runner.observer = undefined;
+  return {
+    start,
+    steps,
+    findings: [...findings],
+    skipped,
+    pending: calls.map((_, thread) => siteOf(thread)),
+  };
+}
