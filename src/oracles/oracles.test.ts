@@ -1,0 +1,335 @@
+import { verdictOf } from '../campaign/result';
+import { searchScenario } from '../campaign/exhaustive';
+import { compileModel, findScenario } from '../lang/load';
+import { explore } from '../search/exhaustive/explore';
+import { Runner } from '../search/runner';
+import { BARE, signatures } from '../testing/model';
+import { judge } from './oracles';
+
+const model = (body) => `${BARE} spinlock s; mutex m; rwsem r; shared v; op go(addr a) { ${body} }`;
+const locked = (body) => `spin_lock(ptl(a)); ${body} spin_unlock(ptl(a));`;
+
+const CLEAR = 'old = ptep_get_and_clear(a) & _PAGE_PFN; flush(a);';
+const ALONE = 'page A rw = 1; cpu { go(A); }';
+const READER = `${ALONE} device { read(A); }`;
+const WRITER = `${ALONE} device { write(A, 2); }`;
+
+// Each body is given the statement that breaks it, and then the one that mends it.
+describe.each([
+  {
+    kind: 'rule-a',
+    when: 'a page is freed before the notification',
+    family: 'rules',
+    scenario: ALONE,
+    body: (x) => locked(CLEAR) + x,
+    bad: 'put_page(old); notify(a);',
+    good: 'notify(a); put_page(old);',
+  },
+  {
+    kind: 'rule-a',
+    when: 'the notification is for another address',
+    family: 'rules',
+    scenario: ALONE,
+    body: (x) => `${locked(CLEAR)} ${x} put_page(old);`,
+    bad: 'notify(a + 1);',
+    good: 'notify(a);',
+  },
+  {
+    kind: 'rule-b',
+    when: 'the notification follows the set',
+    family: 'rules',
+    scenario: ALONE,
+    body: (x) => `p = page_with(1); ${locked(CLEAR + x)}`,
+    bad: 'set_pte_at(a, p | RW); notify(a);',
+    good: 'notify(a); set_pte_at(a, p | RW);',
+  },
+  {
+    kind: 'rule-b',
+    when: 'read-only pages differ in content',
+    family: 'rules',
+    scenario: 'page A ro = 1; cpu { go(A); }',
+    body: (x) => x + locked(`${CLEAR} set_pte_at(a, p | RO);`),
+    bad: 'p = page_with(2);',
+    good: 'p = page_with(1);',
+  },
+  {
+    kind: 'rule-b',
+    when: 'an equal page is mapped writable',
+    family: 'rules',
+    scenario: 'page A ro = 1; cpu { go(A); }',
+    body: (x) => `p = page_with(1); ${locked(CLEAR + x)}`,
+    bad: 'set_pte_at(a, p | RW);',
+    good: 'set_pte_at(a, p | RO);',
+  },
+  {
+    kind: 'unbalanced-range',
+    when: 'a range stays open',
+    family: 'rules',
+    scenario: ALONE,
+    body: (x) => `open_range(0, 1); ${x}`,
+    bad: '',
+    good: 'close_range(0, 1);',
+  },
+  {
+    kind: 'unbalanced-range',
+    when: 'another range is closed',
+    family: 'rules',
+    scenario: ALONE,
+    body: (x) => `open_range(0, 1); ${x}`,
+    bad: 'close_range(0, 2);',
+    good: 'close_range(0, 1);',
+  },
+  {
+    kind: 'sleep-in-atomic',
+    when: 'a page is allocated under a spinlock',
+    family: 'rules',
+    scenario: ALONE,
+    body: (x) => x,
+    bad: locked('alloc_page();'),
+    good: 'mutex_lock(m); alloc_page(); mutex_unlock(m);',
+  },
+  {
+    kind: 'lock-misuse',
+    when: 'an entry changes without its ptl',
+    family: 'rules',
+    scenario: ALONE,
+    body: (x) => x,
+    bad: CLEAR,
+    good: locked(CLEAR),
+  },
+  {
+    kind: 'lock-misuse',
+    when: 'a lock is kept',
+    family: 'rules',
+    scenario: ALONE,
+    body: (x) => `spin_lock(s); ${x}`,
+    bad: '',
+    good: 'spin_unlock(s);',
+  },
+  {
+    kind: 'lock-misuse',
+    when: 'a lock is released in the wrong mode',
+    family: 'rules',
+    scenario: ALONE,
+    body: (x) => `down_read(r); ${x}`,
+    bad: 'up_write(r);',
+    good: 'up_read(r);',
+  },
+  {
+    kind: 'use-after-free',
+    when: 'a device can reach a freed page',
+    family: 'harms',
+    scenario: READER,
+    body: (x) => `promise_discard(a, a + 1); ${locked(CLEAR)} ${x}`,
+    bad: 'put_page(old); notify(a);',
+    good: 'notify(a); put_page(old);',
+  },
+  {
+    kind: 'stale-read',
+    when: 'a device reads the old page after a write to the new',
+    family: 'harms',
+    scenario: 'page A ro = 1; cpu { go(A); write(A, 2); } device { read(A); }',
+    body: (x) => `p = page_with(1); ${locked(`${CLEAR} ${x} set_pte_at(a, p | RW);`)}`,
+    bad: '',
+    good: 'notify(a);',
+  },
+  {
+    kind: 'lost-write',
+    when: 'a page is copied while a device can write to it',
+    family: 'harms',
+    scenario: WRITER,
+    body: (x) => `p = alloc_page(); ${locked(`${CLEAR} ${x} set_pte_at(a, p | RW);`)}`,
+    bad: 'copy_page(p, old); notify(a);',
+    good: 'notify(a); copy_page(p, old);',
+  },
+  {
+    kind: 'revoked-access',
+    when: 'a write outlives a write-protect',
+    family: 'harms',
+    scenario: WRITER,
+    body: (x) =>
+      `promise_revoke(a, a + 1, PROT_WRITE); ${locked('ptep_clear_bits(a, _PAGE_RW);')} ${x}`,
+    bad: 'flush(a);',
+    good: 'notify(a);',
+  },
+  {
+    kind: 'revoked-access',
+    when: 'a read outlives a discard',
+    family: 'harms',
+    scenario: READER,
+    body: (x) => `promise_discard(a, a + 1); ${locked(CLEAR)} ${x}`,
+    bad: '',
+    good: 'notify(a);',
+  },
+  {
+    kind: 'forbidden-outcome',
+    site: 'test',
+    when: 'an increment is lost',
+    family: 'harms',
+    scenario: 'page A rw; cpu { x = go(A); } cpu { y = go(A); } forbid (x == y);',
+    body: (x) => x,
+    bad: 'n = v + 1; v = n; return n;',
+    good: 'return atomic_add_return(1, &v);',
+  },
+  {
+    kind: 'deadlock',
+    when: 'two locks are taken in either order',
+    family: 'harms',
+    scenario: 'page A rw, B rw; cpu { go(A); } cpu { go(B); }',
+    body: (x) => `${x} ${locked('spin_lock(ptl(1 - a)); spin_unlock(ptl(1 - a));')}`,
+    bad: '',
+    good: 'a = 0;',
+  },
+  {
+    kind: 'no-progress',
+    when: 'a thread polls for what never comes',
+    family: 'harms',
+    scenario: 'page A rw, B rw; cpu { go(A); } cpu { go(B); }',
+    body: (x) => `if (a) ${x} else while (v != 1) {}`,
+    bad: 'v = 2;',
+    good: 'v = 1;',
+  },
+  {
+    kind: 'no-progress',
+    when: 'a loop with no step never ends',
+    family: 'harms',
+    scenario: ALONE,
+    body: (x) => `for (i = v; i < 3; ${x}) {}`,
+    bad: '',
+    good: 'i++',
+  },
+  {
+    kind: 'kernel-bug',
+    when: 'NULL is used as a page',
+    family: 'all',
+    scenario: ALONE,
+    body: (x) => `get_page(${x});`,
+    bad: 'NULL',
+    good: 'page_at(a)',
+  },
+])('$kind', ({ kind, site = 'go', when, family, scenario, body, bad, good }) => {
+  test(`fires when ${when}, and not once that is mended`, () => {
+    expect(signatures(model(body(bad)), scenario, family)).toEqual([`${kind} at ${site}`]);
+    expect(signatures(model(body(good)), scenario)).toEqual([]);
+  });
+});
+
+test('each family reports only its own kinds', () => {
+  const early = model(`promise_discard(a, a + 1); ${locked(CLEAR)} put_page(old); notify(a);`);
+  expect(signatures(early, READER, 'rules')).toEqual(['rule-a at go']);
+  expect(signatures(early, READER, 'harms')).toEqual(['use-after-free at go']);
+  expect(signatures(early, READER, 'all')).toEqual(['rule-a at go', 'use-after-free at go']);
+});
+
+describe('an access that overlaps an unfinished MADV_DONTNEED', () => {
+  const race = 'page A anon = 1; cpu { madvise_dontneed(A); } device { write(A, 2); read(A); }';
+
+  test.each(['linux-6.1', 'linux-6.12'])('is harmless on %s', (name) => {
+    expect(signatures(`include "${name}";`, race)).toEqual([]);
+  });
+
+  test('can see the old page after a CPU has seen the new one', () => {
+    const scenario = `page A anon = 1; cpu { madvise_dontneed(A); }
+      cpu { fresh = read(A); signal(); } device { wait(); old = read(A); }
+      forbid (fresh == 0 && old == 1);`;
+    const waiting =
+      'include "linux-6.1"; device iommu { op wait() { wait_while(&signalled, false); } }';
+    expect(signatures(waiting, scenario)).toEqual(['forbidden-outcome at test']);
+  });
+
+  test('is harmful once the page is freed', () => {
+    expect(signatures('include "mutants/unmap-free-before-notify";', race, 'harms')).toEqual([
+      'use-after-free at zap_page_range',
+    ]);
+  });
+});
+
+describe('a known finding', () => {
+  async function search(calls) {
+    const program = compileModel(
+      'known.mmu',
+      `${model(locked('might_sleep();'))}
+      op twin(addr a) { ${locked('might_sleep();')} }
+      op leak() { mutex_lock(m); }
+      known sleep-in-atomic at go "It is" "accepted.";
+      scenario test { page A rw; cpu { ${calls} } }`,
+    );
+    return (await searchScenario(new Runner(program, 'all'), findScenario(program, 'test'), {}))
+      .results;
+  }
+
+  test('is shown, and fails only a strict run', async () => {
+    const results = await search('go(A);');
+    expect(results.map(({ known }) => known)).toEqual(['It is accepted.']);
+    expect([verdictOf(results, [], false), verdictOf(results, [], true)]).toEqual(['pass', 'fail']);
+  });
+
+  test('hides neither its kind at another site, nor another kind, later in the same run', async () => {
+    const results = await search('go(A); twin(A); leak();');
+    expect(
+      Object.fromEntries(results.map(({ signature, known }) => [signature, known ?? null])),
+    ).toEqual({
+      'sleep-in-atomic at go': 'It is accepted.',
+      'sleep-in-atomic at twin': null,
+      'lock-misuse at leak': null,
+    });
+    expect(verdictOf(results, [], false)).toBe('fail');
+  });
+});
+
+describe('a wp_page_copy of the user’s own', () => {
+  const OVERRIDE = `
+include "linux-6.1";
+
+// Replaces the included path of this name.
+path wp_page_copy(addr, orig) {
+	old = pte_page(orig);
+	new = alloc_page();
+	copy_page(new, old);
+	mmu_notifier_invalidate_range_start(addr, addr + 1);
+	spin_lock(ptl(addr));
+	if (pte_same(ptep_get(addr), orig)) {
+		ptep_clear_flush(addr);              // was ptep_clear_flush_notify
+		set_pte_at(addr, pte_mkwrite(mk_pte(new)));
+		put_page(old);
+	} else {
+		put_page(new);
+	}
+	spin_unlock(ptl(addr));
+	mmu_notifier_invalidate_range_end(addr, addr + 1);
+	put_page(old);
+}
+
+// The documented race, folded into four threads. Pages start at 0.
+scenario two_cow_faults {
+	page A cow, B cow;
+	cpu { write(A, 1); }
+	cpu { write(B, 1); }
+	cpu { write(A, 2); write(B, 2); }
+	device { b = read(B); a = read(A); }
+	forbid (b == 2 && a == 0);
+}
+`;
+
+  test('gives the documented race when it defers the notification', () => {
+    const program = compileModel('own.mmu', OVERRIDE);
+    const { found } = explore(judge(program, 'all'), findScenario(program, 'two_cow_faults'), {
+      until: ({ kind }) => kind === 'forbidden-outcome',
+    });
+    expect(found.map(({ finding }) => finding.signature).sort()).toEqual([
+      'forbidden-outcome at two_cow_faults',
+      'rule-b at wp_page_copy',
+      'stale-read at wp_page_copy',
+    ]);
+  });
+
+  test('is mended by notifying under the ptl', () => {
+    const race = 'page A cow; cpu { write(A, 1); } cpu { write(A, 2); } device { read(A); }';
+    const mended = OVERRIDE.replace('ptep_clear_flush(', 'ptep_clear_flush_notify(');
+    expect(signatures(OVERRIDE, race)).toEqual([
+      'rule-b at wp_page_copy',
+      'stale-read at wp_page_copy',
+    ]);
+    expect(signatures(mended, race)).toEqual([]);
+  });
+});
