@@ -7,6 +7,8 @@ module.exports = ts.config(
   js.configs.recommended,
   ts.configs.recommended,
   { languageOptions: { globals: { ...globals.node, ...globals.jest } } },
+  // Enums of limits and bit masks repeat values on purpose.
+  { rules: { '@typescript-eslint/no-duplicate-enum-values': 'off' } },
   { files: ['**/*.js'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['src/**/*.ts'],

@@ -86,7 +86,11 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
     await setImmediate();
   }
 
-  const doubts = unreachedDoubts(program, tally.reached);
+  const doubts = unreachedDoubts(
+    program,
+    tally.reached,
+    (options.scenario ?? options.ops) !== undefined,
+  );
   if (signal?.aborted) doubts.unshift('the run was interrupted');
   else if (tally.scenarios === 0) doubts.unshift('no scenario ran');
   else if (runs !== Infinity && tally.scenarios < runs)

@@ -55,9 +55,14 @@ export function describe(...args: Parameters<typeof reproduce>): Result {
   return result;
 }
 
-/** A doubt for each of the model's own paths in which no step ran. */
-export function unreachedDoubts(program: Program, reached: string[]): string[] {
+/**
+ * A doubt for each of the user's own paths in which no step ran. A search that the user has
+ * `narrowed` may leave some out, but not all.
+ */
+export function unreachedDoubts(program: Program, reached: string[], narrowed: boolean): string[] {
+  const own = program.own.paths;
+  if (narrowed && own.some((name) => reached.includes(name))) return [];
   return unreachedPaths(program, reached)
-    .filter((name) => program.own.paths.includes(name))
+    .filter((name) => own.includes(name))
     .map((name) => `${name} was never reached`);
 }

@@ -12,7 +12,7 @@ import { plural } from '../lang/errors';
 import { loadModel } from '../lang/load';
 import type { Family } from '../oracles/oracles';
 import { countResults } from '../report/result';
-import { unreachedPaths } from '../search/coverage';
+import { describeCoverage, unreachedPaths } from '../search/coverage';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
 import { integer, newSeed, option, seconds } from './options';
 import { interruption, Output } from './output';
@@ -136,14 +136,8 @@ async function run(models: string[], flags: Flags): Promise<void> {
 }
 
 function summarise({ program, tally, results }: Campaign): string {
-  const missed = unreachedPaths(program, tally.reached);
-  const paths =
-    missed.length === 0
-      ? `all ${tally.reached.length} paths`
-      : plural(tally.reached.length, 'path');
   return (
     `${program.text.name}: ${countResults(results)} in ${plural(tally.scenarios, 'scenario')}, ` +
-    `${plural(tally.schedules, 'schedule')} and ${plural(tally.steps, 'step')}, through ${paths}.` +
-    (missed.length > 0 ? ` Never reached: ${missed.join(', ')}.` : '')
+    `${plural(tally.schedules, 'schedule')} and ${plural(tally.steps, 'step')}, ${describeCoverage(program, tally.reached)}.`
   );
 }

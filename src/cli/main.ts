@@ -24,10 +24,18 @@ async function main(): Promise<void> {
   try {
     await program.parseAsync();
   } catch (error) {
-    if (error instanceof InputError) new Output().error(error.message);
-    else if (!(error instanceof CommanderError)) throw error;
-    process.exitCode =
-      error instanceof CommanderError && error.exitCode === 0 ? EXIT.pass : EXIT.usage;
+    if (error instanceof CommanderError && error.exitCode === 0) return;
+    if (!(error instanceof InputError || error instanceof CommanderError)) throw error;
+    const output = new Output(process.argv.includes('--json'));
+    // Commander has printed its own message.
+    if (error instanceof InputError) output.error(error.message);
+    output.object({
+      verdict: 'inconclusive',
+      seed: null,
+      findings: [],
+      error: error.message.replace(/^error: /, ''),
+    });
+    process.exitCode = EXIT.usage;
   }
 }
 

@@ -33,11 +33,8 @@ export const option = {
       integer(-(2 ** 31), 2 ** 32 - 1),
     ),
   time: (what: string) => new Option('--time <seconds>', what).argParser(seconds),
-  oracles: () =>
-    new Option(
-      '--oracles <family>',
-      'judge by the rules, the harms or both (default: all)',
-    ).choices(FAMILIES),
+  oracles: (what = 'judge by the rules, the harms or both (default: all)') =>
+    new Option('--oracles <family>', what).choices(FAMILIES),
   corpus: () => new Option('--corpus <dir>', 'where findings are saved').default('corpus'),
   strict: () => new Option('--strict', 'fail on known findings too'),
   ops: () =>

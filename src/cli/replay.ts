@@ -15,7 +15,7 @@ const DEFAULT_SECONDS = 60;
 
 interface Flags {
   against?: string;
-  time: number;
+  time?: number;
   oracles?: Family;
   corpus?: string;
   json?: boolean;
@@ -34,8 +34,10 @@ export function replayCommand(): Command {
     .description('replay saved entries, or search their scenarios on another model')
     .argument('<path...>', 'entries, whose timelines are shown, or folders of them')
     .option('--against <model>', "search every schedule of each entry's scenario on this model")
-    .addOption(option.time('with --against: the limit for each entry').default(DEFAULT_SECONDS))
-    .addOption(option.oracles())
+    .addOption(
+      option.time(`with --against: the limit for each entry (default: ${DEFAULT_SECONDS})`),
+    )
+    .addOption(option.oracles("with --against: judge by these (default: the entry's)"))
     .option('--corpus <dir>', 'with --against: save what is found here')
     .addOption(option.json())
     .addHelpText('after', '\nExample:\n  mmufuzz replay corpus/mutants --against linux-6.12')
@@ -44,6 +46,11 @@ export function replayCommand(): Command {
 
 async function run(paths: string[], flags: Flags): Promise<void> {
   const output = new Output(flags.json);
+  const needless = (['time', 'oracles', 'corpus'] as const).find(
+    (name) => flags[name] !== undefined,
+  );
+  if (needless && flags.against === undefined)
+    throw new InputError(`--${needless} needs --against: a plain replay searches nothing`);
   const program = flags.against === undefined ? undefined : loadModel(flags.against);
   const signal = program && interruption();
   const outcomes: Outcome[] = [];
@@ -117,7 +124,7 @@ async function against(
     program,
     flags.oracles,
     {
-      deadline: Date.now() + flags.time * 1000,
+      deadline: Date.now() + (flags.time ?? DEFAULT_SECONDS) * 1000,
       corpus: flags.corpus,
       signal,
       onProgress: (count) => output.progress(() => `${file}: ${plural(count, 'state')}`),

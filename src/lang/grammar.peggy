@@ -85,14 +85,15 @@ Statement
   / label:Name ":" _ { return node('label', { label }); }
   / @Simple ";" _
 
-Simple = target:Reference change:Change? {
+Simple = target:Reference change:(Change / !Assigns) {
     if (change) return node('assign', { target, ...change });
     if (target.type !== 'call') error('this statement does nothing: expected a call or an assignment');
     return node('run', { call: target });
   }
 Change
   = op:("++" / "--") _ { return { op: op[0], value: number(1) }; }
-  / op:$([-+|&^*] / "<<" / ">>")? "=" !"=" _ value:Expression { return { op: op || undefined, value }; }
+  / op:Assigns value:Expression { return { op: op || undefined, value }; }
+Assigns "an assignment" = @$([-+|&^*] / "<<" / ">>")? "=" !"=" _
 
 Expression = condition:Binary choice:("?" _ @Expression ":" _ @Expression)?
   { return choice ? node('choice', { condition, then: choice[0], otherwise: choice[1] }) : condition; }

@@ -6,7 +6,7 @@ import { parse } from './parse';
 import { compile, type ModelText, type Program } from './program';
 import { resolveScenario, type Scenario } from './scenario';
 import { Source } from './source';
-import { readText } from './text';
+import { normalise, readText } from './text';
 
 const BUILTINS = join(__dirname, '..', 'models');
 
@@ -42,7 +42,7 @@ export function compileModel(name: string, text: string, folder = '.'): Program 
 function compileFrom(name: string, root: string, folder: string, rootText?: string): Program {
   return compile(name, root, (key, at) => {
     const path = isUserKey(key) ? join(folder, key) : join(BUILTINS, key);
-    if (!at && rootText !== undefined) return new Source(path, rootText);
+    if (!at && rootText !== undefined) return new Source(path, normalise(rootText));
     const bare = key.slice(0, -'.mmu'.length);
     if (at && !isUserKey(key) && !builtinFiles().includes(bare)) {
       const hint = existsSync(join(folder, key))

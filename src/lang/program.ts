@@ -2,7 +2,7 @@ import type { KnownNode, Routine } from './ast';
 import { check } from './check';
 import type { Instruction } from './emit';
 import { fail, suggest } from './errors';
-import { expandIncludes, type Reader } from './include';
+import { expandIncludes, isUserKey, type Reader } from './include';
 import { Field, isJump, Op } from './instructions';
 import { KINDS, signature } from './kinds';
 import { Limit } from './limits';
@@ -35,7 +35,7 @@ export interface Program {
   operations: Map<string, Operation>;
   states: Map<string, StartState>;
   scenarios: Map<string, Scenario>;
-  /** The scenarios and paths that the model's own file defines or edits. */
+  /** The scenarios in the model's own file, and the paths that a user's file defines or edits. */
   own: { scenarios: string[]; paths: string[] };
   /** The reason for each known signature. */
   known: Map<string, string>;
@@ -83,6 +83,9 @@ export function compile(name: string, root: string, read: Reader): Program {
       device: deviceOf(linked, key),
       types: typesOf(routine),
       weight,
+      accesses: program.instructions
+        .slice(entry)
+        .some(({ op }) => op === Op.TlbRead || op === Op.TlbWrite),
       path: program.paths.indexOf(key),
       entry,
     });
@@ -114,7 +117,8 @@ export function compile(name: string, root: string, read: Reader): Program {
         `no operation calls ${node.name}${suggest(node.name, reachable) || '; declare an op that does'}`,
       );
     }
-    if (!program.own.paths.includes(node.name)) program.own.paths.push(node.name);
+    if (isUserKey(root) && !program.own.paths.includes(node.name))
+      program.own.paths.push(node.name);
   }
   for (const [key, node] of linked.scenarios)
     program.scenarios.set(key, resolveScenario(program, node));

@@ -13,9 +13,11 @@ export function withFile<T>(verb: string, path: string, action: () => T): T {
   }
 }
 
-/** The text of a model or an entry, with plain line ends. */
+/** Text with no byte-order mark, and with plain line ends. */
+export const normalise = (text: string): string =>
+  text.replace(/^\uFEFF/, '').replace(/\r\n?/g, '\n');
+
+/** The text of a model or an entry. */
 export function readText(path: string): string {
-  return withFile('read', path, () => readFileSync(path, 'utf8'))
-    .replace(/^\uFEFF/, '')
-    .replace(/\r\n?/g, '\n');
+  return normalise(withFile('read', path, () => readFileSync(path, 'utf8')));
 }

@@ -13,6 +13,8 @@ export interface Operation {
   device: number;
   types: ParameterType[];
   weight: number;
+  /** It loads or stores through a TLB. */
+  accesses: boolean;
   /** Its number among the program's paths. */
   path: number;
   /** The index of its first instruction. */

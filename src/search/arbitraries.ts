@@ -100,42 +100,51 @@ export function trials(program: Program, selection: Selection = {}): fc.Arbitrar
   const { ops, states } = selected(program, selection);
   const isOwn = ({ name }: Operation): boolean => program.own.paths.includes(name);
   const cpuOps = weighted(ops, (op) => op.weight * (isOwn(op) ? OWN_WEIGHT : 1));
+  const accesses = cpuOps.filter((op) => op.accesses);
   const devices = program.devices
     .map(({ name }, i) => ({ name, ops: weighted(operationsOf(program, i), (op) => op.weight) }))
     .filter((device) => device.ops.length > 0);
   const raw = fc.record({
     sharedPtl: fc.constantFrom(false, false, true),
     pages: sized(
-      fc.record({ state: fc.constantFrom(...states), value: fc.constantFrom(0, 0, 0, 1) }),
+      fc.record({
+        state: fc.constantFrom(states[0], states[0], ...states),
+        value: fc.constantFrom(0, 0, 0, 1),
+      }),
       [3, 5, 2, 1],
     ),
     palette: fc.array(fc.constantFrom(...cpuOps), { minLength: 2, maxLength: 4 }),
-    cpus: sized(sized(rawCall, [5, 3, 1]), [1, 4, 3, 1]),
+    cpus: sized(sized(rawCall, [6, 3, 1]), [4, 4, 1]),
+    // Harm shows only in an access, so most scenarios get a thread of accesses whatever they drew.
+    user: fc.option(sized(rawCall, [3, 1]), { freq: 4 }),
     devices: sized(
       fc.record({ device: fc.nat(SPAN - 1), calls: sized(rawCall, [3, 3, 1]) }),
       [2, 1],
     ),
     seed: fc.noShrink(fc.integer()),
   });
-  return fc.noBias(raw).map(({ sharedPtl, pages, palette, cpus, devices: deviceThreads, seed }) => {
-    const calls = (list: RawCall[], from: Operation[]): Call[] =>
-      list.map((call) => toCall(from[call.op % from.length], call, pages.length));
-    const threads: Thread[] = cpus.map((list) => ({ calls: calls(list, palette) }));
-    for (const thread of devices.length > 0 ? deviceThreads : []) {
-      const device = devices[thread.device % devices.length];
-      threads.push({ device: device.name, calls: calls(thread.calls, device.ops) });
-    }
-    const scenario: Scenario = {
-      name: 'generated',
-      ptl: sharedPtl ? 'shared' : 'split',
-      pages: pages.map(({ state, value }, i) => ({
-        name: pageName(i),
-        state,
-        value: program.states.get(state)!.hasValue ? value : 0,
-      })),
-      threads,
-      forbid: [],
-    };
-    return { scenario, seed };
-  });
+  return fc
+    .noBias(raw)
+    .map(({ sharedPtl, pages, palette, cpus, user, devices: deviceThreads, seed }) => {
+      const calls = (list: RawCall[], from: Operation[]): Call[] =>
+        list.map((call) => toCall(from[call.op % from.length], call, pages.length));
+      const threads: Thread[] = cpus.map((list) => ({ calls: calls(list, palette) }));
+      if (user && accesses.length > 0) threads.push({ calls: calls(user, accesses) });
+      for (const thread of devices.length > 0 ? deviceThreads : []) {
+        const device = devices[thread.device % devices.length];
+        threads.push({ device: device.name, calls: calls(thread.calls, device.ops) });
+      }
+      const scenario: Scenario = {
+        name: 'generated',
+        ptl: sharedPtl ? 'shared' : 'split',
+        pages: pages.map(({ state, value }, i) => ({
+          name: pageName(i),
+          state,
+          value: program.states.get(state)!.hasValue ? value : 0,
+        })),
+        threads,
+        forbid: [],
+      };
+      return { scenario, seed };
+    });
 }

@@ -13,6 +13,15 @@ export function reachedPaths({ program, machine }: Runner): string[] {
 
 /** The paths that took no step, apart from included operations that are not for the fuzzer. */
 export function unreachedPaths(program: Program, reached: string[]): string[] {
-  const counts = (name: string): boolean => program.operations.get(name)?.weight !== 0;
+  const counts = (name: string): boolean =>
+    program.operations.get(name)?.weight !== 0 || program.own.paths.includes(name);
   return program.stepPaths.filter((name) => !reached.includes(name) && counts(name));
+}
+
+/** "through 32 of 34 paths (never a, b)". A long list is left to the JSON. */
+export function describeCoverage(program: Program, reached: string[]): string {
+  const missed = unreachedPaths(program, reached);
+  if (missed.length === 0) return `through all ${reached.length} paths`;
+  const named = missed.length <= 6 ? ` (never ${missed.join(', ')})` : '';
+  return `through ${reached.length} of ${reached.length + missed.length} paths${named}`;
 }

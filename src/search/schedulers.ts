@@ -8,14 +8,16 @@ import { LAST_CHOICE, move, type Move } from './schedule';
 export type Random = seedrandom.PRNG;
 
 export interface Scheduler {
-  /** A run begins. `steps` is how long the previous run of the scenario was. */
-  start(random: Random, steps: number): void;
+  /** A run begins. If it is this scheduler's `first` of a scenario, earlier runs must not matter. */
+  start(random: Random, first: boolean): void;
   /** The next move, by one of the `enabled` threads, after `taken` steps. */
   pick(enabled: number, taken: number): Move;
 }
 
 /** An access takes a stale entry, where there is one, three times in four. */
 const CHOICES = new Uint8Array([0, 0, 1, 1, 1, 2, LAST_CHOICE, LAST_CHOICE]);
+
+const FIRST_GUESS = 60;
 
 const below = (random: Random, bound: number): number => (random.int32() >>> 1) % bound;
 
@@ -33,10 +35,9 @@ class Uniform implements Scheduler {
   }
 }
 
-/** Runs the enabled thread of highest priority, and lets a subclass say when that one drops. */
+/** Runs the enabled thread of highest priority, and lets a subclass say when that drops to the lowest. */
 abstract class Priorities implements Scheduler {
-  protected random!: Random;
-  private readonly priority = new Int32Array(Limit.Threads);
+  protected readonly priority = new Int32Array(Limit.Threads);
   private lowest = 0;
   private choices = 0;
   private current = -1;
@@ -45,11 +46,12 @@ abstract class Priorities implements Scheduler {
 
   constructor(protected readonly machine: Machine) {}
 
-  /** Whether the thread that took step number `taken` now goes to the back. */
+  abstract start(random: Random, first: boolean): void;
+
+  /** Whether the thread that has just taken step number `taken` goes to the back. */
   protected abstract drops(taken: number): boolean;
 
-  start(random: Random, _steps: number): void {
-    this.random = random;
+  protected shuffle(random: Random): void {
     for (let t = 0; t < this.machine.threads; t++) this.priority[t] = random.int32() >>> 2;
     this.choices = random.int32();
     this.lowest = this.lastEnabled = this.lastTaken = 0;
@@ -78,44 +80,61 @@ abstract class Priorities implements Scheduler {
 /**
  * PCT, from Burckhardt et al., "A Randomized Scheduler with Probabilistic Guarantees of Finding
  * Bugs" (ASPLOS 2010). Unlike the paper's, it draws a depth from 2 to 4 for each run, takes the
- * run's length from the previous run, and a later change point always gives a lower priority.
+ * run's length from its previous run, and a later change point always gives a lower priority.
  */
 class Pct extends Priorities {
-  private readonly points = new Int32Array(3);
+  private readonly changes = new Int32Array(3);
+  private length = 0;
 
-  override start(random: Random, steps: number): void {
-    super.start(random, steps);
+  start(random: Random, first: boolean): void {
+    this.shuffle(random);
     const count = 1 + below(random, 3);
-    for (let i = 0; i < 3; i++) this.points[i] = i < count ? 1 + below(random, steps + 1) : 0;
+    const length = first ? FIRST_GUESS : this.length;
+    for (let i = 0; i < 3; i++) this.changes[i] = i < count ? 1 + below(random, length + 1) : 0;
   }
 
   protected drops(taken: number): boolean {
-    return taken === this.points[0] || taken === this.points[1] || taken === this.points[2];
+    this.length = taken;
+    return taken === this.changes[0] || taken === this.changes[1] || taken === this.changes[2];
   }
 }
 
 /**
- * PCT with its change points drawn mostly where a race can begin: after a pte changes, after a page
- * is copied, read or let go, and after a spinlock is dropped while a TLB may hold a stale entry.
+ * Preempts only where a race can begin: after a page is copied or compared, and after a change,
+ * unlock or put that leaves a TLB with a stale entry. Devices usually wait for such a moment.
  */
 class Windows extends Priorities {
+  private random!: Random;
+  private odds = 0;
+
+  start(random: Random): void {
+    const { machine, priority } = this;
+    this.shuffle(random);
+    this.random = random;
+    // Low odds reach a window late in a long path; high odds open several at once.
+    this.odds = 2 << below(random, 3);
+    for (let t = 0; t < machine.threads; t++) {
+      if (machine.deviceOf(t) >= 0 && (priority[t] & 7) !== 0) priority[t] >>= 8;
+    }
+  }
+
   protected drops(): boolean {
-    const { machine } = this;
-    let odds = 32;
+    const { machine, random } = this;
     switch (machine.program.code[machine.pc]) {
+      case Op.PteSet:
       case Op.SpinUnlock:
       case Op.PutPage:
-        if (machine.parts.tlbs.anyStale()) odds = 3;
-        break;
-      case Op.PteSet:
-      case Op.PteClear:
+        return machine.parts.tlbs.anyStale() && below(random, this.odds) === 0;
       case Op.CopyPage:
       case Op.PageLoad:
-      case Op.TlbRead:
+        return machine.parts.tlbs.anyStale() && below(random, 4) !== 0;
       case Op.TlbWrite:
-        odds = 4;
+        return (
+          machine.value === 0 && machine.deviceOf(machine.thread) < 0 && below(random, 2) === 0
+        );
+      default:
+        return false;
     }
-    return below(this.random, odds) === 0;
   }
 }
 

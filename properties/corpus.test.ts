@@ -1,0 +1,70 @@
+import { join, relative, sep } from 'node:path';
+import { replayEntry, searchAgainst } from '../src/campaign/replay';
+import { listEntries, readEntry } from '../src/corpus/store';
+import { compileText, loadModel, parseScenario } from '../src/lang/load';
+import { explore } from '../src/search/exhaustive/explore';
+import { countPreemptions, retry, withoutOneSwitch } from '../src/search/preemptions';
+import { Runner } from '../src/search/runner';
+import { withoutOneCall } from '../src/search/smaller';
+import { ROOT } from '../src/testing/cli';
+import { MUTANTS } from '../src/testing/mutants';
+import { expectMet } from './support/harness';
+
+const CORPUS = join(ROOT, 'corpus');
+const entriesIn = (folder) => listEntries([join(CORPUS, folder)]);
+// corpus/local holds what this machine has found, in whatever state it was left.
+const shipped = entriesIn('.').filter((file) => !relative(CORPUS, file).startsWith(`local${sep}`));
+
+test('every entry replays', () => {
+  const files = entriesIn('.');
+  expect(files.filter((file) => !replayEntry(file).result)).toEqual([]);
+  expectMet({ 'an entry reproduces its finding': files.length });
+});
+
+test('each mutant has an entry for its harm', () => {
+  const stored = entriesIn('mutants')
+    .map(readEntry)
+    .map(({ model, finding }) => `${model.name} ${finding.kind}`);
+  expect(stored.sort()).toEqual(MUTANTS.map(({ model, harm }) => `${model} ${harm}`).sort());
+});
+
+test('no shipped entry can lose an operation or a preemption', () => {
+  const tried = { 'an operation removed': 0, 'a switch removed': 0 };
+  for (const file of shipped) {
+    const { entry, result } = replayEntry(file);
+    const runner = new Runner(compileText(entry.model), entry.oracles);
+    const scenario = parseScenario(runner.program, entry.scenario);
+    for (const smaller of scenario.forbid.length > 0 ? [] : withoutOneCall(scenario)) {
+      const { found, cut } = explore(runner, smaller);
+      expect([
+        file,
+        cut,
+        found.filter(({ finding }) => finding.signature === result.signature),
+      ]).toEqual([file, undefined, []]);
+      tried['an operation removed']++;
+    }
+    runner.load(scenario);
+    const preemptions = countPreemptions(runner, entry.schedule.moves);
+    for (const moves of withoutOneSwitch(entry.schedule.moves)) {
+      const kept = retry(runner, result.signature, moves, entry.schedule.loop);
+      if (kept) expect(countPreemptions(runner, kept.moves)).toBeGreaterThanOrEqual(preemptions);
+      tried['a switch removed']++;
+    }
+  }
+  expectMet(tried);
+});
+
+test('the documented race shows the new B and then the old A, and is gone on linux-6.1', async () => {
+  const [file] = entriesIn('documented-race');
+  const { timeline } = replayEntry(file).result;
+  expect(timeline.lanes).toHaveLength(6);
+  const reads = timeline.rows
+    .filter(({ thread }) => thread === 5)
+    .map(({ text, effects }) => `${text} ${effects}`);
+  expect(reads).toEqual([
+    expect.stringMatching(/^read\(B\) reads 2 /),
+    expect.stringMatching(/^read\(A\) reads 0 .* stale/),
+  ]);
+  const { results, doubt } = await searchAgainst(file, loadModel('linux-6.1'), undefined, {});
+  expect([results, doubt]).toEqual([[], undefined]);
+});

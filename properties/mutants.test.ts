@@ -1,0 +1,14 @@
+import { builtinModels, loadModel } from '../src/lang/load';
+import { MUTANTS } from '../src/testing/mutants';
+import { expectFound } from './support/harness';
+
+test('every built-in mutant is listed here', () => {
+  const builtin = builtinModels().filter((name) => name.startsWith('mutants/'));
+  expect(MUTANTS.map(({ model }) => model).sort()).toEqual(builtin);
+});
+
+describe.each(MUTANTS)('$model', ({ model, rule, harm }) => {
+  if (rule)
+    test('is caught by the rules alone', () => expectFound(loadModel(model), 'rules', rule));
+  test('is caught by the harms alone', () => expectFound(loadModel(model), 'harms', harm));
+});
