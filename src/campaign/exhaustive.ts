@@ -1,5 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
 import { plural } from '../lang/errors';
+import { isRule } from '../lang/kinds';
+import type { Program } from '../lang/program';
+import type { Finding } from '../oracles/finding';
+import type { Family } from '../oracles/oracles';
 import type { Scenario } from '../lang/scenario';
 import type { Result } from '../report/result';
 import { exploring, type Exploration, type ExploreOptions } from '../search/exhaustive/explore';
@@ -22,11 +26,21 @@ export interface Searched {
   doubt?: string;
 }
 
+/** Says which findings end a check. A broken rule does not, while a harm could yet show what it costs. */
+export function endsCheck(
+  program: Program,
+  oracles: Family,
+  strict: boolean,
+): (found: Pick<Finding, 'kind' | 'signature'>) => boolean {
+  return ({ kind, signature }) =>
+    (strict || !program.known.has(signature)) && (oracles === 'rules' || !isRule(kind));
+}
+
 const BREATH_MS = 100;
 const TIDY_MS = 2000;
 
 /** Runs an exhaustive search, and lets signals and progress through while it does. */
-export async function exploreResponsively(
+async function exploreResponsively(
   runner: Runner,
   scenario: Scenario,
   options: SearchOptions,

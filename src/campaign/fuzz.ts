@@ -7,11 +7,13 @@ import { selected } from '../search/arbitraries';
 import { addTallies, emptyTally, Fuzzer, type FuzzSettings, type Tally } from '../search/fuzzer';
 import { Minimiser } from '../search/minimise';
 import { keep } from './keep';
+import { batches, runJobs } from './pool';
+import type { Tasks } from './tasks';
 import { describe, unreachedDoubts } from './result';
 
 export const DEFAULT_RUNS = 5000;
 export const DEFAULT_SHRINK_SECONDS = 20;
-const BATCH = 50;
+const BATCH_SCHEDULES = 6400;
 
 export interface CampaignOptions extends FuzzSettings {
   /** How many scenarios to run. With `seconds` alone, as many as fit. */
@@ -21,6 +23,9 @@ export interface CampaignOptions extends FuzzSettings {
   shrinkSeconds?: number;
   /** Where entries go. Without it, nothing is written. */
   corpus?: string;
+  workers?: number;
+  /** Of every `count` runs, take only the one numbered `index`, from 1. */
+  shard?: { index: number; count: number };
   signal?: AbortSignal;
   onProgress?: (tally: Tally, shrinking?: string) => void;
 }
@@ -47,12 +52,20 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   const runs = options.runs ?? (seconds === undefined ? DEFAULT_RUNS : Infinity);
   const deadline = Date.now() + (seconds ?? Infinity) * 1000;
 
+  const { index = 1, count = 1 } = options.shard ?? {};
+  const planned = Math.ceil((runs - (index - 1)) / count);
+  function* numbers(): Generator<number> {
+    for (let run = index - 1; run < runs && Date.now() < deadline; run += count) yield run;
+  }
+  const { oracles, schedules, schedulers, scenario, ops, states } = options;
+  function* jobs(): Generator<Parameters<Tasks['fuzz']>> {
+    const size = Math.ceil(BATCH_SCHEDULES / schedules);
+    for (const batch of batches(numbers(), size))
+      yield [{ seed, oracles, schedules, schedulers, scenario, ops, states }, batch, deadline];
+  }
+
   let tally = emptyTally();
-  for (let next = 0; next < runs && Date.now() < deadline && !signal?.aborted;) {
-    const batch = fuzzer.fuzz(
-      Array.from({ length: Math.min(BATCH, runs - next) }, () => next++),
-      deadline,
-    );
+  const take = (batch: Tally): void => {
     for (const found of batch.found) {
       if (tally.found.some(({ signature }) => signature === found.signature)) continue;
       keep(
@@ -62,8 +75,8 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
     }
     tally = addTallies(tally, batch);
     onProgress?.(tally);
-    await setImmediate();
-  }
+  };
+  await runJobs(program, 'fuzz', jobs(), take, { workers: options.workers, signal });
 
   const results: Result[] = [];
   for (const found of tally.found) {
@@ -93,7 +106,7 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   );
   if (signal?.aborted) doubts.unshift('the run was interrupted');
   else if (tally.scenarios === 0) doubts.unshift('no scenario ran');
-  else if (runs !== Infinity && tally.scenarios < runs)
+  else if (runs !== Infinity && tally.scenarios < planned)
     doubts.unshift(`time ran out after ${plural(tally.scenarios, 'scenario')}`);
   if (tally.limit)
     doubts.push(`${plural(tally.cut, 'schedule')} had to stop, because ${tally.limit}`);

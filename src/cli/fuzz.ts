@@ -14,7 +14,7 @@ import type { Family } from '../oracles/oracles';
 import { countResults } from '../report/result';
 import { describeCoverage, unreachedPaths } from '../search/coverage';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
-import { integer, newSeed, option, seconds } from './options';
+import { cores, integer, newSeed, option, seconds, shard } from './options';
 import { interruption, Output } from './output';
 
 const STOCK = ['linux-6.1', 'linux-6.12'];
@@ -29,6 +29,8 @@ interface Flags {
   ops?: string[];
   states?: string[];
   oracles?: Family;
+  workers?: number;
+  shard?: { index: number; count: number };
   corpus: string;
   strict?: boolean;
   json?: boolean;
@@ -61,6 +63,12 @@ export function fuzzCommand(): Command {
     )
     .addOption(option.ops())
     .addOption(option.states())
+    .addOption(option.workers())
+    .option(
+      '--shard <i/n>',
+      'run only the i-th of n equal shares; give all shards one --seed',
+      shard,
+    )
     .addOption(option.oracles())
     .addOption(option.corpus())
     .addOption(option.strict())
@@ -98,6 +106,8 @@ async function run(models: string[], flags: Flags): Promise<void> {
       ...settings,
       runs,
       seconds: flags.time && flags.time / programs.length,
+      workers: flags.workers ?? (isLong(flags, programs.length) ? cores() : 1),
+      shard: flags.shard,
       shrinkSeconds: flags.shrinkTime,
       corpus,
       signal,
@@ -132,6 +142,15 @@ async function run(models: string[], flags: Flags): Promise<void> {
         unreached: unreachedPaths(program, reached),
       })),
     },
+  );
+}
+
+/** Whether a model's run lasts long enough to repay the second that workers take to warm up. */
+function isLong({ runs, time, schedules, shard }: Flags, models: number): boolean {
+  if (time !== undefined && time / models < 3) return false;
+  return (
+    ((runs ?? (time === undefined ? DEFAULT_RUNS : Infinity)) * schedules) / (shard?.count ?? 1) >=
+    300_000
   );
 }
 

@@ -3,6 +3,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { InputError } from '../lang/errors';
+import { adviseCommand } from './advise';
+import { checkCommand } from './check';
 import { fuzzCommand } from './fuzz';
 import { modelsCommand } from './models';
 import { EXIT, Output } from './output';
@@ -18,7 +20,13 @@ async function main(): Promise<void> {
   const manifest = readFileSync(join(__dirname, '..', '..', 'package.json'), 'utf8');
   const { version, description } = JSON.parse(manifest) as { version: string; description: string };
   const program = new Command('mmufuzz').description(description).version(version).exitOverride();
-  for (const command of [fuzzCommand(), replayCommand(), modelsCommand()]) {
+  for (const command of [
+    fuzzCommand(),
+    replayCommand(),
+    checkCommand(),
+    adviseCommand(),
+    modelsCommand(),
+  ]) {
     program.addCommand(command.exitOverride());
   }
   try {

@@ -1,4 +1,5 @@
 import { randomInt } from 'node:crypto';
+import { availableParallelism } from 'node:os';
 import { InvalidArgumentError, Option } from 'commander';
 import { FAMILIES } from '../oracles/oracles';
 
@@ -24,6 +25,16 @@ export function names(text: string): string[] {
   return list;
 }
 
+export function shard(text: string): { index: number; count: number } {
+  const [index, count] = (/^(\d{1,9})\/(\d{1,9})$/.exec(text) ?? []).slice(1).map(Number);
+  if (index >= 1 && index <= count) return { index, count };
+  throw new InvalidArgumentError('It must be I/N, with I from 1 to N.');
+}
+
+export const cores = availableParallelism;
+
+export const deadlineIn = (time = Infinity): number => Date.now() + time * 1000;
+
 export const newSeed = (): number => randomInt(2 ** 31);
 
 /** Options that several commands have. Jest's seeds may be negative, and are accepted too. */
@@ -37,10 +48,12 @@ export const option = {
     new Option('--oracles <family>', what).choices(FAMILIES),
   corpus: () => new Option('--corpus <dir>', 'where findings are saved').default('corpus'),
   strict: () => new Option('--strict', 'fail on known findings too'),
-  ops: () =>
-    new Option('--ops <names>', 'use only these CPU operations, with commas between').argParser(
-      names,
+  workers: () =>
+    new Option('--workers <n>', 'threads to work in (default: all cores, for long runs)').argParser(
+      integer(1, 256),
     ),
+  ops: (what = 'use only these CPU operations') =>
+    new Option('--ops <names>', `${what}, with commas between`).argParser(names),
   states: () => new Option('--states <names>', 'start pages only in these states').argParser(names),
   json: () => new Option('--json', 'print one JSON object and nothing else'),
 } satisfies Record<string, (what: string) => Option>;

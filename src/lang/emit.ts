@@ -7,6 +7,8 @@ import type { Position } from './source';
 export interface Site {
   /** The innermost path, operation or callback; a helper counts as part of its caller. */
   path: number;
+  /** The paths that it was called through, outermost first. */
+  callers: readonly number[];
   /** The place in that path. */
   at: Position;
   /** The helpers called from there, outermost first. */

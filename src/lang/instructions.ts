@@ -61,6 +61,8 @@ export const enum Op {
   PteClearBits,
   FlushCpus,
   FlushDevice,
+  /** Tells every device of the pages in mask `a`. Only advice inserts it; no model can. */
+  FlushPages,
   RangeStart,
   RangeEnd,
   TlbRead,

@@ -25,6 +25,7 @@ interface Frame {
   caller?: Frame;
   /** The path being expanded; for a helper, also the place in the path that called it. */
   path: number;
+  callers: readonly number[];
   calledFrom?: Site;
   /** The device whose callback or operation this is, or -1. */
   device: number;
@@ -63,7 +64,7 @@ class Lowering {
   ) {}
 
   entry(key: string, routine: Routine): void {
-    const site = { path: this.pathId(key), at: routine.at, helpers: [] };
+    const site = { path: this.pathId(key), callers: [], at: routine.at, helpers: [] };
     const args = routine.params.map(() => register(this.out.allocate()));
     for (const { name, kind, scope } of this.linked.variables.values()) {
       if (kind !== 'per_thread') continue;
@@ -77,7 +78,14 @@ class Lowering {
   }
 
   private site(at: Position): Site {
-    return this.frame.calledFrom ?? { path: this.frame.path, at, helpers: [] };
+    return (
+      this.frame.calledFrom ?? {
+        path: this.frame.path,
+        callers: this.frame.callers,
+        at,
+        helpers: [],
+      }
+    );
   }
 
   /** Runs `inside` with a routine's parameters and locals in scope. */
@@ -105,6 +113,7 @@ class Lowering {
       routine,
       caller,
       path: transparent ? from.path : this.pathId(key),
+      callers: transparent || !caller ? from.callers : [...from.callers, from.path],
       calledFrom: transparent ? { ...from, helpers: [...from.helpers, key] } : undefined,
       device: device >= 0 ? device : (caller?.device ?? -1),
       locals,

@@ -105,7 +105,7 @@ export function compile(name: string, root: string, read: Reader): Program {
       entry: append(program, linked, key, routine),
     });
   }
-  program.code = encode(program.instructions);
+  Object.assign(program, encode(program.instructions));
   for (const node of own) {
     if (node.type !== 'routine' && node.type !== 'edit') continue;
     const kind = node.type === 'routine' ? node.kind : linked.routines.get(node.name)!.kind;
@@ -136,21 +136,39 @@ function append(program: Program, linked: Linked, key: string, routine: Routine)
   const lowered = lower(linked, key, routine, pathId);
   const code = optimise(lowered.instructions);
   const entry = instructions.length;
-  const { before } = liveness(code);
-  code.forEach((it, i) => {
+  for (const it of code)
     instructions.push(isJump(it.op) ? { ...it, target: it.target + entry } : it);
-    program.live.push(it.op >= Op.FirstStep ? registersIn(before[i]) : []);
-  });
   program.registers = Math.max(program.registers, lowered.registers);
   return entry;
 }
 
-function encode(instructions: Instruction[]): Int32Array {
+/** A copy of a program with other instructions. `moved` gives the new index of each entry point. */
+export function withInstructions(
+  program: Program,
+  instructions: Instruction[],
+  moved: (entry: number) => number,
+  registers: number,
+): Program {
+  const move = <T extends { entry: number }>(table: Map<string, T>): Map<string, T> =>
+    new Map([...table].map(([key, value]) => [key, { ...value, entry: moved(value.entry) }]));
+  return {
+    ...program,
+    operations: move(program.operations),
+    states: move(program.states),
+    instructions,
+    registers,
+    ...encode(instructions),
+  };
+}
+
+function encode(instructions: Instruction[]): Pick<Program, 'code' | 'live'> {
+  const { before } = liveness(instructions);
+  const live = instructions.map(({ op }, i) => (op >= Op.FirstStep ? registersIn(before[i]) : []));
   const code = new Int32Array(instructions.length * Field.Width);
   instructions.forEach(({ op, target, a, b, c }, i) => {
     code.set([op, isJump(op) ? target * Field.Width : target, a, b, c], i * Field.Width);
   });
-  return code;
+  return { code, live };
 }
 
 function typesOf({ types = [] }: Routine): ParameterType[] {

@@ -4,7 +4,7 @@ import { frameOf } from '../lang/values';
 import type { Core } from './core';
 import { Frames } from './frames';
 import { Locks } from './locks';
-import { Cell, countBits } from './memory';
+import { Cell, countBits, lowestBit } from './memory';
 import { Tables } from './tables';
 import { holderBit, Stale, Tlbs } from './tlbs';
 import { Variables } from './variables';
@@ -93,8 +93,13 @@ export class Primitives {
         return 0;
       case Op.FlushDevice:
         core.checkRange(a, b);
-        this.tlbs.flush(holderBit(c), a, b);
-        core.watcher.notified(c, a, b);
+        this.notify(c, a, b);
+        return 0;
+      case Op.FlushPages:
+        for (let rest = a; rest !== 0; rest &= rest - 1) {
+          for (let d = 0; d < core.program.devices.length; d++)
+            this.notify(d, lowestBit(rest), lowestBit(rest) + 1);
+        }
         return 0;
       case Op.RangeStart:
       case Op.RangeEnd:
@@ -130,6 +135,11 @@ export class Primitives {
       default:
         return this.promise(op, a, b, c);
     }
+  }
+
+  private notify(device: number, start: number, end: number): void {
+    this.tlbs.flush(holderBit(device), start, end);
+    this.core.watcher.notified(device, start, end);
   }
 
   private store(reference: number, value: number): number {

@@ -20,6 +20,10 @@ export function effectsOf(step: TraceStep, before: Snapshot, names: Names): stri
       return dropped(before, after, holderBit(-1)) ? [`CPUs flush ${names.range(a, b)}`] : [];
     case Op.FlushDevice:
       return [`${names.holders(holderBit(c))[0]} is told of ${names.range(a, b)}`];
+    case Op.FlushPages:
+      return [
+        `the devices are told of ${before.ptes.flatMap((_, addr) => (a & (1 << addr) ? names.address(addr) : [])).join(', ')}`,
+      ];
     case Op.CopyPage:
       return [`${names.page(a)} = ${held(a)}, copied from ${names.page(b)}`];
     case Op.PageStore:

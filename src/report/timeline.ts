@@ -33,7 +33,7 @@ export interface Timeline {
 const isAccess = (op: Op): boolean => op === Op.TlbRead || op === Op.TlbWrite;
 const isLockOp = (op: Op): boolean => op >= Op.SpinLock && op <= Op.DowngradeWrite;
 
-function sourceOf({ at }: Site): { text: string; place: string } {
+export function sourceOf({ at }: Site): { text: string; place: string } {
   const { line, text } = at.source.locate(at.offset);
   const code = text
     .replace(/\/\*.*?\*\/|\/\/.*/g, '')

@@ -62,7 +62,7 @@ export function* exploring(
   for (let walked = 0; ;) {
     transactions.adopt();
     const pass = new Pass(judged, transactions, folding, until);
-    let reason: string | undefined;
+    let reason = exceeded(pass, options);
     let giveUpAt = Infinity;
     while (!reason && pass.store.size < giveUpAt && pass.advance(SLICE)) {
       reason = (yield pass.store.size) ?? exceeded(pass, options);

@@ -1,0 +1,4 @@
+import { workerData } from 'piscina';
+import { serve } from './tasks';
+
+export default serve(workerData);

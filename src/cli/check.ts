@@ -1,0 +1,140 @@
+import { totalmem } from 'node:os';
+import { Command, Option } from 'commander';
+import { checkCampaign } from '../campaign/check';
+import { verdictOf } from '../campaign/result';
+import { checkWritable } from '../corpus/store';
+import { plural } from '../lang/errors';
+import { Limit } from '../lang/limits';
+import { loadModel } from '../lang/load';
+import type { Family } from '../oracles/oracles';
+import { countResults } from '../report/result';
+import type { Bounds } from '../search/combinations';
+import { describeCoverage, unreachedPaths } from '../search/coverage';
+import { cores, deadlineIn, integer, option } from './options';
+import { interruption, Output } from './output';
+
+const BOUND_FLAGS = ['threads', 'pages', 'calls', 'ops', 'states'] as const;
+const MEGABYTE = 2 ** 20;
+
+interface Flags extends Partial<Bounds> {
+  scenario?: string;
+  time?: number;
+  memory?: number;
+  workers?: number;
+  oracles?: Family;
+  corpus: string;
+  strict?: boolean;
+  json?: boolean;
+}
+
+export function checkCommand(): Command {
+  return new Command('check')
+    .description(
+      "search every schedule of a model's own scenarios or, if it has none, of every combination of its operations",
+    )
+    .argument('<model>', 'a file or a built-in name')
+    .addOption(
+      new Option(
+        '--scenario <name>',
+        'search only this scenario, which may be an included one',
+      ).conflicts([...BOUND_FLAGS]),
+    )
+    .option(
+      '--threads <n>',
+      'combine up to this many CPU threads and a device thread (default: 2)',
+      integer(1, 8),
+    )
+    .option('--pages <n>', 'combine on up to this many pages (default: 1)', integer(1, Limit.Pages))
+    .option(
+      '--calls <n>',
+      'combine up to this many operations in each thread (default: 1)',
+      integer(1, 3),
+    )
+    .addOption(option.ops())
+    .addOption(option.states())
+    .addOption(option.time('give up after this long'))
+    .option(
+      '--memory <megabytes>',
+      'give up when states take this much (default: a quarter of all, up to 4096)',
+      integer(1),
+    )
+    .addOption(option.workers())
+    .addOption(option.oracles())
+    .addOption(option.corpus())
+    .addOption(option.strict())
+    .addOption(option.json())
+    .addHelpText(
+      'after',
+      '\nExample:\n  mmufuzz check mutants/cow-deferred --scenario documented_race',
+    )
+    .action(run);
+}
+
+async function run(model: string, flags: Flags): Promise<void> {
+  const output = new Output(flags.json);
+  const deadline = deadlineIn(flags.time);
+  const program = loadModel(model);
+  const {
+    scenario,
+    oracles = 'all',
+    strict = false,
+    threads = 2,
+    pages = 1,
+    calls = 1,
+    ops,
+    states,
+    corpus,
+  } = flags;
+  const combines =
+    scenario === undefined &&
+    (program.own.scenarios.length === 0 || BOUND_FLAGS.some((name) => flags[name] !== undefined));
+  const bounds = combines ? { threads, pages, calls, ops, states } : undefined;
+  checkWritable(corpus);
+  const checked = await checkCampaign(program, {
+    oracles,
+    strict,
+    scenario,
+    bounds,
+    deadline,
+    maxBytes:
+      flags.memory === undefined
+        ? Math.min(totalmem() / 4, 4096 * MEGABYTE)
+        : flags.memory * MEGABYTE,
+    corpus,
+    workers: flags.workers ?? cores(),
+    signal: interruption(),
+    onProgress: (count) => output.progress(() => plural(count, 'state')),
+    onScenario: (sofar) =>
+      output.progress(
+        () => `${plural(sofar.scenarios, 'scenario')}, ${plural(sofar.states, 'state')}`,
+      ),
+  });
+
+  const { results, doubts, reached } = checked;
+  for (const result of results) output.result(result);
+  for (const one of checked.declared) {
+    output.say(
+      `${one.name}: ${one.complete ? 'every schedule searched, in' : 'stopped after'} ${plural(one.states, 'state')}.`,
+    );
+  }
+  if (bounds) {
+    output.say(
+      `Every schedule of ${plural(checked.scenarios, 'combination')} searched, in ${plural(checked.states, 'state')}, ` +
+        `${describeCoverage(program, reached)}. Bounds: --threads ${threads} --pages ${pages} --calls ${calls}, and one device thread.`,
+    );
+  }
+  output.conclude(
+    verdictOf(results, doubts, strict),
+    `${[countResults(results), ...doubts].join('; ')}.`,
+    results,
+    {
+      doubts,
+      states: checked.states,
+      transitions: checked.transitions,
+      scenarios: checked.scenarios,
+      bounds: bounds ?? null,
+      reached,
+      unreached: unreachedPaths(program, reached),
+    },
+  );
+}

@@ -1,0 +1,145 @@
+import { Field, Op } from '../../lang/instructions';
+import { Limit } from '../../lang/limits';
+import type { Program } from '../../lang/program';
+import type { Call, Page, Scenario, Thread } from '../../lang/scenario';
+import { Bits } from '../../lang/values';
+import { findOperation } from '../../lang/vocabulary';
+import { Cell } from '../../machine/memory';
+import { cachedForm } from '../../machine/tlbs';
+import { selected, type Selection } from '../arbitraries';
+import { assemble, callsOf, deviceThreads, lists, pagesIn } from '../combinations';
+import { Runner } from '../runner';
+import { changesEntry, type Placement } from './placements';
+
+/** Where a path's first notification stands in the model as it is. */
+export type Today = Placement | 'after-range-end';
+
+/** A thread and starting states under which a path outdates the entry of page `addr`. */
+export interface Trigger {
+  pages: Page[];
+  thread: Thread;
+  addr: number;
+  today: Today;
+}
+
+/** Runs a thread alone, and says which paths outdated an entry and when each told the devices. */
+function observe(runner: Runner, scenario: Scenario): Map<string, Pick<Trigger, 'addr' | 'today'>> {
+  const { machine, program } = runner;
+  const changes = new Map<
+    string,
+    { addr: number; from: number; stage: Today; today: Today; outdated: boolean }
+  >();
+  runner.load(scenario);
+  runner.observer = () => {
+    const { a, b, value } = machine;
+    const op: Op = program.code[machine.pc];
+    const name = program.paths[machine.path()];
+    if (changesEntry(op) && a < Limit.Pages && value & Bits.Present && !changes.has(name)) {
+      changes.set(name, {
+        addr: a,
+        from: cachedForm(value),
+        stage: 'before-set',
+        today: 'none',
+        outdated: false,
+      });
+    }
+    for (const change of changes.values()) {
+      const { addr, stage, from } = change;
+      const pte = machine.memory.cells[Cell.Pte + addr];
+      if (stage === 'before-set' && op === Op.PteSet && a === addr && value === 0)
+        change.stage = 'under-lock';
+      if ((stage === 'before-set' || stage === 'under-lock') && !machine.parts.locks.holdsPtl(addr))
+        change.stage = 'after-unlock';
+      if (op === Op.RangeEnd) change.stage = 'after-range-end';
+      // A notification is part of range_end if the same statement goes on to close the range.
+      const next = program.instructions[machine.pcOf(0) / Field.Width];
+      const closes =
+        next?.op === Op.RangeEnd &&
+        next.site.at === program.instructions[machine.pc / Field.Width].site.at;
+      if (op === Op.FlushDevice && a <= addr && addr < b && change.today === 'none')
+        change.today = closes ? 'range-end' : change.stage;
+      if (stage !== change.stage && stage !== 'after-unlock') {
+        change.outdated =
+          (pte & Bits.Present) === 0 ||
+          (from & ~cachedForm(pte)) !== 0 ||
+          ((from ^ pte) & Bits.Page) !== 0;
+      }
+    }
+  };
+  runner.begin();
+  runner.complete();
+  return new Map(
+    [...changes]
+      .filter(([, { outdated }]) => outdated)
+      .map(([name, { addr, today }]) => [name, { addr, today }]),
+  );
+}
+
+/**
+ * For each path, the smallest ways to make it outdate an entry: one for each operation and each
+ * starting state of the changed page.
+ */
+export function findTriggers(
+  program: Program,
+  paths: string[],
+  selection: Selection,
+): Map<string, Trigger[]> {
+  const { ops, states } = selected(program, { states: selection.states });
+  const runner = new Runner(program, 'harms');
+  const triggers = new Map<string, Trigger[]>();
+  for (const [pageCount, callCount] of [
+    [1, 1],
+    [2, 1],
+    [1, 2],
+  ]) {
+    const open = paths.filter((name) => !triggers.has(name));
+    const threads = [...lists(callsOf(ops, pageCount), callCount)].map((calls): Thread => ({
+      calls,
+    }));
+    const seen = new Set<string>();
+    for (const start of open.length > 0 ? lists(states, pageCount) : []) {
+      for (const thread of [...threads, ...deviceThreads(program, pageCount, callCount)]) {
+        const pages = pagesIn(start);
+        for (const [name, { addr, today }] of observe(runner, assemble(program, pages, [thread]))) {
+          const key = JSON.stringify([
+            name,
+            start[addr],
+            thread.device,
+            thread.calls.map(({ op }) => op),
+          ]);
+          if (!open.includes(name) || seen.has(key)) continue;
+          seen.add(key);
+          triggers.set(name, [...(triggers.get(name) ?? []), { pages, thread, addr, today }]);
+        }
+      }
+    }
+  }
+  return triggers;
+}
+
+/** Each trigger beside `others` more CPU operations and one device operation, all on the changed page. */
+export function surroundings(
+  program: Program,
+  triggers: Trigger[],
+  others: number,
+  selection: Selection,
+): Scenario[] {
+  const { ops } = selected(program, selection);
+  return Array.from({ length: others + 1 }, (_, count) => count).flatMap((count) =>
+    triggers.flatMap(({ pages, thread, addr }) => {
+      const onPage = (device: string | undefined, { op, args }: Call): boolean =>
+        findOperation(program, device, op)!.types.every((type, i) =>
+          type === 'addr' ? args[i] === addr : type !== 'count' || args[i] === 1,
+        );
+      const cpus = callsOf(ops, pages.length)
+        .filter((call) => onPage(undefined, call))
+        .map((call) => ({ calls: [call] }));
+      const devices = deviceThreads(program, pages.length, 1).filter(({ device, calls }) =>
+        onPage(device, calls[0]),
+      );
+      return [...lists(cpus, count, true)].flatMap((chosen) =>
+        devices.map((device) => assemble(program, pages, [thread, ...chosen, device])),
+      );
+    }),
+  );
+}
