@@ -34,6 +34,7 @@ const config: Config = {
   },
   testMatch: ['**/*.test.ts'],
   showSeed: true,
+  maxWorkers: '100%',
   testTimeout: 3_600_000,
 };
 

@@ -53,7 +53,8 @@ export interface Routine extends Node<'routine'> {
   weight?: number;
 }
 
-export type VariableKind = 'shared' | 'per_thread' | 'spinlock' | 'mutex' | 'rwsem';
+export const VARIABLE_KINDS = ['shared', 'per_thread', 'spinlock', 'mutex', 'rwsem'] as const;
+export type VariableKind = (typeof VARIABLE_KINDS)[number];
 export type VariableNode = Node<'variable'> & {
   kind: VariableKind;
   name: string;

@@ -1,4 +1,5 @@
 import type * as ast from './ast';
+import { VARIABLE_KINDS } from './ast';
 import { applyEdit } from './edit';
 import { fail, suggest } from './errors';
 import { evaluate } from './evaluate';
@@ -8,7 +9,8 @@ import { place, type Position } from './source';
 import { BUILTIN_CONSTANTS } from './values';
 
 /** What a variable has one element for. */
-export type Scope = 'global' | 'mm' | 'addr' | 'page';
+export type Scope = 'global' | (typeof SCOPES)[number];
+const SCOPES = ['addr', 'mm', 'page'] as const;
 
 export interface Variable {
   id: number;
@@ -114,18 +116,20 @@ function declareConstant(linked: Linked, node: ast.ConstantNode): void {
 
 function declareVariable(linked: Linked, node: ast.VariableNode): void {
   claim(linked, node);
-  const scopes = node.kind === 'per_thread' ? ['addr'] : ['addr', 'mm', 'page'];
+  const scopes: readonly string[] = node.kind === 'per_thread' ? ['addr'] : SCOPES;
   if (node.scope && !scopes.includes(node.scope.name)) {
     fail(node.scope.at, `a ${node.kind} array is indexed by ${scopes.join(' or ')}`);
   }
   if (linked.variables.size > Limit.Variables) {
     fail(node.at, `a model can have ${Limit.Variables} variables and locks`);
   }
-  const scope = (node.scope?.name ?? 'global') as Scope;
+  // The machine compares these at every step, which is fast only for literals, not for parsed text.
+  const scope = SCOPES.find((name) => name === node.scope?.name) ?? 'global';
+  const kind = VARIABLE_KINDS.find((name) => name === node.kind)!;
   linked.variables.set(node.name, {
     id: linked.variables.size + 1,
     name: node.name,
-    kind: node.kind,
+    kind,
     scope,
   });
 }

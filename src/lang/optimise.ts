@@ -83,6 +83,38 @@ function dropDead(code: Instruction[]): Instruction[] {
   return keep(code, kept);
 }
 
+const OPPOSITE: Partial<Record<Op, Op>> = {
+  [Op.JumpIfEqual]: Op.JumpIfNotEqual,
+  [Op.JumpIfNotEqual]: Op.JumpIfEqual,
+  [Op.JumpIfAny]: Op.JumpIfNone,
+  [Op.JumpIfNone]: Op.JumpIfAny,
+};
+
+/** Aims each jump at where it would end up, and turns a test that skips a jump into one test. */
+function shortenJumps(code: Instruction[]): Instruction[] {
+  for (const it of code) {
+    for (let hops = 0; isJump(it.op) && code[it.target].op === Op.Jump && hops < 8; hops++)
+      it.target = code[it.target].target;
+  }
+  const targets = new Set(code.filter(({ op }) => isJump(op)).map(({ target }) => target));
+  code.forEach((it, i) => {
+    const opposite = OPPOSITE[it.op];
+    if (
+      opposite === undefined ||
+      it.target !== i + 2 ||
+      code[i + 1].op !== Op.Jump ||
+      targets.has(i + 1)
+    )
+      return;
+    [it.op, it.target, code[i + 1].target] = [opposite, code[i + 1].target, i + 2];
+  });
+  code = dropUnreachable(code);
+  return keep(
+    code,
+    code.map(({ op, target }, i) => !isJump(op) || target !== i + 1),
+  );
+}
+
 /** Whether the work before an operation's first step might loop, or is all there is. */
 function needsFirstStep(code: Instruction[]): boolean {
   const seen = new Set([0]);
@@ -112,9 +144,5 @@ export function optimise(code: Instruction[]): Instruction[] {
     };
     code = [empty, ...code.map((it) => (isJump(it.op) ? { ...it, target: it.target + 1 } : it))];
   }
-  code = dropDead(code);
-  return keep(
-    code,
-    code.map(({ op, target }, i) => !isJump(op) || target !== i + 1),
-  );
+  return shortenJumps(dropDead(shortenJumps(code)));
 }

@@ -40,6 +40,8 @@ export interface Program {
   /** The reason for each known signature. */
   known: Map<string, string>;
   instructions: Instruction[];
+  /** Where the operations' instructions end and the starting states' begin. */
+  setupFrom: number;
   /** The instructions as words, with jumps to word offsets. */
   code: Int32Array;
   /** For each step, the registers whose values still matter. */
@@ -69,6 +71,7 @@ export function compile(name: string, root: string, read: Reader): Program {
     },
     known: new Map(),
     instructions: [],
+    setupFrom: 0,
     code: new Int32Array(),
     live: [],
     registers: 0,
@@ -94,6 +97,7 @@ export function compile(name: string, root: string, read: Reader): Program {
     ...program.paths,
     ...program.instructions.flatMap(({ site }) => site.helpers),
   ]);
+  program.setupFrom = program.instructions.length;
   const steps = program.instructions.filter(({ op }) => op >= Op.FirstStep);
   program.stepPaths = [...new Set(steps.map(({ site }) => program.paths[site.path]))];
   for (const [key, routine] of linked.states) {
@@ -156,6 +160,7 @@ export function withInstructions(
     operations: move(program.operations),
     states: move(program.states),
     instructions,
+    setupFrom: moved(program.setupFrom) ?? instructions.length,
     registers,
     ...encode(instructions),
   };

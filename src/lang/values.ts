@@ -31,13 +31,22 @@ export const enum Prot {
   Write = 2,
 }
 
-export const isPage = (value: number): boolean => value >> Bits.TagShift === 1;
-export const frameOf = (page: number): number => (page & Bits.PageNumber) >> 1;
-export const pageOf = (frame: number): number => Bits.PageTag | (frame << 1);
+export function isPage(value: number): boolean {
+  return value >> Bits.TagShift === 1;
+}
+
+export function frameOf(page: number): number {
+  return (page & Bits.PageNumber) >> 1;
+}
+
+export function pageOf(frame: number): number {
+  return Bits.PageTag | (frame << 1);
+}
 
 /** A word for a set of threads, with any flags above it. The empty set is 0. */
-export const threadSet = (bits: number): number =>
-  (bits & ~Bits.ThreadsTag) === 0 ? 0 : bits | Bits.ThreadsTag;
+export function threadSet(bits: number): number {
+  return (bits & ~Bits.ThreadsTag) === 0 ? 0 : bits | Bits.ThreadsTag;
+}
 
 export const BUILTIN_CONSTANTS: ReadonlyMap<string, number> = new Map([
   ['NULL', 0],

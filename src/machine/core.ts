@@ -16,6 +16,10 @@ export const enum Slot {
 
 export const DONE = -1;
 
+export function valueOf(operand: number, cells: Int32Array, registers: number): number {
+  return operand & 1 ? operand >> 1 : cells[registers + (operand >> 1)];
+}
+
 /** What the parts of the machine share: the state, and who is taking the current step. */
 export class Core {
   readonly memory = new Memory();
@@ -30,10 +34,12 @@ export class Core {
   thread = 0;
   /** The offset of the current step. */
   pc = 0;
-  /** How many ways the current step could go, and the way asked for or, afterwards, taken. */
+  /** How many ways the current step could go, the way asked for, and the way taken. */
   options = 1;
+  asked = 0;
   choice = 0;
 
+  protected devices: number[] = [];
   private readonly paths: Int32Array;
 
   constructor(readonly program: Program) {
@@ -56,10 +62,24 @@ export class Core {
     return this.memory.cells[this.block(thread) + Slot.Pc];
   }
 
+  /** The index of the device that a thread belongs to, or -1 for a CPU thread. */
+  deviceOf(thread: number): number {
+    return this.devices[thread];
+  }
+
+  /** The current step's third operand, which few primitives have. */
+  third(): number {
+    return valueOf(
+      this.program.code[this.pc + Field.C],
+      this.memory.cells,
+      this.block(this.thread) + Slot.Registers,
+    );
+  }
+
   /** Picks one of `count` ways on. A step does this at most once. */
   choose(count: number): number {
     this.options = count;
-    return this.choice < count ? this.choice : count - 1;
+    return (this.choice = this.asked < count ? this.asked : count - 1);
   }
 
   checkAddress(addr: number): number {

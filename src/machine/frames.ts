@@ -2,25 +2,38 @@ import { Field } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { frameOf, isPage, pageOf } from '../lang/values';
 import { DONE, Slot, type Core } from './core';
-import { Cell, countBits, lowestBit, nthBit, type Column } from './memory';
+import { Cell, countBits, lowestBit, nthBit } from './memory';
 import type { Tlbs } from './tlbs';
 import { Halt } from './watcher';
 
 /** What a page holds until something is stored in it. */
 export const GARBAGE = -2;
 
+function frameBit(value: number): number {
+  return isPage(value) ? 1 << frameOf(value) : 0;
+}
+
 /** Physical frames: their contents and reference counts. Frame 0 is the zero page, never freed. */
 export class Frames {
   /** Frames that must not be handed out as fresh. Each allocation adds its own while logging. */
   reserved = 0;
-  /** The machine's and the model's columns. What the oracles remember must not steer a run. */
-  private readonly columns: Column[];
+  /** The per-frame columns that a new or freed frame starts without. */
+  private readonly wiped: number[];
+  /** The cells of the machine and the model. What the oracles remember must not steer a run. */
+  private readonly addressColumns: number[];
+  private readonly otherCells: number[];
 
   constructor(
     private readonly core: Core,
     private readonly tlbs: Tlbs,
   ) {
-    this.columns = [...core.memory.columns];
+    const { memory } = core;
+    this.wiped = memory.bases('page').filter((base) => base !== Cell.Mapped);
+    this.addressColumns = memory.bases('addr');
+    const perMm = memory
+      .bases('mm')
+      .flatMap((base) => Array.from({ length: Limit.Mms }, (_, mm) => base + mm));
+    this.otherCells = [...perMm, ...memory.bases('global')];
   }
 
   /**
@@ -76,37 +89,31 @@ export class Frames {
   }
 
   private wipe(frame: number): void {
-    for (const { base, extent } of this.columns) {
-      if (extent === 'page' && base !== Cell.Mapped) this.core.memory.set(base + frame, 0);
-    }
+    const { wiped } = this;
+    for (let i = 0; i < wiped.length; i++) this.core.memory.set(wiped[i] + frame, 0);
   }
 
   /** The frames named by a pte, a variable or a live register. */
   private pointedTo(): number {
     const { core } = this;
     const { cells } = core.memory;
-    const framesUsed = cells[Cell.FramesUsed];
+    const { wiped, addressColumns, otherCells } = this;
     let frames = 0;
-    for (const { base, extent } of this.columns) {
-      const length =
-        extent === 'page'
-          ? framesUsed
-          : extent === 'addr'
-            ? Limit.Addresses
-            : extent === 'mm'
-              ? Limit.Mms
-              : 1;
-      for (let cell = base; cell < base + length; cell++) {
-        if (isPage(cells[cell])) frames |= 1 << frameOf(cells[cell]);
-      }
+    for (let frame = cells[Cell.FramesUsed] - 1; frame >= 0; frame--) {
+      for (let i = 0; i < wiped.length; i++) frames |= frameBit(cells[wiped[i] + frame]);
     }
+    for (let rest = core.addresses; rest !== 0; rest &= rest - 1) {
+      const addr = lowestBit(rest);
+      for (let i = 0; i < addressColumns.length; i++)
+        frames |= frameBit(cells[addressColumns[i] + addr]);
+    }
+    for (let i = 0; i < otherCells.length; i++) frames |= frameBit(cells[otherCells[i]]);
     for (let thread = 0; thread < core.threads; thread++) {
       const pc = core.pcOf(thread);
       if (pc === DONE) continue;
-      for (const register of core.program.live[pc / Field.Width]) {
-        const value = cells[core.block(thread) + Slot.Registers + register];
-        if (isPage(value)) frames |= 1 << frameOf(value);
-      }
+      const live = core.program.live[pc / Field.Width];
+      const registers = core.block(thread) + Slot.Registers;
+      for (let i = 0; i < live.length; i++) frames |= frameBit(cells[registers + live[i]]);
     }
     return frames;
   }

@@ -1,5 +1,4 @@
 import type { VariableKind } from '../lang/ast';
-import { PTL } from '../lang/link';
 import { threadSet } from '../lang/values';
 import type { Core } from './core';
 import type { Variables } from './variables';
@@ -17,10 +16,11 @@ export class Locks {
     private readonly variables: Variables,
   ) {}
 
-  /** Takes the lock if it can be had now. */
-  take(lock: number, kind: VariableKind, exclusive: boolean): boolean {
+  /** Takes the lock if it can be had now. If not, the thread `waits`, or else goes on without it. */
+  take(lock: number, kind: VariableKind, exclusive: boolean, waits: boolean): boolean {
     const { memory, thread, watcher } = this.core;
     const cell = this.cell(lock, kind);
+    if (waits && memory.log !== null) memory.log.acquire(cell, exclusive);
     const word = memory.cells[cell];
     const free = exclusive ? word === 0 : (word & EXCLUSIVE) === 0;
     if (!free || word & (1 << thread)) {
@@ -55,8 +55,7 @@ export class Locks {
   }
 
   holdsPtl(addr: number): boolean {
-    const cell = this.variables.cell(this.variables.element(PTL.id, addr));
-    return (this.core.memory.cells[cell] & (1 << this.core.thread)) !== 0;
+    return (this.core.memory.cells[this.variables.ptlCell(addr)] & (1 << this.core.thread)) !== 0;
   }
 
   private cell(lock: number, kind: VariableKind): number {

@@ -5,9 +5,9 @@ import type { Program } from '../lang/program';
 import { resultNames, type Scenario } from '../lang/scenario';
 import { isPage } from '../lang/values';
 import { findOperation } from '../lang/vocabulary';
-import { Core, DONE, Slot } from './core';
+import { Core, DONE, Slot, valueOf } from './core';
 import { bitRange, Cell } from './memory';
-import { BLOCKED, Primitives } from './primitives';
+import { Outcome, Primitives } from './primitives';
 import { Halt, UNWATCHED, type Watcher } from './watcher';
 
 export const enum Status {
@@ -27,7 +27,7 @@ interface Task {
   result: number;
 }
 
-/** Jumps that a thread may take with no step between them before it counts as stuck. */
+/** Backward jumps that a thread may take with no step between them before it counts as stuck. */
 const FUEL = 20_000;
 const SETUP_STEPS = 10_000;
 
@@ -35,21 +35,19 @@ const SETUP_STEPS = 10_000;
 export class Machine extends Core {
   readonly parts: Primitives;
   scenario!: Scenario;
-  halt?: Halt;
+  halt: Halt | undefined = undefined;
   /** The threads that have not finished, one bit each. */
   running = 0;
-  /** Which instructions have run as steps of a race since the machine was made, by offset. */
+  /** Which instructions have run as steps since the machine was made, by offset. */
   readonly reached: Uint8Array;
   /** The operands and the value of the latest step. */
   a = 0;
   b = 0;
-  c = 0;
   value = 0;
 
   private readonly code: Int32Array;
   private readonly oracles: Watcher;
   private tasks: Task[][] = [];
-  private devices: number[] = [];
   private initial = new Int32Array();
   private initiallyRunning = 0;
 
@@ -73,7 +71,7 @@ export class Machine extends Core {
     for (let base = 0; base < Limit.Addresses; base += Limit.Pages) {
       this.addresses |= bitRange(base, base + this.pages);
     }
-    this.parts.variables.sharedPtl = scenario.ptl === 'shared';
+    this.parts.variables.load(scenario.ptl === 'shared');
     memory.cells.fill(0);
     memory.cells[Cell.FramesUsed] = memory.cells[Cell.Refs] = 1;
     this.setUp(scenario);
@@ -107,11 +105,6 @@ export class Machine extends Core {
     this.halt = undefined;
   }
 
-  /** The index of the device that a thread belongs to, or -1 for a CPU thread. */
-  deviceOf(thread: number): number {
-    return this.devices[thread];
-  }
-
   /** The path number of the operation that an unfinished thread is in. */
   operationOf(thread: number): number {
     return this.tasks[thread][this.memory.cells[this.block(thread) + Slot.Call]].path;
@@ -124,34 +117,33 @@ export class Machine extends Core {
   step(thread: number, choice: number): Status {
     const { code } = this;
     const { cells } = this.memory;
-    const registers = this.block(thread) + Slot.Registers;
+    const registers = this.threadsBase + thread * this.threadSize + Slot.Registers;
     const pc = cells[registers - Slot.Registers + Slot.Pc];
-    const x = code[pc + Field.A];
-    const y = code[pc + Field.B];
-    const z = code[pc + Field.C];
     this.thread = thread;
     this.pc = pc;
-    this.choice = choice;
+    this.asked = choice;
+    this.choice = 0;
     this.options = 1;
-    this.a = x & 1 ? x >> 1 : cells[registers + (x >> 1)];
-    this.b = y & 1 ? y >> 1 : cells[registers + (y >> 1)];
-    this.c = z & 1 ? z >> 1 : cells[registers + (z >> 1)];
-    let status = Status.Moved;
+    const a = (this.a = valueOf(code[pc + Field.A], cells, registers));
+    const b = (this.b = valueOf(code[pc + Field.B], cells, registers));
     try {
-      this.value = this.parts.perform(code[pc], this.a, this.b, this.c, this.devices[thread]);
-      if (this.value === BLOCKED) return Status.Blocked;
-      if (code[pc + Field.Target] >= 0) cells[registers + code[pc + Field.Target]] = this.value;
-      this.advance(registers, pc + Field.Width);
+      const value = (this.value = this.parts.perform(code[pc], a, b));
+      if (value === Outcome.Blocked) return Status.Blocked;
+      this.reached[pc] = 1;
+      const target = code[pc + Field.Target];
+      if (target >= 0) cells[registers + target] = value;
+      const next = pc + Field.Width;
+      if (code[next] >= Op.FirstStep) cells[registers - Slot.Registers + Slot.Pc] = next;
+      else this.advance(registers, next);
+      return Status.Moved;
     } catch (error) {
-      status = this.stop(error);
+      return this.stop(error);
     }
-    if (this.watcher !== UNWATCHED) this.reached[pc] = 1;
-    if (this.choice >= this.options) this.choice = this.options - 1;
-    return status;
   }
 
   private stop(error: unknown): Status {
     if (!(error instanceof Halt)) throw error;
+    this.reached[this.pc] = 1;
     this.halt = error;
     if (error.reason === 'crash') this.watcher.crashed(error.message);
     if (error.reason === 'spinning') this.watcher.ended('spinning');
@@ -162,33 +154,33 @@ export class Machine extends Core {
   private advance(registers: number, pc: number): void {
     const { code } = this;
     const { cells } = this.memory;
-    for (let fuel = FUEL; pc !== DONE;) {
+    for (let fuel = FUEL; pc >= 0;) {
       const op: Op = code[pc];
       if (op >= Op.FirstStep) break;
       const target = code[pc + Field.Target];
       const x = code[pc + Field.A];
       const y = code[pc + Field.B];
-      const a = x & 1 ? x >> 1 : cells[registers + (x >> 1)];
-      const b = y & 1 ? y >> 1 : cells[registers + (y >> 1)];
-      let jumps = false;
+      const a = valueOf(x, cells, registers);
+      const b = valueOf(y, cells, registers);
+      if (op >= Op.Jump && op <= Op.JumpIfNone) {
+        // A plain jump compares two zeros.
+        const jumps =
+          op <= Op.JumpIfNotEqual
+            ? (a === b) !== (op === Op.JumpIfNotEqual)
+            : ((a & b) === 0) === (op === Op.JumpIfNone);
+        if (jumps && target <= pc && --fuel === 0) this.spin(pc);
+        pc = jumps ? target : pc + Field.Width;
+        continue;
+      }
       switch (op) {
         case Op.Move:
           cells[registers + target] = a;
           break;
-        case Op.Jump:
-          jumps = true;
+        case Op.And:
+          cells[registers + target] = a & b;
           break;
-        case Op.JumpIfEqual:
-          jumps = a === b;
-          break;
-        case Op.JumpIfNotEqual:
-          jumps = a !== b;
-          break;
-        case Op.JumpIfAny:
-          jumps = (a & b) !== 0;
-          break;
-        case Op.JumpIfNone:
-          jumps = (a & b) === 0;
+        case Op.Or:
+          cells[registers + target] = a | b;
           break;
         case Op.PageCount:
           cells[registers + target] = this.pages;
@@ -201,8 +193,11 @@ export class Machine extends Core {
           break;
         case Op.ArrayPut: {
           const z = code[pc + Field.C];
-          cells[registers + a + (this.checkAddress(b) % Limit.Pages)] =
-            z & 1 ? z >> 1 : cells[registers + (z >> 1)];
+          cells[registers + a + (this.checkAddress(b) % Limit.Pages)] = valueOf(
+            z,
+            cells,
+            registers,
+          );
           break;
         }
         case Op.Return:
@@ -210,18 +205,18 @@ export class Machine extends Core {
           continue;
         default:
           // Frames are interchangeable only as long as no model computes with their numbers.
-          if (op >= Op.Add && (isPage(a) || isPage(b))) {
+          if (op >= Op.Add && (isPage(a) || isPage(b)))
             throw new Halt('crash', 'arithmetic is applied to a page or a pte');
-          }
           cells[registers + target] = calculate(op, a, b);
       }
-      if (jumps && --fuel === 0) {
-        this.pc = pc;
-        throw new Halt('spinning', 'this loop never ends');
-      }
-      pc = jumps ? target : pc + Field.Width;
+      pc += Field.Width;
     }
     cells[registers - Slot.Registers + Slot.Pc] = pc;
+  }
+
+  private spin(pc: number): never {
+    this.pc = pc;
+    throw new Halt('spinning', 'this loop never ends');
   }
 
   private finishTask(registers: number, value: number): number {

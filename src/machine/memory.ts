@@ -12,7 +12,7 @@ const LENGTH: Record<Extent, number> = {
   thread: Limit.Threads,
 };
 
-export interface Column {
+interface Column {
   base: number;
   extent: Extent;
 }
@@ -42,6 +42,10 @@ export interface AccessLog {
   write(cell: number): void;
   /** A write that gives the same result in any order with others of its kind. */
   update(cell: number): void;
+  /** The step is about to take this lock, or to wait for it. Its access to the word follows. */
+  acquire(cell: number, exclusive: boolean): void;
+  /** The step may wait for something other than a lock. */
+  wait(): void;
 }
 
 /**
@@ -55,7 +59,7 @@ export class Memory {
   cells = new Int32Array(0);
   size: number = Cell.End;
   log: AccessLog | null = null;
-  readonly columns: Column[] = [
+  private readonly columns: Column[] = [
     { base: Cell.Pte, extent: 'addr' },
     { base: Cell.Refs, extent: 'page' },
     { base: Cell.Mapped, extent: 'page' },
@@ -68,6 +72,11 @@ export class Memory {
     this.columns.push({ base, extent });
     this.size += LENGTH[extent];
     return base;
+  }
+
+  /** The first cell of each column of an extent. */
+  bases(extent: Extent): number[] {
+    return this.columns.filter((column) => column.extent === extent).map(({ base }) => base);
   }
 
   get(cell: number): number {
@@ -95,15 +104,17 @@ export class Memory {
   }
 }
 
-const { clz32 } = Math;
+const { clz32, imul } = Math;
 
 /** The index of the lowest set bit. */
-export const lowestBit = (bits: number): number => 31 - clz32(bits & -bits);
+export function lowestBit(bits: number): number {
+  return 31 - clz32(bits & -bits);
+}
 
 export function countBits(bits: number): number {
-  let count = 0;
-  for (; bits !== 0; bits &= bits - 1) count++;
-  return count;
+  bits -= (bits >>> 1) & 0x55555555;
+  bits = (bits & 0x33333333) + ((bits >>> 2) & 0x33333333);
+  return imul((bits + (bits >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
 }
 
 /** The index of the set bit that has `n` set bits below it. */
@@ -113,4 +124,6 @@ export function nthBit(bits: number, n: number): number {
 }
 
 /** The bits from `start` up to, but without, `end`. */
-export const bitRange = (start: number, end: number): number => (1 << end) - (1 << start);
+export function bitRange(start: number, end: number): number {
+  return (1 << end) - (1 << start);
+}

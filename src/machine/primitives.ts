@@ -10,8 +10,10 @@ import { holderBit, Stale, Tlbs } from './tlbs';
 import { Variables } from './variables';
 import { Halt } from './watcher';
 
-/** What a primitive returns when it has to wait. No value of the language is this low. */
-export const BLOCKED = -(1 << 30);
+export const enum Outcome {
+  /** What a primitive returns when it has to wait. No value of the language is this low. */
+  Blocked = -(1 << 30),
+}
 
 const MAX_CHOICES = 64;
 
@@ -31,109 +33,109 @@ export class Primitives {
     this.tables = new Tables(core, this.tlbs);
   }
 
-  /** Performs one primitive for a thread of `device`, and returns its value or `BLOCKED`. */
-  perform(op: Op, a: number, b: number, c: number, device: number): number {
-    const { core, locks, frames, tables } = this;
+  /** Performs one primitive, and returns its value or `Outcome.Blocked`. */
+  perform(op: Op, a: number, b: number): number {
     switch (op) {
       case Op.Load:
-        return core.memory.get(this.variables.cell(a));
+        return this.core.memory.get(this.variables.cell(a));
       case Op.Store:
         return this.store(a, b);
       case Op.AtomicAdd:
-        return this.store(b, calculate(Op.Add, core.memory.get(this.variables.cell(b)), a));
+        return this.store(b, calculate(Op.Add, this.core.memory.get(this.variables.cell(b)), a));
       case Op.WaitWhile:
-        return this.sleep(core.memory.get(this.variables.cell(a)) !== b);
+        this.core.memory.log?.wait();
+        return this.sleep(this.core.memory.get(this.variables.cell(a)) !== b);
       case Op.Choose:
         if (a < 1 || a > MAX_CHOICES)
           throw new Halt('crash', `choose takes a count from 1 to ${MAX_CHOICES}`);
-        return core.choose(a);
+        return this.core.choose(a);
       case Op.Bug:
         throw new Halt('crash', 'BUG() was reached');
 
       case Op.SpinLock:
-        return locks.take(a, 'spinlock', true) ? 0 : BLOCKED;
+        return this.locks.take(a, 'spinlock', true, true) ? 0 : Outcome.Blocked;
       case Op.SpinTrylock:
-        return locks.take(a, 'spinlock', true) ? 1 : 0;
+        return this.locks.take(a, 'spinlock', true, false) ? 1 : 0;
       case Op.SpinUnlock:
-        locks.release(a, 'spinlock', true);
+        this.locks.release(a, 'spinlock', true);
         return 0;
       case Op.MutexLock:
-        return this.sleep(locks.take(a, 'mutex', true));
+        return this.sleep(this.locks.take(a, 'mutex', true, true));
       case Op.MutexTrylock:
-        return locks.take(a, 'mutex', true) ? 1 : 0;
+        return this.locks.take(a, 'mutex', true, false) ? 1 : 0;
       case Op.MutexUnlock:
-        locks.release(a, 'mutex', true);
+        this.locks.release(a, 'mutex', true);
         return 0;
       case Op.DownRead:
       case Op.DownWrite:
-        return this.sleep(locks.take(a, 'rwsem', op === Op.DownWrite));
+        return this.sleep(this.locks.take(a, 'rwsem', op === Op.DownWrite, true));
       case Op.DownReadTrylock:
-        return locks.take(a, 'rwsem', false) ? 1 : 0;
+        return this.locks.take(a, 'rwsem', false, false) ? 1 : 0;
       case Op.UpRead:
       case Op.UpWrite:
-        locks.release(a, 'rwsem', op === Op.UpWrite);
+        this.locks.release(a, 'rwsem', op === Op.UpWrite);
         return 0;
       case Op.DowngradeWrite:
-        locks.downgrade(a);
+        this.locks.downgrade(a);
         return 0;
       case Op.MightSleep:
         return this.sleep(true);
 
       case Op.PteGet:
-        return tables.get(a);
+        return this.tables.get(a);
       case Op.PteClear:
-        return tables.set(a, 0);
+        return this.tables.set(a, 0);
       case Op.PteSet:
-        return tables.set(a, b);
+        return this.tables.set(a, b);
       case Op.PteClearBits:
-        return tables.set(a, tables.get(a) & ~b);
+        return this.tables.set(a, this.tables.get(a) & ~b);
       case Op.FlushCpus:
-        core.checkRange(a, b);
+        this.core.checkRange(a, b);
         this.tlbs.flush(Stale.Cpus, a, b);
         return 0;
       case Op.FlushDevice:
-        core.checkRange(a, b);
-        this.notify(c, a, b);
+        this.core.checkRange(a, b);
+        this.notify(this.core.third(), a, b);
         return 0;
       case Op.FlushPages:
         for (let rest = a; rest !== 0; rest &= rest - 1) {
-          for (let d = 0; d < core.program.devices.length; d++)
+          for (let d = 0; d < this.core.program.devices.length; d++)
             this.notify(d, lowestBit(rest), lowestBit(rest) + 1);
         }
         return 0;
       case Op.RangeStart:
       case Op.RangeEnd:
-        core.checkRange(a, b);
-        core.watcher.ranged(a, b, op === Op.RangeStart ? 1 : -1);
+        this.core.checkRange(a, b);
+        this.core.watcher.ranged(a, b, op === Op.RangeStart ? 1 : -1);
         return 0;
       case Op.TlbRead:
       case Op.TlbWrite:
-        return tables.access(device, a, op === Op.TlbWrite, b);
+        return this.tables.access(this.core.deviceOf(this.core.thread), a, op === Op.TlbWrite, b);
 
       case Op.AllocPage:
         this.sleep(true);
-        return frames.allocate();
+        return this.frames.allocate();
       case Op.GetPage:
       case Op.PutPage:
-        frames.count(a, op === Op.GetPage ? 1 : -1);
+        this.frames.count(a, op === Op.GetPage ? 1 : -1);
         return 0;
       case Op.RefCount:
-        return core.memory.get(Cell.Refs + frameOf(core.checkPage(a)));
+        return this.core.memory.get(Cell.Refs + frameOf(this.core.checkPage(a)));
       case Op.MapCount:
-        return countBits(tables.mappings(a));
+        return countBits(this.tables.mappings(a));
       case Op.RmapNext:
-        return b < 0 || b >= Limit.Addresses ? -1 : tables.nextMapping(a, b);
+        return b < 0 || b >= Limit.Addresses ? -1 : this.tables.nextMapping(a, b);
       case Op.CopyPage:
-        frames.store(a, frames.load(b));
+        this.frames.store(a, this.frames.load(b));
         return 0;
       case Op.PageLoad:
-        return frames.load(a);
+        return this.frames.load(a);
       case Op.PageStore:
-        frames.store(a, b);
+        this.frames.store(a, b);
         return 0;
 
       default:
-        return this.promise(op, a, b, c);
+        return this.promise(op, a, b, this.core.third());
     }
   }
 
@@ -151,7 +153,7 @@ export class Primitives {
 
   /** Ends a primitive that may sleep. One that waits leaves no trace until it gets through. */
   private sleep(through: boolean): number {
-    if (!through) return BLOCKED;
+    if (!through) return Outcome.Blocked;
     this.core.watcher.maySleep();
     return 0;
   }

@@ -16,9 +16,17 @@ export const enum Stale {
 }
 
 /** The holder bit of a device, or with -1 of the CPUs. */
-export const holderBit = (device: number): number => Stale.Cpus << (device + 1);
-export const stalePath = (entry: number): number => (entry >> Stale.PathShift) & 0x1ff;
-export const firstSlot = (addr: number): number => addr * Limit.StaleEntries;
+export function holderBit(device: number): number {
+  return Stale.Cpus << (device + 1);
+}
+
+export function stalePath(entry: number): number {
+  return (entry >> Stale.PathShift) & 0x1ff;
+}
+
+export function firstSlot(addr: number): number {
+  return addr * Limit.StaleEntries;
+}
 
 /** What a TLB that filled from this pte could do without walking again. A clean page needs a walk. */
 export function cachedForm(pte: number): number {

@@ -1,51 +1,73 @@
 import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/link';
-import { Bits, frameOf } from '../lang/values';
+import { Bits } from '../lang/values';
 import type { Core } from './core';
+import { bitRange } from './memory';
 import { Halt } from './watcher';
 
 /** Finds the cells of a model's shared variables and locks. */
 export class Variables {
-  sharedPtl = false;
   private readonly byId: (Variable | undefined)[] = [undefined];
-  private readonly bases = [0];
+  /** By a variable's number: its first cell, its length, and the shift from an index to an element. */
+  private readonly bases = new Int32Array(256);
+  private readonly lengths = new Int32Array(256);
+  private readonly shifts = new Int32Array(256);
+  /** For an array by address or address space: its indices, one bit each, and the bits of one that count. */
+  private readonly indices = new Int32Array(256);
+  private readonly kept = new Int32Array(256);
 
   constructor(private readonly core: Core) {
     for (const variable of core.program.variables) {
       const isShared = variable.kind !== 'per_thread';
       this.byId.push(isShared ? variable : undefined);
-      this.bases.push(isShared ? core.memory.column(variable.scope) : 0);
+      if (!isShared) continue;
+      this.bases[variable.id] = core.memory.column(variable.scope);
+      this.lengths[variable.id] = core.memory.size - this.bases[variable.id];
+      this.shifts[variable.id] = variable.scope === 'page' ? 1 : 0;
+    }
+  }
+
+  /** Fits the arrays to the scenario's pages. */
+  load(sharedPtl: boolean): void {
+    for (const { id, scope } of this.core.program.variables) {
+      this.indices[id] =
+        scope === 'addr' ? this.core.addresses : scope === 'mm' ? bitRange(0, Limit.Mms) : 0;
+      this.kept[id] = sharedPtl && id === PTL.id ? -Limit.Pages : -1;
     }
   }
 
   /** A reference to one element of an array. */
   element(id: number, index: number): number {
+    const valid = index >>> 5 === 0 && (this.indices[id] & (1 << index)) !== 0;
+    return (id << Bits.VariableShift) | (valid ? index & this.kept[id] : this.pageIndex(id, index));
+  }
+
+  private pageIndex(id: number, index: number): number {
+    if (this.shifts[id] === 1) return this.core.checkPage(index) & Bits.Page & ~1;
     const { scope, name } = this.byId[id]!;
-    if (scope === 'page') index = this.core.checkPage(index) & Bits.Page & ~1;
-    else if (scope === 'addr') this.core.checkAddress(index);
-    else if (index < 0 || index >= Limit.Mms) {
-      throw new Halt('crash', `${name} is indexed by an address space, from 0 to ${Limit.Mms - 1}`);
-    }
-    if (id === PTL.id && this.sharedPtl) index -= index % Limit.Pages;
-    return (id << Bits.VariableShift) | index;
+    if (scope === 'addr') this.core.checkAddress(index);
+    throw new Halt('crash', `${name} is indexed by an address space, from 0 to ${Limit.Mms - 1}`);
+  }
+
+  ptlCell(addr: number): number {
+    return this.bases[PTL.id] + (addr & this.kept[PTL.id]);
   }
 
   /** The variable that a reference points into. */
   of(reference: number): Variable {
     const variable =
       reference > 0 ? this.byId[(reference >> Bits.VariableShift) & 0xff] : undefined;
-    if (variable === undefined)
-      throw new Halt('crash', 'this is neither a lock nor the address of a variable');
+    if (variable === undefined) throw notAVariable();
     return variable;
   }
 
   cell(reference: number): number {
-    const { id, scope } = this.of(reference);
-    const index = reference & Bits.PageNumber;
-    if (scope === 'page') return this.bases[id] + frameOf(reference);
-    if (index >= (scope === 'addr' ? Limit.Addresses : scope === 'mm' ? Limit.Mms : 1)) {
-      throw new Halt('crash', 'this address is outside its variable');
-    }
+    const id = (reference >> Bits.VariableShift) & 0xff;
+    const index = (reference & Bits.PageNumber) >> this.shifts[id];
+    if (reference < 0 || index >= this.lengths[id]) throw notAVariable();
     return this.bases[id] + index;
   }
 }
+
+const notAVariable = (): Halt =>
+  new Halt('crash', 'this is neither a lock nor the address of a variable');

@@ -77,6 +77,9 @@ export class Promises {
 
   returned(): void {
     const { memory, thread } = this.machine;
+    const pending =
+      memory.get(this.revokingRead + thread) | memory.get(this.revokingWrite + thread);
+    if ((pending | memory.get(this.discarding + thread)) === 0) return;
     this.takeEffect(this.revokingRead + thread, Prot.Read);
     this.takeEffect(this.revokingWrite + thread, Prot.Write);
     for (let rest = memory.get(this.discarding + thread); rest !== 0; rest &= rest - 1) {

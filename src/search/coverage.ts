@@ -6,7 +6,8 @@ import type { Runner } from './runner';
 export function reachedPaths({ program, machine }: Runner): string[] {
   const names = new Set<string>();
   program.instructions.forEach(({ site }, i) => {
-    if (machine.reached[i * Field.Width]) names.add(program.paths[site.path]);
+    if (i < program.setupFrom && machine.reached[i * Field.Width])
+      names.add(program.paths[site.path]);
   });
   return [...names].sort();
 }

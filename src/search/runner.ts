@@ -12,6 +12,8 @@ const PATIENCE = 400;
 /** Further steps, taken in turns, after which a run counts as endless. */
 const ENDLESS = 20_000;
 
+const NO_LOOP: Move[] = [];
+
 /** Runs whole schedules of one scenario on a machine, and records them. */
 export class Runner {
   readonly machine: Machine;
@@ -20,7 +22,7 @@ export class Runner {
   /** The steps that the latest run took. */
   length = 0;
   /** Called after each step. */
-  observer?: (step: Move) => void;
+  observer: ((step: Move) => void) | undefined = undefined;
 
   private moves = new Int32Array(0);
   /** For each finding, how many steps led to it. */
@@ -28,7 +30,7 @@ export class Runner {
   private patience = 0;
   private blocked = 0;
   private releases = 0;
-  private loop?: Move[];
+  private loop: Move[] | undefined = undefined;
 
   constructor(
     readonly program: Program,
@@ -48,6 +50,10 @@ export class Runner {
     return this.machine.halt?.reason === 'limit' ? this.machine.halt.message : undefined;
   }
 
+  get endless(): boolean {
+    return this.loop !== undefined || this.machine.halt?.reason === 'spinning';
+  }
+
   /** The threads that have not finished and are not known to be blocked. */
   get enabled(): number {
     return this.machine.halt ? 0 : this.machine.running & ~this.blocked;
@@ -62,20 +68,21 @@ export class Runner {
 
   /** Takes a step if the thread can, and says whether it could. */
   attempt(step: Move): boolean {
+    return (this.enabled & (1 << threadOf(step))) !== 0 && this.take(step);
+  }
+
+  private take(step: Move): boolean {
     const { machine } = this;
     const thread = threadOf(step);
-    if ((this.enabled & (1 << thread)) === 0) return false;
     if (machine.step(thread, choiceOf(step)) === Status.Blocked) {
       this.blocked |= 1 << thread;
+      this.releases = machine.parts.locks.releases;
       return false;
     }
     if (this.length === this.moves.length) this.grow();
     this.moves[this.length++] = move(thread, machine.choice);
-    if (this.releases !== machine.parts.locks.releases) {
-      this.releases = machine.parts.locks.releases;
-      this.blocked = 0;
-    }
-    this.stamp(this.length);
+    if (this.blocked !== 0 && this.releases !== machine.parts.locks.releases) this.blocked = 0;
+    if (this.findings.length > 0) this.stamp(this.length);
     this.observer?.(this.moves[this.length - 1]);
     return true;
   }
@@ -83,10 +90,18 @@ export class Runner {
   /** One run to its end, as a scheduler directs. The caller has started the scheduler. */
   run(scheduler: Scheduler): void {
     this.begin();
-    for (let enabled; (enabled = this.enabled) !== 0 && this.length < this.patience;) {
-      this.attempt(scheduler.pick(enabled, this.length));
+    const { machine, patience } = this;
+    const { stops } = scheduler;
+    for (let enabled = machine.running; enabled !== 0 && this.length < patience;) {
+      const step = scheduler.pick(enabled, this.length);
+      const until = scheduler.calmUntil < patience ? scheduler.calmUntil : patience;
+      const before = enabled;
+      do {
+        this.take(step);
+        enabled = machine.halt === undefined ? machine.running & ~this.blocked : 0;
+      } while (this.length < until && enabled === before && stops[machine.pc] === 0);
     }
-    this.finish([]);
+    this.finish(NO_LOOP);
   }
 
   /**
@@ -132,8 +147,8 @@ export class Runner {
     const index = this.findings.findIndex((finding) => finding.signature === signature);
     if (index < 0) return undefined;
     const moves = Array.from(this.moves.subarray(0, this.foundAt[index]));
-    const endless = this.loop && this.findings[index].kind === 'no-progress' && !this.machine.halt;
-    return endless ? { moves, loop: this.loop } : { moves };
+    const loops = this.loop && this.findings[index].kind === 'no-progress' && !this.machine.halt;
+    return loops ? { moves, loop: this.loop } : { moves };
   }
 
   /** Lets the threads take turns until the run ends or has to be called endless, and judges it. */

@@ -21,10 +21,10 @@ export class Sampler {
     runner.load(scenario);
     for (let i = 0; i < count; i++) {
       const scheduler = schedulers[i % schedulers.length];
-      scheduler.start(random, i < schedulers.length);
+      scheduler.start(random, runner.length);
       runner.run(scheduler);
       // An endless run is slow, and one is enough for a scenario.
-      if (visit() || runner.findings.at(-1)?.kind === 'no-progress') return;
+      if (visit() || runner.endless) return;
     }
   }
 }

@@ -1,9 +1,17 @@
 /** A step of a schedule: a thread, and above it the way that its primitive goes. */
 export type Move = number;
 
-export const move = (thread: number, choice: number): Move => thread | (choice << 4);
-export const threadOf = (step: Move): number => step & 15;
-export const choiceOf = (step: Move): number => step >> 4;
+export function move(thread: number, choice: number): Move {
+  return thread | (choice << 4);
+}
+
+export function threadOf(step: Move): number {
+  return step & 15;
+}
+
+export function choiceOf(step: Move): number {
+  return step >> 4;
+}
 
 /** Picks a step's last way: for an access, the newest stale entry. */
 export const LAST_CHOICE = 63;

@@ -1,5 +1,5 @@
 import type seedrandom from 'seedrandom';
-import { Op } from '../lang/instructions';
+import { Field, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Machine } from '../machine/machine';
 import { countBits, lowestBit, nthBit } from '../machine/memory';
@@ -8,35 +8,55 @@ import { LAST_CHOICE, move, type Move } from './schedule';
 export type Random = seedrandom.PRNG;
 
 export interface Scheduler {
-  /** A run begins. If it is this scheduler's `first` of a scenario, earlier runs must not matter. */
-  start(random: Random, first: boolean): void;
+  /** A run begins. `previous` is the length of the scenario's previous run, or 0. */
+  start(random: Random, previous: number): void;
   /** The next move, by one of the `enabled` threads, after `taken` steps. */
   pick(enabled: number, taken: number): Move;
+  /**
+   * So that it need not be asked at every step: the picked move is repeated while no thread comes or
+   * goes, up to this many steps in all, and until a step that is marked here by its offset.
+   */
+  readonly calmUntil: number;
+  readonly stops: Uint8Array;
 }
 
 /** An access takes a stale entry, where there is one, three times in four. */
 const CHOICES = new Uint8Array([0, 0, 1, 1, 1, 2, LAST_CHOICE, LAST_CHOICE]);
 
 const FIRST_GUESS = 60;
+const NEVER = 0x3fffffff;
 
 const below = (random: Random, bound: number): number => (random.int32() >>> 1) % bound;
 
 /** Every enabled thread is equally likely at every step. */
 class Uniform implements Scheduler {
+  readonly calmUntil = 0;
+  readonly stops = new Uint8Array();
   private random!: Random;
+  private spare = -1;
 
   start(random: Random): void {
     this.random = random;
+    this.spare = -1;
   }
 
+  /** One draw serves two steps: 13 bits for the thread, and 3 for the choice. */
   pick(enabled: number): Move {
-    const bits = this.random.int32();
-    return move(nthBit(enabled, ((bits >>> 16) * countBits(enabled)) >>> 16), CHOICES[bits & 7]);
+    let bits = this.spare;
+    if (bits >= 0) this.spare = -1;
+    else {
+      const drawn = this.random.int32();
+      this.spare = drawn >>> 16;
+      bits = drawn & 0xffff;
+    }
+    return move(nthBit(enabled, ((bits >> 3) * countBits(enabled)) >> 13), CHOICES[bits & 7]);
   }
 }
 
 /** Runs the enabled thread of highest priority, and lets a subclass say when that drops to the lowest. */
 abstract class Priorities implements Scheduler {
+  calmUntil = NEVER;
+  readonly stops: Uint8Array;
   protected readonly priority = new Int32Array(Limit.Threads);
   private lowest = 0;
   private choices = 0;
@@ -44,15 +64,29 @@ abstract class Priorities implements Scheduler {
   private lastEnabled = 0;
   private lastTaken = 0;
 
-  constructor(protected readonly machine: Machine) {}
+  /** @param stopAfter The primitives after which a thread may drop. Accesses get a new choice each. */
+  constructor(
+    protected readonly machine: Machine,
+    stopAfter: Op[],
+  ) {
+    const { code } = machine.program;
+    const ops = new Set([...stopAfter, Op.TlbRead, Op.TlbWrite, Op.Choose]);
+    this.stops = new Uint8Array(code.length);
+    for (let pc = 0; pc < code.length; pc += Field.Width)
+      this.stops[pc] = ops.has(code[pc]) ? 1 : 0;
+  }
 
-  abstract start(random: Random, first: boolean): void;
+  abstract start(random: Random, previous: number): void;
 
   /** Whether the thread that has just taken step number `taken` goes to the back. */
   protected abstract drops(taken: number): boolean;
 
   protected shuffle(random: Random): void {
-    for (let t = 0; t < this.machine.threads; t++) this.priority[t] = random.int32() >>> 2;
+    for (let t = 0; t < this.machine.threads; t += 2) {
+      const bits = random.int32();
+      this.priority[t] = bits & 0xffff;
+      this.priority[t + 1] = bits >>> 16;
+    }
     this.choices = random.int32();
     this.lowest = this.lastEnabled = this.lastTaken = 0;
   }
@@ -80,22 +114,29 @@ abstract class Priorities implements Scheduler {
 /**
  * PCT, from Burckhardt et al., "A Randomized Scheduler with Probabilistic Guarantees of Finding
  * Bugs" (ASPLOS 2010). Unlike the paper's, it draws a depth from 2 to 4 for each run, takes the
- * run's length from its previous run, and a later change point always gives a lower priority.
+ * run's length from the previous run, and a later change point always gives a lower priority.
  */
 class Pct extends Priorities {
   private readonly changes = new Int32Array(3);
-  private length = 0;
 
-  start(random: Random, first: boolean): void {
+  constructor(machine: Machine) {
+    super(machine, []);
+  }
+
+  start(random: Random, previous: number): void {
     this.shuffle(random);
     const count = 1 + below(random, 3);
-    const length = first ? FIRST_GUESS : this.length;
+    const length = previous || FIRST_GUESS;
     for (let i = 0; i < 3; i++) this.changes[i] = i < count ? 1 + below(random, length + 1) : 0;
+    this.drops(0);
   }
 
   protected drops(taken: number): boolean {
-    this.length = taken;
-    return taken === this.changes[0] || taken === this.changes[1] || taken === this.changes[2];
+    const { changes } = this;
+    this.calmUntil = NEVER;
+    for (let i = 0; i < 3; i++)
+      if (changes[i] > taken && changes[i] < this.calmUntil) this.calmUntil = changes[i];
+    return taken === changes[0] || taken === changes[1] || taken === changes[2];
   }
 }
 
@@ -106,6 +147,10 @@ class Pct extends Priorities {
 class Windows extends Priorities {
   private random!: Random;
   private odds = 0;
+
+  constructor(machine: Machine) {
+    super(machine, [Op.PteSet, Op.SpinUnlock, Op.PutPage, Op.CopyPage, Op.PageLoad]);
+  }
 
   start(random: Random): void {
     const { machine, priority } = this;
@@ -146,4 +191,13 @@ export const SCHEDULERS = {
 export type SchedulerName = keyof typeof SCHEDULERS;
 
 /** The schedulers that take turns unless told otherwise. */
-export const DEFAULT_MIX: readonly SchedulerName[] = ['windows', 'pct', 'windows', 'uniform'];
+export const DEFAULT_MIX: readonly SchedulerName[] = [
+  'windows',
+  'pct',
+  'windows',
+  'uniform',
+  'windows',
+  'pct',
+  'windows',
+  'pct',
+];

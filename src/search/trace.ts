@@ -1,7 +1,6 @@
 import type { Site } from '../lang/emit';
 import { Field, type Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { PTL } from '../lang/link';
 import type { Scenario } from '../lang/scenario';
 import { Bits } from '../lang/values';
 import { DONE, Slot } from '../machine/core';
@@ -64,7 +63,7 @@ function snapshot(machine: Machine): Snapshot {
     state.ptes.push(cells[Cell.Pte + addr]);
     state.stale.push(stale);
     if (machine.addresses & (1 << addr))
-      state.ptlHolders |= cells[variables.cell(variables.element(PTL.id, addr))] & Bits.Threads;
+      state.ptlHolders |= cells[variables.ptlCell(addr)] & Bits.Threads;
   }
   for (let frame = 0; frame < cells[Cell.FramesUsed]; frame++) {
     state.frames.push({ refs: cells[Cell.Refs + frame], data: cells[Cell.Data + frame] });
@@ -99,7 +98,7 @@ export function trace(runner: Runner, scenario: Scenario, schedule: Schedule): T
       instruction,
       op,
       site,
-      args: [machine.a, machine.b, machine.c],
+      args: [machine.a, machine.b, machine.third()],
       value: machine.value,
       stale: machine.parts.tables.usedStale,
       next: calls[thread] === call ? siteOf(thread) : undefined,

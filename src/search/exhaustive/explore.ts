@@ -1,14 +1,11 @@
-import { alea } from 'seedrandom';
 import type { Scenario } from '../../lang/scenario';
-import { Status } from '../../machine/machine';
-import { countBits, nthBit } from '../../machine/memory';
 import type { Finding } from '../../oracles/finding';
 import type { Judged } from '../../oracles/oracles';
 import type { Schedule } from '../schedule';
 import { Pass } from './pass';
 import { Retracer } from './retrace';
 import type { Folding } from './store';
-import { Transactions, type Expansion } from './transactions';
+import { Transactions } from './transactions';
 
 export interface ExploreOptions {
   /** The search ends at the nearest finding for which this holds. By default it never ends early. */
@@ -59,29 +56,25 @@ export function* exploring(
   judged.findings.length = 0;
   const transactions = new Transactions(judged, !plain);
   const folding: Folding = { frames: !plain, threads: !plain, registers: !plain };
-  for (let walked = 0; ;) {
-    transactions.adopt();
-    const pass = new Pass(judged, transactions, folding, until);
+  for (;;) {
+    const pass = new Pass(judged, transactions, folding, ({ finding, depth }) =>
+      until(finding) ? depth : Infinity,
+    );
     let reason = exceeded(pass, options);
-    let giveUpAt = Infinity;
-    while (!reason && pass.store.size < giveUpAt && pass.advance(SLICE)) {
+    while (!reason && pass.advance(SLICE))
       reason = (yield pass.store.size) ?? exceeded(pass, options);
-      // A pass that has learnt something must be repeated, but first it may as well learn more.
-      if (transactions.learnt > 0) giveUpAt = Math.min(giveUpAt, 2 * pass.store.size);
-    }
-    if (!reason && transactions.learnt > 0) {
-      if (giveUpAt !== Infinity) learnByWalking(judged, transactions, pass.store.size, walked++);
-      continue;
-    }
-    const retracer = new Retracer(judged, transactions, pass);
-    const cycles = reason || pass.metGoal ? [] : pass.graph.cyclic();
-    if (cycles.length > 0 && pass.store.permutes) {
+    const cycles = reason || pass.metGoal ? [] : endlessParts(pass);
+    if (cycles.length > 0 && (pass.revised || pass.store.permutes)) {
       // Fairness is about threads, which must then keep their numbers.
       folding.threads = false;
       continue;
     }
-    const result = { states: pass.store.size, transitions: pass.transitions };
-    const found = [...pass.sightings.values()]
+    const traced =
+      pass.revised && pass.sightings.size > 0
+        ? yield* findAgain(judged, transactions, folding, pass)
+        : pass;
+    const retracer = new Retracer(judged, transactions, traced);
+    const found = [...traced.sightings.values()]
       .sort((a, b) => a.depth - b.depth)
       .map((sighting) => ({
         finding: sighting.finding,
@@ -91,10 +84,35 @@ export function* exploring(
     reason ??= pass.metGoal ? undefined : pass.limit;
     return {
       found,
-      ...result,
-      ...(reason && { cut: { reason, depth: transactions.learnt > 0 ? 0 : pass.depth } }),
+      states: pass.store.size,
+      transitions: pass.transitions,
+      ...(reason && { cut: { reason, depth: pass.covered } }),
     };
   }
+}
+
+/** Searches as far as a pass's findings lie, until a search does so with no change of transactions. */
+function* findAgain(
+  judged: Judged,
+  transactions: Transactions,
+  folding: Folding,
+  { sightings }: Pass,
+): Generator<number, Pass, unknown> {
+  const wanted = [...sightings.keys()];
+  for (;;) {
+    transactions.takeOutdated();
+    const pass = new Pass(judged, transactions, folding, (_, seen) =>
+      Math.max(...wanted.map((signature) => seen.get(signature)?.depth ?? Infinity)),
+    );
+    while (pass.advance(SLICE)) yield pass.store.size;
+    if (!pass.revised) return pass;
+  }
+}
+
+/** Where a run might stay for ever. If threads were renamed, fairness cannot be judged: every cycle counts. */
+function endlessParts({ graph, store }: Pass): Set<number>[] {
+  const cyclic = graph.cyclic();
+  return store.permutes ? cyclic.slice(0, 1).map((states) => new Set(states)) : graph.fair(cyclic);
 }
 
 function exceeded(pass: Pass, options: ExploreOptions): string | undefined {
@@ -104,44 +122,17 @@ function exceeded(pass: Pass, options: ExploreOptions): string | undefined {
   return Date.now() > deadline ? 'time ran out' : undefined;
 }
 
-const IGNORE: Expansion = { arrived: () => {}, found: () => {}, limited: () => {} };
-
-/** Finds races along random runs, which go deep at once where a pass gets there last. */
-function learnByWalking(
-  { machine, findings }: Judged,
-  transactions: Transactions,
-  budget: number,
-  seed: number,
-): void {
-  const random = alea(String(seed));
-  for (let left = budget; left > 0; left--) {
-    machine.reset();
-    transactions.adopt();
-    for (let thread = 0, length = 0; machine.running !== 0 && length < 500; length++, left--) {
-      transactions.expand(IGNORE);
-      const bits = random.int32() >>> 1;
-      if (bits & 1 || (machine.running & (1 << thread)) === 0) {
-        thread = nthBit(machine.running, (bits >> 3) % countBits(machine.running));
-      }
-      const status = transactions.run(thread, (bits >> 1) & 3);
-      findings.length = 0;
-      if (status === Status.Halted) break;
-    }
-  }
-}
-
 /** A `no-progress` finding for each distinct cycle that a fair scheduler could stay in. */
 function livelocks(
   { machine, findings }: Judged,
   pass: Pass,
   retracer: Retracer,
-  cycles: number[][],
+  cycles: Set<number>[],
   known: Exploration['found'],
 ): Exploration['found'] {
   const seen = new Set(known.map(({ finding }) => finding.signature));
   const depth = (state: number): number => pass.depths.data[state];
-  return pass.graph
-    .fair(cycles)
+  return cycles
     .map((inside) => ({
       inside,
       start: [...inside].reduce((a, b) => (depth(b) < depth(a) ? b : a)),

@@ -29,6 +29,10 @@ export class Graph {
     if (sameCall) this.lists.push(move(thread, target));
   }
 
+  isExpanded(state: number): boolean {
+    return state < this.starts.length && this.starts.data[state] !== END;
+  }
+
   close(): void {
     this.lists.push(END);
   }

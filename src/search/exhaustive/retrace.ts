@@ -2,6 +2,7 @@ import { Status } from '../../machine/machine';
 import type { Judged } from '../../oracles/oracles';
 import { choiceOf, move, threadOf, type Move } from '../schedule';
 import type { Pass, Sighting } from './pass';
+import { IDENTITY } from './store';
 import type { Transactions } from './transactions';
 
 /**
@@ -9,6 +10,9 @@ import type { Transactions } from './transactions';
  * so each hop is found again by trying every transaction.
  */
 export class Retracer {
+  /** Which of the run's threads each stored thread is. */
+  private order = IDENTITY;
+
   constructor(
     private readonly judged: Judged,
     private readonly transactions: Transactions,
@@ -17,13 +21,14 @@ export class Retracer {
 
   /** The moves from the start to a state, in which the machine is left. */
   toState(state: number): Move[] {
-    const { parents, depths, store } = this.pass;
+    const { parents, depths } = this.pass;
     const chain = [];
     for (let id = state; id !== 0; id = parents.data[id]) chain.push(id);
     this.judged.machine.reset();
+    this.order = IDENTITY;
     return chain.reverse().flatMap((id) => {
       const steps = depths.data[id] - depths.data[parents.data[id]];
-      return this.hop((_, moves) => moves.length === steps && store.save() === id);
+      return this.hop((_, moves) => moves.length === steps && this.isIn(id));
     });
   }
 
@@ -42,11 +47,15 @@ export class Retracer {
     return edges.flatMap((edge) =>
       this.hop(
         (thread, moves) =>
-          moves.length > 0 &&
-          thread === threadOf(edge) &&
-          this.pass.store.save() === choiceOf(edge),
+          moves.length > 0 && thread === threadOf(edge) && this.isIn(choiceOf(edge)),
       ),
     );
+  }
+
+  private isIn(state: number): boolean {
+    const { id, order } = this.pass.store.saveOrdered(this.order);
+    if (id === state) this.order = order;
+    return id === state;
   }
 
   /** Takes the first transaction that fits. `signatures` has the findings of each of its steps. */

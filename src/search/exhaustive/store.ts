@@ -1,12 +1,12 @@
 import { Field } from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
 import { resultNames, type Scenario } from '../../lang/scenario';
-import { Bits, frameOf } from '../../lang/values';
+import { Bits, frameOf, pageOf } from '../../lang/values';
 import { DONE, Slot } from '../../machine/core';
 import type { Machine } from '../../machine/machine';
 import { Cell, lowestBit, type Extent } from '../../machine/memory';
 import { firstSlot, Stale } from '../../machine/tlbs';
-import { Interner } from './words';
+import { Interner, type Words } from './words';
 
 /** The ways in which two different states may be stored as one. */
 export interface Folding {
@@ -17,6 +17,17 @@ export interface Folding {
   /** Forget registers that will not be read again. */
   registers: boolean;
 }
+
+/** The parts of a state, in the order in which they name frames. The frames' own part comes last. */
+const enum Part {
+  /** The first address space, where most changes fall, and then all other shared words. */
+  Process,
+  Others,
+  Frames,
+  Threads,
+}
+
+export const IDENTITY: Int32Array = Int32Array.from({ length: Limit.Threads }, (_, i) => i);
 
 /** For each thread, the first one that runs the same operations, and so can stand in for it. */
 export function threadClasses({ threads }: Scenario): number[] {
@@ -31,8 +42,13 @@ export function threadClasses({ threads }: Scenario): number[] {
 export class Store {
   private readonly states = new Interner();
   private readonly parts = new Interner();
-  private readonly sharedCells: Int32Array;
-  private readonly addresses: Int32Array;
+  /** For the two shared parts: their cells, and the addresses whose stale entries they hold. */
+  private readonly sharedCells: Int32Array[];
+  private readonly addresses: Int32Array[];
+  private readonly partOf: Uint8Array;
+  /** The state last restored. For each of its parts, one more than the highest frame that it names. */
+  private restored = 0;
+  private readonly framesNamed = new Int32Array(Part.Threads + Limit.Threads);
   private readonly frameColumns: Int32Array;
   private readonly threadColumns: Int32Array;
   private readonly allRegisters: number[];
@@ -40,31 +56,51 @@ export class Store {
   private readonly symmetric: boolean;
 
   private readonly vector: Int32Array;
-  private readonly tuple = new Int32Array(2 + Limit.Threads);
+  private readonly tuple = new Int32Array(Part.Threads + Limit.Threads);
   /** The frames in the order met, and for each frame its place in that order, or 0. */
   private readonly frames = new Int32Array(Limit.Frames);
   private readonly frameNames = new Int32Array(Limit.Frames);
   private frameCount = 0;
+  /** The frames below this have been met and keep their numbers. */
+  private unmoved = 0;
+  private highest = 0;
   /** The threads in the order stored, and for each thread its place in that order. */
-  private readonly order = Int32Array.from({ length: Limit.Threads }, (_, i) => i);
+  private readonly order = IDENTITY.slice();
+  private firstOrder: Int32Array = IDENTITY;
   private readonly threadNames = this.order.slice();
 
   constructor(
     private readonly machine: Machine,
     private readonly folding: Folding,
   ) {
-    const { columns } = machine.memory;
-    const bases = (extent: Extent): number[] =>
-      columns.filter((c) => c.extent === extent).map((c) => c.base);
+    const bases = (extent: Extent): number[] => machine.memory.bases(extent);
     const upTo = (count: number): number[] => Array.from({ length: count }, (_, i) => i);
     const addresses = upTo(Limit.Addresses).filter((addr) => machine.addresses & (1 << addr));
-    this.addresses = Int32Array.from(addresses);
-    this.sharedCells = Int32Array.from([
-      ...bases('addr').flatMap((base) => addresses.map((addr) => base + addr)),
-      ...bases('mm').flatMap((base) => upTo(Limit.Mms).map((mm) => base + mm)),
-      ...bases('global'),
-      ...resultNames(machine.scenario).map((_, i) => Cell.Results + i),
-    ]);
+    const [own, others] = [true, false].map((first) =>
+      addresses.filter((addr) => addr < Limit.Pages === first),
+    );
+    const cellsOf = (list: number[]): number[] =>
+      bases('addr').flatMap((base) => list.map((addr) => base + addr));
+    this.addresses = [Int32Array.from(own), Int32Array.from(others)];
+    this.sharedCells = [
+      Int32Array.from(cellsOf(own)),
+      Int32Array.from([
+        ...cellsOf(others),
+        ...bases('mm').flatMap((base) => upTo(Limit.Mms).map((mm) => base + mm)),
+        ...bases('global'),
+        ...resultNames(machine.scenario).map((_, i) => Cell.Results + i),
+      ]),
+    ];
+    this.partOf = new Uint8Array(machine.threadsBase).fill(Part.Frames);
+    for (const part of [Part.Process, Part.Others]) {
+      for (const cell of this.sharedCells[part]) this.partOf[cell] = part;
+      for (const addr of this.addresses[part]) {
+        for (const base of [Cell.Stale, Cell.Mark])
+          this.partOf.fill(part, base + firstSlot(addr), base + firstSlot(addr + 1));
+      }
+    }
+    for (const base of bases('thread'))
+      for (let t = 0; t < Limit.Threads; t++) this.partOf[base + t] = Part.Threads + t;
     this.frameColumns = Int32Array.from(bases('page'));
     this.threadColumns = Int32Array.from(bases('thread'));
     this.allRegisters = upTo(machine.program.registers);
@@ -88,56 +124,118 @@ export class Store {
 
   /** The number of the machine's current state. A new state's is the old `size`. */
   save(): number {
-    const { machine, tuple, frames, frameNames } = this;
-    if (this.symmetric) this.sortThreads();
-    for (let i = 1; i < this.frameCount; i++) frameNames[frames[i]] = 0;
-    this.frameCount = 1;
-    if (!this.folding.frames) {
-      for (let f = 1; f < machine.memory.cells[Cell.FramesUsed]; f++)
-        frames[this.frameCount++] = frameNames[f] = f;
-    }
-    tuple[0] = this.saveShared();
-    for (let i = 0; i < machine.threads; i++) tuple[2 + i] = this.saveThread(this.order[i]);
-    tuple[1] = this.saveFrames();
-    return this.states.intern(tuple, 2 + machine.threads);
+    return this.saveParts(-1);
+  }
+
+  /**
+   * The same, for a run whose threads stand for the stored ones in the order `from`. Threads that are
+   * equally far keep their order, so this gives the number that the search gave.
+   */
+  saveOrdered(from: Int32Array): { id: number; order: Int32Array } {
+    this.firstOrder = from;
+    const id = this.save();
+    this.firstOrder = IDENTITY;
+    return { id, order: this.order.slice() };
+  }
+
+  /** The same, when one thread has run since `restore`, and has changed only the cells listed. */
+  saveAfter(thread: number, writes: Words): number {
+    let changed = 1 << (Part.Threads + thread);
+    for (let i = 0; i < writes.length; i += 2) changed |= 1 << this.partOf[writes.data[i]];
+    return this.saveParts(changed);
   }
 
   /** Puts the machine in a stored state. */
   restore(id: number): void {
-    const { machine } = this;
+    const { machine, framesNamed } = this;
     const { cells } = machine.memory;
     const words = this.parts.words.data;
     const starts = this.parts.starts.data;
     const tuple = this.states.words.data;
-    const first = this.states.starts.data[id];
+    const first = (this.restored = this.states.starts.data[id]);
     cells.fill(0, 0, machine.threadsBase);
-    for (let part = first; part < first + 2; part++) {
-      for (let i = starts[tuple[part]], end = starts[tuple[part] + 1]; i < end; i += 2)
-        cells[words[i]] = words[i + 1];
-    }
     machine.running = 0;
     machine.halt = undefined;
-    for (let thread = 0; thread < machine.threads; thread++) {
-      const block = machine.block(thread);
-      let i = starts[tuple[first + 2 + thread]];
-      const end = starts[tuple[first + 2 + thread] + 1];
-      const pc = (cells[block + Slot.Pc] = words[i++]);
-      cells[block + Slot.Call] = words[i++];
-      if (pc !== DONE) {
-        machine.running |= 1 << thread;
-        const live = this.registersAt(pc);
-        for (let r = 0; r < live.length; r++) cells[block + Slot.Registers + live[r]] = words[i++];
+    for (let part = 0; part < Part.Threads + machine.threads; part++) {
+      let i = starts[tuple[first + part]];
+      const end = starts[tuple[first + part] + 1] - 1;
+      const thread = part < Part.Threads ? 0 : part - Part.Threads;
+      if (part >= Part.Threads) {
+        const block = machine.block(thread);
+        const pc = (cells[block + Slot.Pc] = words[i++]);
+        cells[block + Slot.Call] = words[i++];
+        if (pc !== DONE) {
+          machine.running |= 1 << thread;
+          const live = this.registersAt(pc);
+          for (let r = 0; r < live.length; r++)
+            cells[block + Slot.Registers + live[r]] = words[i++];
+        }
       }
       for (; i < end; i += 2) cells[words[i] + thread] = words[i + 1];
+      framesNamed[part] = words[end];
     }
+    cells[Cell.FramesUsed] = framesNamed[Part.Frames];
+  }
+
+  /** Whether some unfinished thread of a stored state stands at a place that fits. */
+  someThread(id: number, fits: (thread: number, call: number, pc: number) => boolean): boolean {
+    const words = this.parts.words.data;
+    const first = this.states.starts.data[id] + Part.Threads;
+    for (let thread = 0; thread < this.machine.threads; thread++) {
+      const part = this.parts.starts.data[this.states.words.data[first + thread]];
+      if (words[part] !== DONE && fits(thread, words[part + 1], words[part])) return true;
+    }
+    return false;
+  }
+
+  private saveParts(changed: number): number {
+    const { machine, tuple, frames, frameNames, order } = this;
+    if (this.symmetric && this.sortThreads()) changed = -1;
+    for (let i = 1; i < this.frameCount; i++) frameNames[frames[i]] = 0;
+    this.frameCount = this.unmoved = 1;
+    if (!this.folding.frames) {
+      for (let f = 1; f < machine.memory.cells[Cell.FramesUsed]; f++) this.rename(pageOf(f));
+    }
+    for (let part = Part.Process; part <= Part.Others; part++) {
+      if (!this.reuse(part, changed)) tuple[part] = this.saveShared(part);
+    }
+    for (let i = 0; i < machine.threads; i++) {
+      if (!this.reuse(Part.Threads + i, changed))
+        tuple[Part.Threads + i] = this.saveThread(order[i]);
+    }
+    const sameFrames = this.frameCount === this.framesNamed[Part.Frames];
+    if (!sameFrames || !this.reuse(Part.Frames, changed)) tuple[Part.Frames] = this.saveFrames();
+    return this.states.intern(tuple, Part.Threads + machine.threads);
+  }
+
+  /** Keeps an unchanged part of the restored state, if the frames in it have kept their names. */
+  private reuse(part: number, changed: number): boolean {
+    if (changed & (1 << part)) return false;
+    const named = this.framesNamed[part];
+    // With nothing changed before it, a part meets its new frames in the same order as it did.
+    const untouched =
+      (changed & ((1 << part) - 1) & ~(1 << Part.Frames)) === 0 && part !== Part.Frames;
+    if (untouched) while (this.frameCount < named) this.rename(pageOf(this.frameCount));
+    if (named > this.unmoved) return false;
+    this.tuple[part] = this.states.words.data[this.restored + part];
+    return true;
+  }
+
+  /** Stores the vector, closed with the count of frames up to the highest that it names. */
+  private intern(length: number): number {
+    this.vector[length] = this.highest + 1;
+    return this.parts.intern(this.vector, length + 1);
   }
 
   private registersAt(pc: number): number[] {
     return this.folding.registers ? this.machine.program.live[pc / Field.Width] : this.allRegisters;
   }
 
-  private saveShared(): number {
-    const { vector, sharedCells, addresses } = this;
+  private saveShared(part: Part): number {
+    const { vector } = this;
+    const sharedCells = this.sharedCells[part];
+    const addresses = this.addresses[part];
+    this.highest = 0;
     const { cells } = this.machine.memory;
     let n = 0;
     for (let i = 0; i < sharedCells.length; i++) {
@@ -161,7 +259,7 @@ export class Store {
         vector[n++] = this.rename(cells[Cell.Mark + slot]);
       }
     }
-    return this.parts.intern(vector, n);
+    return this.intern(n);
   }
 
   private saveThread(thread: number): number {
@@ -169,7 +267,7 @@ export class Store {
     const { cells } = machine.memory;
     const block = machine.block(thread);
     const pc = cells[block + Slot.Pc];
-    let n = 0;
+    let n = (this.highest = 0);
     vector[n++] = pc;
     vector[n++] = cells[block + Slot.Call];
     if (pc !== DONE) {
@@ -183,7 +281,7 @@ export class Store {
       vector[n++] = threadColumns[i];
       vector[n++] = this.rename(word);
     }
-    return this.parts.intern(vector, n);
+    return this.intern(n);
   }
 
   /** Comes last, and may itself meet further frames. */
@@ -199,9 +297,8 @@ export class Store {
         vector[n++] = this.rename(word);
       }
     }
-    vector[n++] = Cell.FramesUsed;
-    vector[n++] = this.frameCount;
-    return this.parts.intern(vector, n);
+    this.highest = this.frameCount - 1;
+    return this.intern(n);
   }
 
   private rename(word: number): number {
@@ -211,9 +308,11 @@ export class Store {
     const frame = frameOf(word);
     if (frame === 0) return word;
     if (this.frameNames[frame] === 0) {
+      if (frame === this.unmoved && frame === this.frameCount) this.unmoved++;
       this.frames[this.frameCount] = frame;
       this.frameNames[frame] = this.frameCount++;
     }
+    if (this.frameNames[frame] > this.highest) this.highest = this.frameNames[frame];
     return word ^ ((frame ^ this.frameNames[frame]) << 1);
   }
 
@@ -224,9 +323,11 @@ export class Store {
     return renamed;
   }
 
-  private sortThreads(): void {
+  /** Says whether any thread changes its place. */
+  private sortThreads(): boolean {
+    let moved = false;
     const { machine, order, classes } = this;
-    for (let i = 0; i < machine.threads; i++) order[i] = i;
+    for (let i = 0; i < machine.threads; i++) order[i] = this.firstOrder[i];
     for (let i = 0; i < machine.threads; i++) {
       for (let j = i + 1; j < machine.threads; j++) {
         if (classes[i] !== classes[j] || this.progress(order[i]) >= this.progress(order[j]))
@@ -234,9 +335,11 @@ export class Store {
         const ahead = order[j];
         order[j] = order[i];
         order[i] = ahead;
+        moved = true;
       }
       this.threadNames[order[i]] = i;
     }
+    return moved;
   }
 
   private progress(thread: number): number {

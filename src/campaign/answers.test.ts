@@ -1,0 +1,168 @@
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { mmufuzz, scratch } from '../testing/cli';
+
+const folder = scratch();
+const run = (...args) => mmufuzz(folder, ...args, '--json');
+const contents = (corpus) =>
+  readdirSync(join(folder, corpus)).map((name) => [
+    name,
+    readFileSync(join(folder, corpus, name), 'utf8'),
+  ]);
+
+describe('check', () => {
+  test('gives a shortest counterexample, which replays', () => {
+    const checked = run(
+      'check',
+      'mutants/cow-deferred',
+      '--scenario',
+      'documented_race',
+      '--corpus',
+      'race',
+    );
+    expect(checked.status).toBe(1);
+    expect(checked.json().findings.map(({ kind, steps }) => [kind, steps])).toEqual([
+      ['rule-b', 21],
+      ['stale-read', 23],
+    ]);
+    expect(run('replay', 'race').status).toBe(0);
+  });
+
+  test('passes a known finding unless it is strict', () => {
+    const args = ['check', 'linux-6.1', '--scenario', 'ksm_beside_cow'];
+    expect(run(...args).json()).toMatchObject({
+      verdict: 'pass',
+      findings: [{ kind: 'lost-write', known: true }],
+    });
+    expect(run(...args, '--strict').status).toBe(1);
+  });
+
+  test('takes every combination when the model has no scenario of its own', () => {
+    const checked = run(
+      'check',
+      'linux-6.12',
+      '--ops',
+      'write,fork',
+      '--states',
+      'anon,zero',
+      '--workers',
+      '1',
+    );
+    // One or two of two operations, by two states, by a device read or write.
+    expect(checked.json()).toMatchObject({ verdict: 'pass', scenarios: (2 + 3) * 2 * 2 });
+  });
+
+  test.each([
+    ['--time', '0.3'],
+    ['--memory', '1'],
+  ])('is inconclusive when %s cuts it short', (...limit) => {
+    const checked = run('check', 'linux-6.1', '--scenario', 'documented_race', ...limit);
+    expect(checked.status).toBe(3);
+    expect(checked.json().doubts).toEqual([expect.stringMatching(/ran out after [\d,]+ states?/)]);
+  });
+});
+
+describe('advise', () => {
+  const advice = (model, path, ...args) =>
+    run(
+      'advise',
+      model,
+      '--path',
+      path,
+      '--states',
+      'anon,cow,readonly',
+      '--ops',
+      'write,madvise_dontneed',
+      ...args,
+    ).json().advice[0];
+
+  test.each([
+    ['wp_page_copy', true, 'before-set', 'stale-read'],
+    ['__replace_page', true, 'before-set', 'stale-read'],
+    ['write_protect_page', true, 'under-lock', 'lost-write'],
+    ['replace_page', false, 'range-end', 'use-after-free'],
+    ['copy_page_range', false, 'range-end', 'lost-write'],
+    ['zap_page_range', false, 'range-end', expect.any(String)],
+  ])('on linux-6.1, %s', (path, underLock, latestSafe, kind) => {
+    const tooLate = path === 'write_protect_page';
+    expect(advice('linux-6.1', path)).toMatchObject({
+      path,
+      underLock,
+      latestSafe,
+      tooLate,
+      counterexample: { kind },
+    });
+  });
+
+  test("KSM's write-protect may defer as long as no fault runs beside it", () => {
+    expect(advice('linux-6.1', 'write_protect_page', '--others', '0')).toMatchObject({
+      underLock: false,
+    });
+  });
+
+  test("judges a user's path by what it does, and finds the call that it can do without", () => {
+    writeFileSync(
+      join(folder, 'own.mmu'),
+      `include "linux-6.1";
+       path harmless_name(addr) {
+         mmu_notifier_invalidate_range_start(addr, addr + 1);
+         spin_lock(ptl(addr));
+         pte = ptep_clear_flush_notify(addr);
+         if (pte && !pte_present(pte)) set_pte_at(addr, pte);
+         spin_unlock(ptl(addr));
+         if (pte_present(pte)) put_page(pte_page(pte));
+         mmu_notifier_invalidate_range_end(addr, addr + 1);
+       }
+       op drop(addr addr) {
+         mmap_write_lock(0); promise_discard(addr, addr + 1); harmless_name(addr); mmap_write_unlock(0);
+       }`,
+    );
+    expect(advice('own.mmu', 'harmless_name')).toMatchObject({
+      latestSafe: 'after-unlock',
+      today: 'before-set',
+      redundant: [{ place: 'own.mmu:9' }],
+    });
+  });
+});
+
+describe('workers and shards', () => {
+  const fuzz = (corpus, ...args) =>
+    run(
+      'fuzz',
+      'mutants/zero-page-deferred',
+      '--seed',
+      '7',
+      '--runs',
+      '301',
+      '--corpus',
+      corpus,
+      ...args,
+    ).json();
+  let whole;
+  beforeAll(() => (whole = fuzz('whole', '--workers', '1')));
+
+  test('the number of workers changes no finding and no entry', () => {
+    expect(fuzz('three', '--workers', '3').explored).toEqual(whole.explored);
+    expect(contents('three')).toEqual(contents('whole'));
+    expect(whole.findings.length).toBeGreaterThan(1);
+  });
+
+  test('the shards together are the whole run, and their folders merge by copying', () => {
+    const shards = [1, 2, 3].map((i) => fuzz(`shard${i}`, '--shard', `${i}/3`));
+    for (const count of ['scenarios', 'schedules', 'steps']) {
+      expect(shards.reduce((sum, { explored }) => sum + explored[0][count], 0)).toBe(
+        whole.explored[0][count],
+      );
+    }
+    for (const i of [1, 2, 3])
+      cpSync(join(folder, `shard${i}`), join(folder, 'merged'), { recursive: true });
+    expect(readdirSync(join(folder, 'merged'))).toEqual(readdirSync(join(folder, 'whole')));
+  });
+
+  test.each(['0/2', '3/2', 'half'])('--shard %s is refused', (shard) => {
+    expect(mmufuzz(folder, 'fuzz', '--shard', shard)).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining('I/N'),
+    });
+  });
+});
