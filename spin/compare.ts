@@ -1,0 +1,40 @@
+import { runSpin } from '../scripts/spin';
+import { toPromela } from '../src/export/promela';
+import type { Program } from '../src/lang/program';
+import { formatScenario, type Scenario } from '../src/lang/scenario';
+import { judge, type Family } from '../src/oracles/oracles';
+import { explore, type ExploreOptions } from '../src/search/exhaustive/explore';
+
+/** The kinds of the findings that the model does not list as known, or undefined if cut short. */
+export function ourKinds(
+  program: Program,
+  scenario: Scenario,
+  family: Family,
+  limits: ExploreOptions = {},
+) {
+  const { found, cut } = explore(judge(program, family), scenario, limits);
+  const unknown = found.filter(({ finding }) => !program.known.has(finding.signature));
+  return cut ? undefined : unknown.map(({ finding }) => finding.kind);
+}
+
+/** Requires that Spin passes where we do, and else fails with one of our kinds, which is returned. */
+export function expectAgreement(
+  program: Program,
+  scenario: Scenario,
+  family: Family,
+  { kinds = ourKinds(program, scenario, family), ...options } = {},
+) {
+  if (!kinds) throw new Error('our search is incomplete');
+  const subject = [`${program.text.name}, ${family}`, ...formatScenario(program, scenario)].join(
+    '\n',
+  );
+  let spin;
+  try {
+    spin = runSpin(toPromela(program, scenario, family), options).kind ?? 'pass';
+  } catch (error) {
+    throw new Error(`${subject}\n${error.message}`, { cause: error });
+  }
+  const ours = kinds.length > 0 ? kinds : ['pass'];
+  if (!ours.includes(spin)) throw new Error(`${subject}\nSpin: ${spin}; mmufuzz: ${ours}`);
+  return spin;
+}

@@ -1,0 +1,37 @@
+import { KINDS, type Kind } from '../lang/kinds';
+import type { Layout } from './layout';
+import { comment } from './syntax';
+
+/** The harms that blame the path which made a TLB entry stale. */
+const BLAMING: Kind[] = ['use-after-free', 'stale-read', 'lost-write', 'revoked-access'];
+
+/** Macros that recognise the model's known findings, and say what must be remembered for that. */
+export function knownFindings({ shared, harms, threads }: Layout): string[] {
+  const { known, paths } = shared.start.program;
+  const reached = new Set(threads.flat().flatMap(({ it }) => [it.site.path, ...it.site.callers]));
+  const possible = [...known.keys()].flatMap((signature) => {
+    const [kind, names = ''] = signature.split(' at ');
+    const sites = names.split(', ').map((name) => paths.indexOf(name));
+    const occurs = sites.length <= 2 && new Set(sites).size === sites.length;
+    return occurs && sites.every((site) => site > 0 && reached.has(site))
+      ? [{ signature, kind: kind as Kind, sites }]
+      : [];
+  });
+  const macros = KINDS.filter((kind) => kind !== 'forbidden-outcome').map((kind) => {
+    const tests = possible
+      .filter((it) => it.kind === kind)
+      .map(({ sites }) => `AT_${sites.length === 1 ? 'ONE' : 'TWO'}(a, b, ${sites.join(', ')})`);
+    return `#define KNOWN_${kind.replaceAll('-', '_')}(a, b) (${tests.join(' || ') || 'false'})`;
+  });
+  const blaming = possible.filter(({ kind }) => harms && BLAMING.includes(kind));
+  // Other paths are all remembered as one. That is 0, unless having no cause would match.
+  const other = blaming.some(({ kind, sites }) => kind === 'lost-write' && sites.length === 1);
+  const causes = blaming.map(({ sites }) => `(path) == ${sites[0]}`).join(' || ');
+  return [
+    ...possible.map(({ signature }) => comment(`Known, and so not asserted: ${signature}`)),
+    ...macros,
+    `#define CAUSES ${Number(blaming.length > 0)}`,
+    `#define CAUSE(path) ${causes ? `(${causes} -> (path) : ${other ? paths.length : 0})` : 0}`,
+    `#define EXCUSES_RULE_A ${Number(possible.some(({ kind }) => kind === 'rule-a'))}`,
+  ];
+}

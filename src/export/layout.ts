@@ -1,0 +1,142 @@
+import { Op } from '../lang/instructions';
+import { Limit } from '../lang/limits';
+import { PTL, type Variable } from '../lang/link';
+import { Bits } from '../lang/values';
+import { Cell } from '../machine/memory';
+import type { Family } from '../oracles/oracles';
+import { operand, type Node } from './flow';
+import { LOCKS } from './locks';
+import type { Shared } from './shared';
+import { fitsShort, identifier } from './syntax';
+import { always, only, variableOf, type Value } from './values';
+
+const CHANGES = [Op.PteClear, Op.PteSet, Op.PteClearBits];
+/** The primitives whose first operand is an address. */
+export const ADDRESSED = [...CHANGES, Op.PteGet, Op.TlbRead, Op.TlbWrite, Op.Writes];
+
+/** Which operand of an instruction refers to a variable, if one does. */
+export function referenceIn(op: Op): number | undefined {
+  if (op === Op.AtomicAdd) return 1;
+  return op === Op.Load || op === Op.Store || op === Op.WaitWhile || LOCKS.has(op) ? 0 : undefined;
+}
+
+/** What a scenario needs of the machine: which parts, and how large. */
+export class Layout {
+  readonly rules: boolean;
+  readonly harms: boolean;
+  /** A known finding can end a run. */
+  readonly stoppable: boolean;
+  readonly variables: Variable[];
+  readonly mms: number;
+  readonly frames: number;
+  readonly slots: number;
+  readonly wide: boolean;
+  private readonly nodes: Node[];
+
+  constructor(
+    readonly shared: Shared,
+    readonly threads: Node[][],
+    family: Family,
+  ) {
+    const { program, memory } = shared.start;
+    this.nodes = threads.flat();
+    this.rules = family !== 'harms';
+    this.harms = family !== 'rules';
+    this.stoppable = [...program.known.keys()].some((signature) =>
+      /^(deadlock|no-progress|kernel-bug)/.test(signature),
+    );
+    const used = this.nodes.flatMap((node) => (this.isFixed(node) ? [] : this.variablesIn(node)));
+    this.variables = program.variables.filter((v) => v.id === PTL.id || used.includes(v));
+    const highest = this.nodes.flatMap((node) => this.addressesIn(node));
+    this.mms = 1 + Math.floor(Math.max(0, ...new Set(highest)) / Limit.Pages);
+    const allocations = this.nodes.filter(({ it }) => it.op === Op.AllocPage).length;
+    this.frames = Math.min(Limit.Frames, Math.max(2, memory.cells[Cell.FramesUsed] + allocations));
+    const changes = shared.addresses.map((addr) => this.callsChanging(addr));
+    this.slots = Math.min(Limit.StaleEntries, 1 + Math.max(...changes));
+    this.wide = !this.startFitsShort() || this.nodes.some((node) => this.needsWidth(node));
+  }
+
+  /** Whether the harms have a promise of this sort to keep track of. */
+  promises(op: Op): boolean {
+    return this.harms && this.nodes.some(({ it }) => it.op === op);
+  }
+
+  /** Whether a node loads what is the same in every state. */
+  isFixed(node: Node): boolean {
+    return node.it.op === Op.Load && only(node.results) !== undefined;
+  }
+
+  /** The variables that a node can reach through its reference. */
+  variablesIn(node: Node): Variable[] {
+    const references = this.referencesIn(node);
+    return this.shared.start.program.variables.filter(
+      ({ id, kind }) =>
+        kind !== 'per_thread' && references.some((r) => r === null || variableOf(r) === id),
+    );
+  }
+
+  referencesIn(node: Node): Value[] {
+    const which = referenceIn(node.it.op);
+    return which === undefined ? [] : operand(node, which);
+  }
+
+  /** An element of a variable. `index` is a page, an address or an address space. */
+  element(variable: Variable, index: string): string {
+    const at = { global: '', mm: `[${index}]`, addr: `[AT(${index})]`, page: `[FRAME(${index})]` };
+    return this.nameOf(variable) + at[variable.scope];
+  }
+
+  nameOf({ id, name }: Variable): string {
+    return `v${id}_${identifier(name)}`;
+  }
+
+  /** The addresses whose ptes or variables a node depends on. */
+  private addressesIn(node: Node): number[] {
+    const { shared } = this;
+    const { op } = node.it;
+    if (ADDRESSED.includes(op)) return operand(node, 0).flatMap((addr) => shared.matching(addr));
+    if (op === Op.MapCount || op === Op.RmapNext) {
+      return shared.addresses.filter((addr) => shared.ptes(addr).some((pte) => pte !== 0));
+    }
+    if (op === Op.Forks) {
+      const mms = [...operand(node, 0), ...operand(node, 1)];
+      return mms.flatMap((mm) => shared.matching(mm === null ? null : mm * Limit.Pages));
+    }
+    return this.referencesIn(node).flatMap((reference) => {
+      if (reference === null) return shared.addresses;
+      const byAddress = shared.variable(reference)?.scope === 'addr';
+      return byAddress ? shared.matching(reference & Bits.PageNumber) : [];
+    });
+  }
+
+  private callsChanging(addr: number): number {
+    const changes = (node: Node): boolean =>
+      CHANGES.includes(node.it.op) && this.addressesIn(node).includes(addr);
+    const calls = this.threads.map((nodes) => new Set(nodes.filter(changes).map((n) => n.call)));
+    return calls.reduce((sum, { size }) => sum + size, 0);
+  }
+
+  private startFitsShort(): boolean {
+    const { shared } = this;
+    const { memory, scenario } = shared.start;
+    return [
+      ...memory.cells.subarray(Cell.Data, Cell.Data + Limit.Frames),
+      ...shared.addresses.map((addr) => memory.cells[Cell.Pte + addr]),
+      ...scenario.pages.map(({ value }) => value),
+      ...this.variables.flatMap((v) => shared.indices(v).map((i) => shared.initial(v, i))),
+    ].every(fitsShort);
+  }
+
+  /** Narrow references have other bits than the machine's, so nothing may compute with one. */
+  private needsWidth(node: Node): boolean {
+    const { op } = node.it;
+    const operands = [0, 1, 2].flatMap((which) => operand(node, which));
+    const known = [...operands, ...node.results].filter((value) => value !== null);
+    const computes = op >= Op.And && op <= Op.LessOrEqual && op !== Op.Equal && op !== Op.NotEqual;
+    return (
+      !always(known, fitsShort) ||
+      (computes && known.some((value) => variableOf(value) !== 0)) ||
+      !this.referencesIn(node).every((reference) => this.shared.isValid(reference))
+    );
+  }
+}

@@ -1,0 +1,30 @@
+import type { VariableKind } from '../lang/ast';
+import { Op } from '../lang/instructions';
+
+export interface LockUse {
+  /** An inline of runtime/locks.pml. */
+  action: 'take' | 'try_take' | 'release' | 'downgrade';
+  kind: VariableKind;
+  exclusive: boolean;
+}
+
+const use = (action: LockUse['action'], kind: VariableKind, exclusive = true): LockUse => ({
+  action,
+  kind,
+  exclusive,
+});
+
+export const LOCKS: ReadonlyMap<Op, LockUse> = new Map([
+  [Op.SpinLock, use('take', 'spinlock')],
+  [Op.SpinTrylock, use('try_take', 'spinlock')],
+  [Op.SpinUnlock, use('release', 'spinlock')],
+  [Op.MutexLock, use('take', 'mutex')],
+  [Op.MutexTrylock, use('try_take', 'mutex')],
+  [Op.MutexUnlock, use('release', 'mutex')],
+  [Op.DownRead, use('take', 'rwsem', false)],
+  [Op.DownReadTrylock, use('try_take', 'rwsem', false)],
+  [Op.UpRead, use('release', 'rwsem', false)],
+  [Op.DownWrite, use('take', 'rwsem')],
+  [Op.UpWrite, use('release', 'rwsem')],
+  [Op.DowngradeWrite, use('downgrade', 'rwsem')],
+]);

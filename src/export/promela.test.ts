@@ -1,0 +1,87 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { compileModel, findScenario, loadModel } from '../lang/load';
+import { mmufuzz, scratch } from '../testing/cli';
+import { BARE } from '../testing/model';
+import { toPromela } from './promela';
+
+function exported(scenario, model = 'include "linux-6.1";', name = 'test.mmu') {
+  const program = compileModel(name, `${model}\nscenario test { ${scenario} }`);
+  return toPromela(program, findScenario(program, 'test'), 'all');
+}
+
+const size = (promela, name) => Number(new RegExp(`^#define ${name} (\\d+)`, 'm').exec(promela)[1]);
+const threads = (promela) => promela.slice(promela.indexOf('proctype'));
+
+test('every operation of both kernels can be exported, with no embedded C', () => {
+  for (const program of ['linux-6.1', 'linux-6.12'].map((name) => loadModel(name))) {
+    for (const { name, device, types } of program.operations.values()) {
+      const calls = [{ op: name, args: types.map((type) => (type === 'addr' ? 0 : 1)) }];
+      const scenario = {
+        name: 'one',
+        ptl: 'split',
+        pages: [{ name: 'A', state: 'cow', value: 1 }],
+        threads: [{ device: program.devices[device]?.name, calls }],
+        forbid: [],
+      };
+      const promela = toPromela(program, scenario, 'all');
+      expect(promela.match(/^proctype/gm)).toHaveLength(1);
+      expect(promela).not.toMatch(/undefined|NaN|c_code|c_expr|#include/);
+    }
+  }
+});
+
+test('code, variables and address spaces that a scenario cannot reach are left out', () => {
+  const small = exported('page A cow; cpu { write(A, 1); }');
+  expect(threads(small)).toContain('wp_page_copy');
+  expect(small).not.toMatch(/do_swap_page|vm_flags|mm_users/);
+  expect([size(small, 'MMS'), size(small, 'WIDE')]).toEqual([1, 0]);
+  expect(size(exported('page A cow; cpu { child_read(A); }'), 'MMS')).toBe(2);
+});
+
+test('a number that 16 bits cannot hold makes every word wide', () => {
+  expect(size(exported('page A anon; cpu { write(A, 100000); }'), 'WIDE')).toBe(1);
+});
+
+test('text from a model stays inside comments', () => {
+  const promela = exported(
+    'page A rw; cpu { x = read(A); } forbid (x /* \\\n#define PLANTED */ == 1 // */ PLANTED ??/\n);',
+    BARE,
+    'a *\\\n#include PLANTED\r.mmu',
+  );
+  expect(promela).toContain('PLANTED');
+  expect(promela.replace(/^\/\* [^*\\?\n\r]* \*\/$/gm, '')).not.toContain('PLANTED');
+});
+
+describe('mmufuzz export', () => {
+  const folder = scratch();
+
+  test("takes the model's own first scenario, or else the first included one", () => {
+    writeFileSync(
+      join(folder, 'own.mmu'),
+      'include "linux-6.12"; scenario mine { page A anon; cpu { read(A); } }',
+    );
+    expect(mmufuzz(folder, 'export', 'own.mmu').stdout).toMatch(/^\/\*.* scenario mine,/);
+    expect(mmufuzz(folder, 'export', 'linux-6.12', '--json').json()).toMatchObject({
+      verdict: 'pass',
+      scenario: 'documented_race',
+      promela: expect.stringContaining('proctype thread5()'),
+    });
+  });
+
+  test('writes to a file what it would have printed', () => {
+    const args = ['export', 'linux-6.1', '--scenario', 'ksm_beside_cow', '--oracles', 'rules'];
+    expect(mmufuzz(folder, ...args, '-o', 'out.pml').status).toBe(0);
+    const written = readFileSync(join(folder, 'out.pml'), 'utf8');
+    expect(written).toBe(mmufuzz(folder, ...args).stdout);
+    expect(size(written, 'HARMS')).toBe(0);
+  });
+
+  test('refuses a scenario that is not there', () => {
+    writeFileSync(join(folder, 'bare.mmu'), BARE);
+    for (const args of [['bare.mmu'], ['linux-6.1', '--scenario', 'absent']]) {
+      const { status, stderr } = mmufuzz(folder, 'export', ...args);
+      expect([status, stderr]).toEqual([2, expect.stringContaining('has no scenario')]);
+    }
+  });
+});

@@ -1,0 +1,66 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Program } from '../lang/program';
+import { formatScenario, type Scenario } from '../lang/scenario';
+import { Machine } from '../machine/machine';
+import { UNWATCHED } from '../machine/watcher';
+import type { Family } from '../oracles/oracles';
+import { init, sizes, variables } from './declarations';
+import { followThreads } from './flow';
+import { finished } from './forbid';
+import { knownFindings } from './known';
+import { Layout } from './layout';
+import { proctype } from './proctype';
+import { Shared } from './shared';
+import { comment } from './syntax';
+
+const runtime = (name: string): string[] => [
+  readFileSync(join(__dirname, 'runtime', `${name}.pml`), 'utf8').trimEnd(),
+];
+
+/** Each uses only those before it. */
+const PARTS = [
+  'endings',
+  'state',
+  'rules',
+  'promises',
+  'harms',
+  'tlbs',
+  'frames',
+  'tables',
+  'locks',
+  'calls',
+];
+
+/** One scenario of a model, as a file that Spin can verify. docs/spin.md describes it. */
+export function toPromela(program: Program, scenario: Scenario, family: Family): string {
+  const start = new Machine(program, () => UNWATCHED);
+  start.load(scenario);
+  const shared = new Shared(start);
+  const layout = new Layout(shared, followThreads(shared), family);
+  const sections = [
+    header(program, scenario, family),
+    sizes(layout),
+    knownFindings(layout),
+    runtime('words'),
+    runtime('findings'),
+    variables(layout),
+    ...PARTS.map(runtime),
+    finished(layout),
+    ...layout.threads.map((_, thread) => proctype(layout, thread)),
+    init(layout),
+  ];
+  return `${sections.map((lines) => lines.join('\n')).join('\n\n')}\n`;
+}
+
+function header(program: Program, scenario: Scenario, family: Family): string[] {
+  return [
+    `Exported by mmufuzz: model ${program.text.name}, scenario ${scenario.name}, oracles ${family}.`,
+    '',
+    ...formatScenario(program, scenario),
+    '',
+    'To verify it, saved as model.pml:',
+    '  spin -a model.pml && gcc -O2 -DSAFETY -o pan pan.c && ./pan -m100000 -w24',
+    'A failed assertion names the kind of finding. An invalid end state is a deadlock.',
+  ].map(comment);
+}

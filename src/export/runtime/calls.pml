@@ -1,0 +1,9 @@
+/* ---- The return of an operation: its promises take effect, and it must have tidied up. ---- */
+
+inline returned() {
+  rules_return();
+  revokes_return();
+  discards_return();
+  writes_return();
+  laps = 0
+}

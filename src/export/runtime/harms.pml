@@ -1,0 +1,78 @@
+/* ---- The harms. They compare accesses with a plain memory, and never see a notification. ---- */
+
+#if HARMS
+/* The latest completed write to each address. After a known finding it follows the real memory. */
+WORD latest[ADDRS];
+#define UNKNOWN (-3)
+hidden int blamed, revoked, reaches, child_at;
+
+#if CAUSES
+/* The path whose stale entry that write went through. */
+PATH through[ADDRS];
+#define THROUGH(at) through[at]
+#define record(at, value, path) latest[at] = value; through[at] = path
+#else
+#define THROUGH(at) 0
+#define record(at, value, path) latest[at] = value
+#endif
+
+inline harms_change(at) {
+  if
+  :: IS_DISCARD(at) -> record(at, 0, 0)
+  :: HAS(new_pte, PRESENT) && REMAPS(old_pte, new_pte) && refs[FRAME(new_pte)] != 0 &&
+     latest[at] != UNKNOWN && latest[at] != data[FRAME(new_pte)] ->
+    REPORT_IF(!IS_PROMISED(at, data[FRAME(new_pte)]), lost_write, THROUGH(at), site);
+    record(at, data[FRAME(new_pte)], 0)
+  :: else
+  fi;
+  discards_change(at)
+}
+
+inline harms_write(at, value) {
+  if
+  :: !reaches && HAS(pte[at], PRESENT) && data[FRAME(pte[at])] != value -> REPORT(lost_write, blamed, 0)
+  :: else -> record(at, value, (via < 0 -> 0 : blamed))
+  fi
+}
+
+inline harms_read(at, value) {
+  if
+  :: value != latest[at] ->
+    REPORT_IF(latest[at] != UNKNOWN, stale_read, blamed, 0);
+    if :: via < 0 -> record(at, value, 0) :: else fi
+  :: else
+  fi
+}
+
+#define MARKED(flag) (via >= 0 && HAS(MARK_OF(via), flag))
+
+inline harms_access(at, writes, value, freed) {
+  blamed = (via < 0 -> site : CAUSE_OF(via));
+  if
+  :: freed -> REPORT(use_after_free, blamed, 0)
+  :: else ->
+    revoked = IS_REVOKED(at, writes) || MARKED(WITHDRAWN);
+    REPORT_IF(revoked, revoked_access, blamed, 0);
+    reaches = HAS(pte[at], PRESENT) && !HAS(pte[at] ^ entry, 63);
+    if
+    /* An access that overlaps a discard may see the old page, and its write may vanish. */
+    :: !reaches && (revoked || MARKED(DISCARDED))
+    :: else -> if :: writes -> harms_write(at, value) :: else -> harms_read(at, value) fi
+    fi
+  fi
+}
+
+inline harms_touch(page) { REPORT_IF(refs[FRAME(page)] == 0, use_after_free, site, 0) }
+
+inline promise_fork(parent, child) {
+  for (child_at : child * PAGES .. child * PAGES + PAGES - 1) {
+    record(child_at, (HAS(pte[child_at], PRESENT) -> data[FRAME(pte[child_at])] : latest[parent * PAGES + child_at % PAGES]), 0)
+  };
+  skip
+}
+#else
+#define harms_change(at) skip
+#define harms_access(at, writes, value, freed) skip
+#define harms_touch(page) skip
+#define promise_fork(parent, child) skip
+#endif

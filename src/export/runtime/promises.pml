@@ -1,0 +1,109 @@
+/* ---- What operations promise about access. Each part exists only if the scenario uses it. ---- */
+
+hidden int promise_at, promise_n;
+
+/* A mark holds the threads whose discard must outlive the entry, and these. */
+#define DISCARDED (1 << THREADS)
+#define WITHDRAWN (2 << THREADS)
+
+#if DISCARDS
+/* The threads that must outlive each current entry. discarding belongs to each thread. */
+MARK doomed[ADDRS];
+#define IS_DISCARD(at) (old_pte != 0 && new_pte == 0 && HAS(discarding, 1 << at))
+
+inline mark_stale(at, bits) {
+  for (promise_n : SLOT(at, 0) .. SLOT(at, SLOTS - 1)) {
+    if :: stale[promise_n] != 0 -> stale_mark[promise_n] = stale_mark[promise_n] | bits :: else fi
+  };
+  skip
+}
+
+inline promise_discard(start, end) {
+  for (promise_at : 0 .. ADDRS - 1) {
+    if
+    :: WITHIN(promise_at, start, end) ->
+      discarding = discarding | 1 << promise_at;
+      mark_stale(promise_at, ME);
+      doomed[promise_at] = doomed[promise_at] | (HAS(pte[promise_at], PRESENT) -> ME : 0)
+    :: else
+    fi
+  };
+  skip
+}
+
+inline discards_change(at) {
+  new_mark = doomed[at];
+  if :: REMAPS(old_pte, new_pte) -> doomed[at] = 0 :: else fi;
+  if
+  :: IS_DISCARD(at) -> mark_stale(at, DISCARDED | ME); new_mark = new_mark | DISCARDED | ME
+  :: else
+  fi
+}
+
+inline discards_return() {
+  for (promise_at : 0 .. ADDRS - 1) { doomed[promise_at] = doomed[promise_at] & ~ME };
+  for (promise_n : 0 .. ADDRS * SLOTS - 1) {
+    if :: HAS(stale_mark[promise_n], ME) -> stale_mark[promise_n] = WITHDRAWN :: else fi
+  };
+  discarding = 0
+}
+#else
+#define IS_DISCARD(at) false
+#define promise_discard(start, end) skip
+#define discards_change(at) skip
+#define discards_return() skip
+#endif
+
+#if REVOKES
+/* A bit for each address: the rights that are gone, and those that go when a thread returns. */
+ADDRESS_SET unreadable, unwritable;
+ADDRESS_SET losing_read[THREADS], losing_write[THREADS];
+#define IS_REVOKED(at, writes) HAS((writes -> unwritable : unreadable), 1 << at)
+hidden int reads_range, writes_range;
+
+inline select_rights(start, end, prot) {
+  reads_range = 0;
+  for (promise_at : 0 .. ADDRS - 1) { reads_range = reads_range | WITHIN(promise_at, start, end) << promise_at };
+  writes_range = (HAS(prot, 2) -> reads_range : 0);
+  reads_range = (HAS(prot, 1) -> reads_range : 0)
+}
+
+inline promise_revoke(start, end, prot) {
+  select_rights(start, end, prot);
+  losing_read[SELF] = losing_read[SELF] | reads_range;
+  losing_write[SELF] = losing_write[SELF] | writes_range
+}
+
+inline promise_grant(start, end, prot) {
+  select_rights(start, end, prot);
+  for (promise_n : 0 .. THREADS - 1) {
+    losing_read[promise_n] = losing_read[promise_n] & ~reads_range;
+    losing_write[promise_n] = losing_write[promise_n] & ~writes_range
+  };
+  unreadable = unreadable & ~reads_range;
+  unwritable = unwritable & ~writes_range
+}
+
+inline revokes_return() {
+  unreadable = unreadable | losing_read[SELF];
+  unwritable = unwritable | losing_write[SELF];
+  losing_read[SELF] = 0;
+  losing_write[SELF] = 0
+}
+#else
+#define IS_REVOKED(at, writes) false
+#define promise_revoke(start, end, prot) skip
+#define promise_grant(start, end, prot) skip
+#define revokes_return() skip
+#endif
+
+#if WRITES
+/* writing_at and writing belong to each thread. */
+#define IS_PROMISED(at, value) (writing_at == at + 1 && writing == value)
+inline promise_write(at, value) { writing_at = at + 1; writing = value }
+inline writes_return() { writing_at = 0; writing = 0 }
+#else
+#define IS_PROMISED(at, value) false
+#define promise_write(at, value) skip
+#define writes_return() skip
+#endif

@@ -1,0 +1,41 @@
+/* ---- The machine's state. Frame 0 is the zero page, and is never freed. ---- */
+
+WORD pte[ADDRS];
+byte refs[FRAMES];
+WORD data[FRAMES];
+
+/*
+ * A TLB may hold the current pte, or any earlier one that it has not been told to drop. Each address
+ * keeps those in its first slots: a page number, RW, FREED, and a bit for each TLB that may hold it.
+ */
+short stale[ADDRS * SLOTS];
+#define SLOT(at, n) ((at) * SLOTS + (n))
+#define FREED 256
+#define CPUS 512
+#define DEVICE(d) (1024 << (d))
+#define ALL_DEVICES (DEVICE(DEVICES) - DEVICE(0))
+#define HOLDERS (CPUS | ALL_DEVICES)
+
+/* Beside each slot, for the harms: the path that made it stale, and what discards say of it. */
+#if CAUSES
+PATH stale_cause[ADDRS * SLOTS];
+#define CAUSE_OF(slot) stale_cause[slot]
+#define SET_CAUSE(slot, path) stale_cause[slot] = path
+#else
+#define CAUSE_OF(slot) 0
+#define SET_CAUSE(slot, path) skip
+#endif
+
+#if DISCARDS
+MARK stale_mark[ADDRS * SLOTS];
+#define MARK_OF(slot) stale_mark[slot]
+#define SET_MARK(slot, bits) stale_mark[slot] = bits
+#else
+#define MARK_OF(slot) 0
+#define SET_MARK(slot, bits) skip
+#endif
+
+/* The pte change in progress, and the mark that the old entry gets if a TLB keeps it. */
+hidden int old_pte, new_pte, new_mark;
+/* The access in progress: its slot, or -1 for a walk, and the entry that it uses. */
+hidden int via, entry;

@@ -1,0 +1,259 @@
+import { isJump, NO_TARGET, Op } from '../lang/instructions';
+import { Limit } from '../lang/limits';
+import { PTL } from '../lang/link';
+import { Bits, isPage } from '../lang/values';
+import { operand, type Node } from './flow';
+import { ADDRESSED, referenceIn, type Layout } from './layout';
+import { LOCKS } from './locks';
+import { binary, literal, when } from './syntax';
+import { always, only, upTo, type Value } from './values';
+
+const MOST_CHOICES = 64;
+const RANGED = [Op.FlushCpus, Op.FlushDevice, Op.RangeStart, Op.RangeEnd];
+const PROMISED_RANGES = [Op.Discards, Op.Revokes, Op.Grants];
+const PAGED = [Op.GetPage, Op.PutPage, Op.RefCount, Op.MapCount, Op.PageLoad, Op.PageStore];
+
+/** The Promela for one instruction. */
+export class Translation {
+  private readonly op: Op;
+  private readonly a: string;
+  private readonly b: string;
+  private readonly c: string;
+
+  /** @param place Where a register is at the moment. */
+  constructor(
+    private readonly layout: Layout,
+    private readonly node: Node,
+    place: (register: number) => string = (r) => `r[${r}]`,
+  ) {
+    const { op, a, b, c } = node.it;
+    this.op = op;
+    [this.a, this.b, this.c] = [a, b, c].map((word, which) => {
+      const value = only(operand(node, which));
+      return value === undefined ? place(word >> 1) : literal(value);
+    });
+  }
+
+  /** What must hold for the instruction to mean anything, less what is sure to. */
+  requirements(): string[] {
+    const { op, a, b, node, layout } = this;
+    const { shared } = layout;
+    const [x, y] = [operand(node, 0), operand(node, 1)];
+    const unless = (values: Value[], holds: (word: number) => boolean, text: string): string[] =>
+      always(values, holds) ? [] : [text];
+    const address = (values: Value[], text: string): string[] =>
+      unless(values, (word) => shared.addresses.includes(word), `IS_ADDRESS(${text})`);
+    const page = (values: Value[], text: string): string[] =>
+      unless(values, isPage, `IS_PAGE(${text})`);
+    const mm = (values: Value[], text: string): string[] =>
+      unless(values, (word) => word >= 0 && word < Limit.Mms, `IS_MM(${text})`);
+    const number = (values: Value[], text: string): string[] =>
+      unless(values, (word) => !isPage(word), `!IS_PAGE(${text})`);
+    const entry = (text: string): string => `(!HAS(${text}, PRESENT) || IS_PAGE(${text}))`;
+
+    if (op >= Op.Add && op <= Op.LessOrEqual) return [...number(x, a), ...number(y, b)];
+    if (op === Op.ArrayGet || op === Op.ArrayPut) return address(y, b);
+    if (op === Op.Element) {
+      const { scope } = shared.start.program.variables[x[0]! - 1];
+      return (scope === 'page' ? page : scope === 'addr' ? address : mm)(y, b);
+    }
+    if (op === Op.PteSet) {
+      const maps = (word: number): boolean => !(word & Bits.Present) || isPage(word);
+      return [...address(x, a), ...unless(y, maps, entry(b))];
+    }
+    if (op === Op.PteClearBits) {
+      const keepsTag = (word: number): boolean => !(word & Bits.PageTag);
+      return [...address(x, a), ...unless(y, keepsTag, entry(`pte[AT(${a})] & ~${b}`))];
+    }
+    if (ADDRESSED.includes(op)) return address(x, a);
+    if (RANGED.includes(op) || PROMISED_RANGES.includes(op)) return [`IS_RANGE(${a}, ${b})`];
+    if (PAGED.includes(op)) return page(x, a);
+    if (op === Op.CopyPage) return [...page(x, a), ...page(y, b)];
+    if (op === Op.RmapNext) return page(x, a).map((text) => `(!IN_SPACE(${b}) || ${text})`);
+    if (op === Op.Forks) return [...mm(x, a), ...mm(y, b)];
+    if (op === Op.Choose) {
+      return unless(x, (n) => n >= 1 && n <= MOST_CHOICES, `${a} >= 1 && ${a} <= ${MOST_CHOICES}`);
+    }
+    if (op === Op.Bug) return ['false'];
+    if (layout.referencesIn(node).every((reference) => shared.isValid(reference))) return [];
+    return [`(${['false', ...this.targets().map(({ test }) => test)].join(' || ')})`];
+  }
+
+  /** What a primitive waits for. One that is going to crash does not wait. */
+  guard(): string | undefined {
+    const lock = LOCKS.get(this.op);
+    if (this.op !== Op.WaitWhile && lock?.action !== 'take') return undefined;
+    const ready = (cell: string): string =>
+      lock ? `CAN_TAKE(${cell}, ${lock.exclusive})` : `${cell} != ${this.b}`;
+    const targets = this.targets();
+    if (targets.length === 1 && this.requirements().length === 0) return ready(targets[0].cell);
+    return ['true', ...targets.map(({ test, cell }) => `(!(${test}) || ${ready(cell)})`)].join(
+      ' && ',
+    );
+  }
+
+  /** The condition for each way, after the first, that a primitive can go. */
+  ways(device: number): string[] {
+    const { op, a } = this;
+    if (op === Op.Choose) {
+      const most = Math.max(...operand(this.node, 0).map((count) => count ?? MOST_CHOICES));
+      return upTo(Math.min(most, MOST_CHOICES) - 1).map((way) => `${a} > ${way + 1}`);
+    }
+    if (op !== Op.TlbRead && op !== Op.TlbWrite) return [];
+    const tlb = device < 0 ? 'CPUS' : `DEVICE(${device})`;
+    return upTo(Limit.StaleEntries).map((slot) =>
+      [...this.requirements(), `MAY_USE(AT(${a}), ${slot}, ${tlb}, ${op === Op.TlbWrite})`].join(
+        ' && ',
+      ),
+    );
+  }
+
+  /** When a conditional jump is taken. */
+  condition(): string {
+    const { op, a, b } = this;
+    if (op === Op.JumpIfEqual) return `${a} == ${b}`;
+    if (op === Op.JumpIfNotEqual) return `${a} != ${b}`;
+    return `${op === Op.JumpIfAny ? '' : '!'}HAS(${a}, ${b})`;
+  }
+
+  /** The value of a `Return`. */
+  returned(): string {
+    return this.a;
+  }
+
+  /** The instruction's work. `wanted` says whether anything reads its result. */
+  statements(wanted: boolean): string[] {
+    const { op, node } = this;
+    if (isJump(op) || op === Op.Return) return [];
+    const effects = op >= Op.FirstStep || op === Op.ArrayPut ? this.effects() : [];
+    if (!wanted || node.it.target === NO_TARGET) return effects;
+    const target = `r[${node.it.target}]`;
+    const fixed = only(node.results);
+    if (fixed !== undefined) return [...effects, `${target} = ${literal(fixed)}`];
+    if (op >= Op.FirstStep) return [...effects, `${target} = result`];
+    const mayGrow = op >= Op.Add && op <= Op.ShiftLeft && node.results.has(null);
+    return [`${target} = ${this.expression()}`, ...(mayGrow ? [`fit_word(${target})`] : [])];
+  }
+
+  private expression(): string {
+    const { op, a, b } = this;
+    if (op === Op.Move) return a;
+    if (op === Op.ArrayGet) return `r[${a} + ${b} % MM_SIZE]`;
+    if (op !== Op.Element) return binary(op, a, b);
+    const { program, scenario } = this.layout.shared.start;
+    const { id, scope } = program.variables[Number(a) - 1];
+    if (scope === 'page') return `REF(${id}, ${b} & (PFN - 1))`;
+    return `REF(${id}, ${id === PTL.id && scenario.ptl === 'shared' ? `${b} - ${b} % MM_SIZE` : b})`;
+  }
+
+  /** A primitive leaves its value in `result`. */
+  private effects(): string[] {
+    const { op, a, b, c } = this;
+    const lock = LOCKS.get(op);
+    if (lock) {
+      const { action, kind, exclusive } = lock;
+      const mode = action === 'downgrade' ? '' : `, ${exclusive}, ${kind === 'spinlock'}`;
+      return [
+        ...this.onVariable(
+          (cell, actual) =>
+            `${actual === kind ? '' : 'MISUSE_IF(true); '}${action}(${cell}${mode})`,
+        ),
+        ...(action === 'take' && kind !== 'spinlock' ? ['may_sleep()'] : []),
+      ];
+    }
+    switch (op) {
+      case Op.ArrayPut:
+        return [`r[${a} + ${b} % MM_SIZE] = ${c}`];
+      case Op.Load:
+        return this.layout.isFixed(this.node) ? [] : this.onVariable((cell) => `result = ${cell}`);
+      case Op.Store:
+        return this.onVariable((cell) => `result = ${b}; ${cell} = result`);
+      case Op.AtomicAdd:
+        return this.onVariable(
+          (cell) => `result = WRAP(${cell} + ${a}); fit_word(result); ${cell} = result`,
+        );
+      case Op.WaitWhile:
+      case Op.MightSleep:
+        return ['may_sleep()'];
+      case Op.Choose:
+        return ['result = way'];
+      case Op.Bug:
+        return [];
+      case Op.PteGet:
+        return [`result = pte[AT(${a})]`];
+      case Op.PteClear:
+        return [`set_pte(AT(${a}), 0)`];
+      case Op.PteSet:
+        return [`set_pte(AT(${a}), ${b})`];
+      case Op.PteClearBits:
+        return [`set_pte(AT(${a}), old_pte & ~${b})`];
+      case Op.FlushCpus:
+        return [`flush_cpu_tlbs(${a}, ${b})`];
+      case Op.FlushDevice:
+        return [`flush_device_tlb(${a}, ${b}, ${c})`];
+      case Op.RangeStart:
+        return [`open_range(${a}, ${b})`];
+      case Op.RangeEnd:
+        return [`close_range(${a}, ${b})`];
+      case Op.TlbRead:
+      case Op.TlbWrite:
+        return [`access(AT(${a}), ${op === Op.TlbWrite}, ${b})`];
+      case Op.AllocPage:
+        return ['alloc_page()'];
+      case Op.GetPage:
+        return [`get_page(${a})`];
+      case Op.PutPage:
+        return [`put_page(${a})`];
+      case Op.RefCount:
+        return [`result = refs[FRAME(${a})]`];
+      case Op.MapCount:
+        return [`page_mapcount(${a})`];
+      case Op.RmapNext:
+        return [`rmap_next(${a}, ${b})`];
+      case Op.CopyPage:
+        return [`page_load(${b})`, `page_store(${a}, result)`];
+      case Op.PageLoad:
+        return [`page_load(${a})`];
+      case Op.PageStore:
+        return [`page_store(${a}, ${b})`];
+      case Op.Discards:
+        return [`promise_discard(${a}, ${b})`];
+      case Op.Revokes:
+        return [`promise_revoke(${a}, ${b}, ${c})`];
+      case Op.Grants:
+        return [`promise_grant(${a}, ${b}, ${c})`];
+      case Op.Writes:
+        return [`promise_write(AT(${a}), ${b})`];
+      case Op.Forks:
+        return [`promise_fork(${a}, ${b})`];
+      default:
+        throw new Error(`instruction ${op} has no Promela form`);
+    }
+  }
+
+  private onVariable(statement: (cell: string, kind: string) => string): string[] {
+    const targets = this.targets();
+    return targets.map(({ test, cell, kind }) =>
+      targets.length === 1 ? statement(cell, kind) : when(test, statement(cell, kind)),
+    );
+  }
+
+  /** Each variable that the reference can lead to: how to tell that it does, and the element. */
+  private targets(): { test: string; cell: string; kind: string }[] {
+    const { layout, node } = this;
+    const reference = referenceIn(this.op) === 0 ? this.a : this.b;
+    const fixed = only(layout.referencesIn(node));
+    const index = fixed === undefined ? `(${reference} & 63)` : String(fixed & Bits.PageNumber);
+    const valid = {
+      global: `${index} == 0`,
+      mm: `IS_MM(${index})`,
+      addr: `IS_ADDRESS(${index})`,
+      page: 'true',
+    };
+    return layout.variablesIn(node).map((variable) => ({
+      test: `VARIABLE(${reference}) == ${variable.id} && ${valid[variable.scope]}`,
+      cell: layout.element(variable, index),
+      kind: variable.kind,
+    }));
+  }
+}
