@@ -5,6 +5,7 @@ import { Command, CommanderError } from 'commander';
 import { InputError } from '../lang/errors';
 import { adviseCommand } from './advise';
 import { checkCommand } from './check';
+import { exportCommand } from './export';
 import { fuzzCommand } from './fuzz';
 import { modelsCommand } from './models';
 import { EXIT, Output } from './output';
@@ -25,6 +26,7 @@ async function main(): Promise<void> {
     replayCommand(),
     checkCommand(),
     adviseCommand(),
+    exportCommand(),
     modelsCommand(),
   ]) {
     program.addCommand(command.exitOverride());

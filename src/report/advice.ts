@@ -72,7 +72,10 @@ export function adviceNotes(advice: Advice, { width, colors }: Screen): string[]
     next && `Scenario: ${inline(next.result)}`,
     harmToday &&
       `As it stands: ${harmToday.signature}${harmToday.known === undefined ? '' : ' (known)'}.`,
-    !harmToday && !doubt && advice.today === 'after-range-end' && 'As it stands, it notifies later than any placement tried, and does no harm.',
+    !harmToday &&
+      !doubt &&
+      advice.today === 'after-range-end' &&
+      'As it stands, it notifies later than any placement tried, and does no harm.',
     ...redundant.map(({ place, text }) => `Redundant: the notification in ${text} (${place})`),
     doubt && `Undecided: ${doubt}.`,
     `Searched: ${plural(advice.scenarios, 'scenario')}, ${plural(advice.states, 'state')}.`,
