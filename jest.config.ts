@@ -1,41 +1,4 @@
-import type { Config } from 'jest';
+// @ts-expect-error The shared settings are plain JavaScript, so that every configuration can load them.
+import base from './scripts/jest-base.js';
 
-function refuse(message: string): never {
-  process.stderr.write(`error: ${message}\n`);
-  process.exit(2);
-}
-
-// fast-check passes after no runs and turns any seed into some number, so both are checked here.
-const runs = process.env.MMUFUZZ_RUNS;
-if (runs !== undefined && !/^[1-9]\d*$/.test(runs))
-  refuse(`MMUFUZZ_RUNS must be a whole number of at least 1, not "${runs}"`);
-const seed = /(?:^| )--seed[= ]?(\S*)/.exec(process.argv.slice(2).join(' '))?.[1];
-if (seed !== undefined && (!/^-?\d+$/.test(seed) || (Number(seed) | 0) !== Number(seed))) {
-  refuse(`--seed must be a whole number from ${-(2 ** 31)} to ${2 ** 31 - 1}, not "${seed}"`);
-}
-
-// Tests are transpiled, not type-checked: `npm run typecheck` covers the source.
-const tsconfig = { isolatedModules: true, module: 'commonjs', rootDir: '.' };
-
-const config: Config = {
-  roots: ['src', 'properties'],
-  transform: {
-    '\\.ts$': [
-      'ts-jest',
-      {
-        tsconfig: {
-          ...tsconfig,
-          target: 'ES2022',
-          esModuleInterop: true,
-          useDefineForClassFields: false,
-        },
-      },
-    ],
-  },
-  testMatch: ['**/*.test.ts'],
-  showSeed: true,
-  maxWorkers: '100%',
-  testTimeout: 3_600_000,
-};
-
-export default config;
+export default { ...base, roots: ['src', 'properties'] };

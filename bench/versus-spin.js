@@ -1,7 +1,7 @@
 // Time to verdict and peak memory of `check`, beside Spin on the exported model.
 const { toPromela } = require('../dist/export/promela');
 const { compileModel } = require('../dist/lang/load');
-const { runSpin } = require('../scripts/spin');
+const { withEnoughFrames } = require('../scripts/spin');
 const { geometricMean, row, timed } = require('./rows');
 
 /** A scenario is large if Spin's search alone, compiling aside, takes longer than this. */
@@ -62,7 +62,7 @@ function measure([name, model, body]) {
   const scenario = body ? 'measured' : 'documented_race';
   const program = compileModel('measured.mmu', text);
   const ours = timed(['check', 'measured.mmu', '--scenario', scenario], { 'measured.mmu': text });
-  const spin = runSpin(toPromela(program, program.scenarios.get(scenario), 'all'), {
+  const spin = withEnoughFrames(toPromela(program, program.scenarios.get(scenario), 'all'), {
     optimise: true,
   });
   if (spin.verdict !== ours.output.verdict) throw new Error(`Spin disagrees on ${name}`);

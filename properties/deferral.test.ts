@@ -33,7 +33,7 @@ const PAGE_NOT_KEPT = `
 // Condition 2 broken: fork lets faults in, which copy a page that the device can still write.
 const FAULTS_NOT_KEPT_OUT = `
   edit dup_mmap { mmap_write_lock(0); } to { down_read(mmap_lock[0]); }
-  edit copy_page_range { vma_start_write(addr, addr + 1); } to {}
+  edit dup_mmap { vma_start_write(addr, addr + 1); } to {}
   edit dup_mmap { mmap_write_unlock(0); } to { up_read(mmap_lock[0]); }`;
 
 const KSM = {

@@ -32,16 +32,26 @@ function kindIn(report) {
 /**
  * Searches until the first finding, with Spin's partial-order reduction. Throws if the search ends
  * for any other reason. `collapse` trades time for memory; the hash table has 2 ** `hashBits` slots
- * and grows as it fills.
+ * and grows as it fills. `frames` overrides the export's estimate.
  */
 function runSpin(
   promela,
-  { optimise = false, collapse = false, hashBits = optimise ? 24 : 20, megabytes = 8192 } = {},
+  {
+    optimise = false,
+    collapse = false,
+    hashBits = optimise ? 24 : 20,
+    megabytes = 8192,
+    frames,
+  } = {},
 ) {
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'mmufuzz-spin-'));
   try {
     fs.writeFileSync(path.join(folder, 'model.pml'), promela);
-    const generate = timed(folder, 'spin', ['-a', 'model.pml']);
+    const generate = timed(folder, 'spin', [
+      ...(frames ? [`-DFRAMES=${frames}`] : []),
+      '-a',
+      'model.pml',
+    ]);
     const compile = timed(folder, 'gcc', [
       optimise ? '-O2' : '-O0',
       ...['-w', '-DSAFETY', '-DNOFAIR', `-DMEMLIM=${megabytes}`],
@@ -64,4 +74,15 @@ function runSpin(
   }
 }
 
-module.exports = { runSpin };
+/** Like `runSpin`, with the fewest frames that suffice. Only the last attempt is reported. */
+function withEnoughFrames(promela, options) {
+  for (let frames = Number(/#define FRAMES (\d+)/.exec(promela)[1]); ; frames++) {
+    try {
+      return runSpin(promela, { ...options, frames });
+    } catch (error) {
+      if (!error.message.includes('raise_FRAMES') || frames === 32) throw error;
+    }
+  }
+}
+
+module.exports = { runSpin, withEnoughFrames };

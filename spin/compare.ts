@@ -1,4 +1,4 @@
-import { runSpin } from '../scripts/spin';
+import { withEnoughFrames } from '../scripts/spin';
 import { toPromela } from '../src/export/promela';
 import type { Program } from '../src/lang/program';
 import { formatScenario, type Scenario } from '../src/lang/scenario';
@@ -30,7 +30,7 @@ export function expectAgreement(
   );
   let spin;
   try {
-    spin = runSpin(toPromela(program, scenario, family), options).kind ?? 'pass';
+    spin = withEnoughFrames(toPromela(program, scenario, family), options).kind ?? 'pass';
   } catch (error) {
     throw new Error(`${subject}\n${error.message}`, { cause: error });
   }

@@ -1,5 +1,4 @@
 import type { Entry } from '../corpus/entry';
-import { readEntry } from '../corpus/store';
 import { InputError } from '../lang/errors';
 import { isRule, signature } from '../lang/kinds';
 import { compileText, parseScenario } from '../lang/load';
@@ -13,28 +12,15 @@ import { reproduce } from './result';
 
 export const signatureOf = ({ finding }: Entry): string => signature(finding.kind, finding.sites);
 
-/** Says which entry a fault in its model or scenario belongs to. */
-function within<T>(file: string, action: () => T): T {
-  try {
-    return action();
-  } catch (error) {
-    throw error instanceof InputError ? new InputError(`${file}: ${error.message}`) : error;
-  }
-}
-
-/** Replays a stored entry on its own model text. There is a result if it does what it records. */
-export function replayEntry(file: string): { entry: Entry; result?: Result } {
-  const entry = readEntry(file);
-  const result = within(file, () => {
-    const program = compileText(entry.model);
-    const scenario = parseScenario(program, entry.scenario);
-    return reproduce(
-      new Runner(program, entry.oracles),
-      { signature: signatureOf(entry), scenario, schedule: entry.schedule },
-      entry,
-    );
-  });
-  return { entry, result: result && { ...result, file } };
+/** Replays a model's entry on its own model text. There is a result if it does what it records. */
+export function replayEntry(entry: Entry): Result | undefined {
+  const program = compileText(entry.model);
+  const scenario = parseScenario(program, entry.scenario);
+  return reproduce(
+    new Runner(program, entry.oracles),
+    { signature: signatureOf(entry), scenario, schedule: entry.schedule },
+    entry,
+  );
 }
 
 /**
@@ -42,13 +28,14 @@ export function replayEntry(file: string): { entry: Entry; result?: Result } {
  * signature occurs, or its kind does at sites that the model does not list as known.
  */
 export async function searchAgainst(
-  file: string,
+  entry: Entry,
   program: Program,
   oracles: Family | undefined,
   options: Omit<SearchOptions, 'until'>,
-): Promise<Searched & { entry: Entry; remaining: Result[] }> {
-  const entry = readEntry(file);
-  const scenario = within(file, () => parseScenario(program, entry.scenario));
+): Promise<Searched & { remaining: Result[] }> {
+  if (entry.finding.kind === 'mismatch')
+    throw new InputError('only a kernel can show a mismatch; use mmufuzz kernel --model');
+  const scenario = parseScenario(program, entry.scenario);
   const remains = (found: Pick<Finding, 'kind' | 'signature'>): boolean =>
     found.signature === signatureOf(entry) ||
     (found.kind === entry.finding.kind && !program.known.has(found.signature));
@@ -63,5 +50,5 @@ export async function searchAgainst(
     isRule(entry.finding.kind) !== (family === 'rules');
   if (blind && family !== entry.oracles)
     searched.doubt ??= `the ${family} cannot see ${entry.finding.kind}`;
-  return { ...searched, entry, remaining: searched.results.filter(remains) };
+  return { ...searched, remaining: searched.results.filter(remains) };
 }

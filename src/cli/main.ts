@@ -7,6 +7,7 @@ import { adviseCommand } from './advise';
 import { checkCommand } from './check';
 import { exportCommand } from './export';
 import { fuzzCommand } from './fuzz';
+import { kernelCommand } from './kernel';
 import { modelsCommand } from './models';
 import { EXIT, Output } from './output';
 import { replayCommand } from './replay';
@@ -27,6 +28,7 @@ async function main(): Promise<void> {
     checkCommand(),
     adviseCommand(),
     exportCommand(),
+    kernelCommand(),
     modelsCommand(),
   ]) {
     program.addCommand(command.exitOverride());

@@ -33,6 +33,11 @@ export class Output {
     this.lines(wrap(text, this.screen.width, indent));
   }
 
+  /** Text whose lines must stay as they are. */
+  verbatim(text: string): void {
+    this.lines([printable(text.replaceAll('\r', ''))]);
+  }
+
   result(result: Result): void {
     this.lines(['', ...formatResult(result, this.screen), '']);
   }

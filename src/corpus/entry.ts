@@ -19,6 +19,8 @@ export interface Entry {
   provenance: { seed?: number; run?: number };
   scenario: string;
   schedule: Schedule;
+  /** Present if it comes from a real kernel. It then has turns, and an empty schedule. */
+  kernel?: z.infer<typeof kernel>;
   model: ModelText;
 }
 
@@ -35,6 +37,13 @@ const turns = z
   .refine((list) => list.reduce((sum, { steps }) => sum + steps, 0) <= MAX_STEPS, `more than ${MAX_STEPS} steps`);
 type Turns = z.infer<typeof turns>;
 
+const kernel = z.object({
+  release: z.string(),
+  debian: z.enum(['6.1', '6.12']).optional(),
+  injected: z.boolean(),
+  turns: z.array(z.object({ thread: z.int().min(0).max(Limit.Threads - 1), until: z.enum(['start', 'end', 'return']) })).max(256),
+});
+
 const lines = z.array(z.string());
 
 const file = z.object({
@@ -46,6 +55,7 @@ const file = z.object({
   scenario: lines,
   schedule: turns,
   loop: turns.optional(),
+  kernel: kernel.optional(),
   model: z.object({ name: z.string(), root: z.string(), files: z.record(z.string(), lines) }),
 });
 
@@ -78,6 +88,7 @@ export function formatEntry(entry: Entry): string {
     scenario: scenario.split('\n'),
     schedule: toTurns(schedule.moves),
     loop: schedule.loop && toTurns(schedule.loop),
+    kernel: entry.kernel,
     model: { ...model, files: mapValues(model.files, (text) => text.split('\n')) },
   };
   const oneLine = (turn: string): string => turn.replace(/\s+/g, ' ');
@@ -108,14 +119,16 @@ export function parseEntry(name: string, text: string): Entry {
     provenance,
     scenario: data.scenario.join('\n'),
     schedule: { moves: fromTurns(data.schedule), ...(data.loop && { loop: fromTurns(data.loop) }) },
+    ...(data.kernel && { kernel: data.kernel }),
     model: { ...model, files: mapValues(model.files, (list) => list.join('\n')) },
   };
 }
 
 /** The same for every counterexample of one signature on one model text, and for no other. */
-export function entryName({ finding, model }: Entry): string {
+export function entryName({ finding, model, kernel: real }: Entry): string {
+  const subject = real ? `${real.release}${real.injected ? '-injected' : ''}` : basename(model.name, '.mmu');
   const hash = createHash('sha256').update(JSON.stringify([Object.values(model.files), finding.kind, finding.sites]));
-  const words = [basename(model.name, '.mmu'), finding.kind, ...finding.sites];
+  const words = [subject, finding.kind, ...finding.sites];
   const readable = words.join('.').replace(/[^\w.-]+/g, '_').replace(/^[.-]+/, '').slice(0, 120);
   return `${readable}.${hash.digest('hex').slice(0, 8)}.json`;
 }

@@ -49,7 +49,8 @@ export class Layout {
     this.variables = program.variables.filter((v) => v.id === PTL.id || used.includes(v));
     const highest = this.nodes.flatMap((node) => this.addressesIn(node));
     this.mms = 1 + Math.floor(Math.max(0, ...new Set(highest)) / Limit.Pages);
-    const allocations = this.nodes.filter(({ it }) => it.op === Op.AllocPage).length;
+    // One more for a fault that is retried while the page of its first try is still held.
+    const allocations = 1 + this.nodes.filter(({ it }) => it.op === Op.AllocPage).length;
     this.frames = Math.min(Limit.Frames, Math.max(2, memory.cells[Cell.FramesUsed] + allocations));
     const changes = shared.addresses.map((addr) => this.callsChanging(addr));
     this.slots = Math.min(Limit.StaleEntries, 1 + Math.max(...changes));

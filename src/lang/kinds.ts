@@ -16,8 +16,8 @@ export const HARMS = [
   'no-progress',
 ] as const;
 
-/** `kernel-bug` belongs to neither family: the machine itself could not go on. */
-export const KINDS = [...RULES, ...HARMS, 'kernel-bug'] as const;
+/** Two belong to neither family: the run could not go on, or a real kernel did what the model cannot. */
+export const KINDS = [...RULES, ...HARMS, 'kernel-bug', 'mismatch'] as const;
 export type Kind = (typeof KINDS)[number];
 
 export const isRule = (kind: Kind): boolean => (RULES as readonly Kind[]).includes(kind);

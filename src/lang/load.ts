@@ -83,9 +83,11 @@ export function findScenario(program: Program, name: string): Scenario {
   );
 }
 
+export function builtinText(file: string): string {
+  return readText(join(BUILTINS, file));
+}
+
 /** The first line of a built-in model's opening comment. */
 export function builtinSummary(name: string): string {
-  return readText(join(BUILTINS, `${name}.mmu`))
-    .split('\n')[0]
-    .replace('// ', '');
+  return builtinText(`${name}.mmu`).split('\n')[0].replace('// ', '');
 }

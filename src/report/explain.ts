@@ -56,6 +56,7 @@ export function explain(
     case 'no-progress':
       return `The run never ends, although every thread gets its turn: ${stuck.join(' and ')} ${stuck.length > 1 ? 'do' : 'does'} not finish.`;
     case 'kernel-bug':
+    case 'mismatch':
       return `In ${cause}, ${text}.`;
   }
 }

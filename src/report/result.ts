@@ -31,9 +31,10 @@ export function formatResult(
   const paint = known === undefined ? colors.red : colors.yellow;
   const scenario = entry.scenario.split('\n').slice(1, -1);
   return [
-    ...wrap(`${model}: ${signature}${known === undefined ? '' : ' (known)'}`, width).map((line) =>
-      paint(colors.bold(line)),
-    ),
+    ...wrap(
+      `${model}: ${signature}${known === undefined ? '' : ' (known)'}${entry.kernel?.injected ? ' (injected fault)' : ''}`,
+      width,
+    ).map((line) => paint(colors.bold(line))),
     '',
     ...scenario.flatMap((line) => wrap(line.trim(), width, '  ')),
     '',
@@ -58,6 +59,7 @@ export function resultJson({ model, kind, sites, signature, known, file, entry }
     signature,
     summary: entry.finding.summary,
     minimised: entry.minimised,
+    injected: entry.kernel?.injected ?? false,
     steps: entry.schedule.moves.length,
   };
 }

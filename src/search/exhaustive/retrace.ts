@@ -2,7 +2,7 @@ import { Status } from '../../machine/machine';
 import type { Judged } from '../../oracles/oracles';
 import { choiceOf, move, threadOf, type Move } from '../schedule';
 import type { Pass, Sighting } from './pass';
-import { IDENTITY } from './store';
+import { IDENTITY } from './naming';
 import type { Transactions } from './transactions';
 
 /**

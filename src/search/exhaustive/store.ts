@@ -1,11 +1,12 @@
 import { Field } from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
-import { resultNames, type Scenario } from '../../lang/scenario';
-import { Bits, frameOf, pageOf } from '../../lang/values';
+import { resultNames } from '../../lang/scenario';
+import { Bits, pageOf } from '../../lang/values';
 import { DONE, Slot } from '../../machine/core';
 import type { Machine } from '../../machine/machine';
-import { Cell, lowestBit, type Extent } from '../../machine/memory';
+import { Cell, type Extent } from '../../machine/memory';
 import { firstSlot, Stale } from '../../machine/tlbs';
+import { IDENTITY, Naming } from './naming';
 import { Interner, type Words } from './words';
 
 /** The ways in which two different states may be stored as one. */
@@ -27,14 +28,6 @@ const enum Part {
   Threads,
 }
 
-export const IDENTITY: Int32Array = Int32Array.from({ length: Limit.Threads }, (_, i) => i);
-
-/** For each thread, the first one that runs the same operations, and so can stand in for it. */
-export function threadClasses({ threads }: Scenario): number[] {
-  const keys = threads.map((thread) => JSON.stringify(thread));
-  return keys.map((key) => keys.indexOf(key));
-}
-
 /**
  * The set of visited states. A state is cut into its shared words, its frames and its threads; each
  * part is stored once, and a state is the list of its parts' numbers. Parts leave out their zeros.
@@ -52,22 +45,10 @@ export class Store {
   private readonly frameColumns: Int32Array;
   private readonly threadColumns: Int32Array;
   private readonly allRegisters: number[];
-  private readonly classes: number[];
-  private readonly symmetric: boolean;
+  private readonly naming: Naming;
 
   private readonly vector: Int32Array;
   private readonly tuple = new Int32Array(Part.Threads + Limit.Threads);
-  /** The frames in the order met, and for each frame its place in that order, or 0. */
-  private readonly frames = new Int32Array(Limit.Frames);
-  private readonly frameNames = new Int32Array(Limit.Frames);
-  private frameCount = 0;
-  /** The frames below this have been met and keep their numbers. */
-  private unmoved = 0;
-  private highest = 0;
-  /** The threads in the order stored, and for each thread its place in that order. */
-  private readonly order = IDENTITY.slice();
-  private firstOrder: Int32Array = IDENTITY;
-  private readonly threadNames = this.order.slice();
 
   constructor(
     private readonly machine: Machine,
@@ -104,8 +85,7 @@ export class Store {
     this.frameColumns = Int32Array.from(bases('page'));
     this.threadColumns = Int32Array.from(bases('thread'));
     this.allRegisters = upTo(machine.program.registers);
-    this.classes = threadClasses(machine.scenario);
-    this.symmetric = folding.threads && this.classes.some((first, thread) => first !== thread);
+    this.naming = new Naming(machine, folding.threads);
     this.vector = new Int32Array(2 * (machine.threadsBase + machine.threadSize));
   }
 
@@ -119,7 +99,7 @@ export class Store {
 
   /** Whether threads change their numbers from one state to the next. */
   get permutes(): boolean {
-    return this.symmetric;
+    return this.naming.symmetric;
   }
 
   /** The number of the machine's current state. A new state's is the old `size`. */
@@ -132,10 +112,10 @@ export class Store {
    * equally far keep their order, so this gives the number that the search gave.
    */
   saveOrdered(from: Int32Array): { id: number; order: Int32Array } {
-    this.firstOrder = from;
+    this.naming.firstOrder = from;
     const id = this.save();
-    this.firstOrder = IDENTITY;
-    return { id, order: this.order.slice() };
+    this.naming.firstOrder = IDENTITY;
+    return { id, order: this.naming.order.slice() };
   }
 
   /** The same, when one thread has run since `restore`, and has changed only the cells listed. */
@@ -189,12 +169,11 @@ export class Store {
   }
 
   private saveParts(changed: number): number {
-    const { machine, tuple, frames, frameNames, order } = this;
-    if (this.symmetric && this.sortThreads()) changed = -1;
-    for (let i = 1; i < this.frameCount; i++) frameNames[frames[i]] = 0;
-    this.frameCount = this.unmoved = 1;
+    const { machine, tuple } = this;
+    const { order } = this.naming;
+    if (this.naming.begin()) changed = -1;
     if (!this.folding.frames) {
-      for (let f = 1; f < machine.memory.cells[Cell.FramesUsed]; f++) this.rename(pageOf(f));
+      for (let f = 1; f < machine.memory.cells[Cell.FramesUsed]; f++) this.naming.rename(pageOf(f));
     }
     for (let part = Part.Process; part <= Part.Others; part++) {
       if (!this.reuse(part, changed)) tuple[part] = this.saveShared(part);
@@ -203,7 +182,7 @@ export class Store {
       if (!this.reuse(Part.Threads + i, changed))
         tuple[Part.Threads + i] = this.saveThread(order[i]);
     }
-    const sameFrames = this.frameCount === this.framesNamed[Part.Frames];
+    const sameFrames = this.naming.frameCount === this.framesNamed[Part.Frames];
     if (!sameFrames || !this.reuse(Part.Frames, changed)) tuple[Part.Frames] = this.saveFrames();
     return this.states.intern(tuple, Part.Threads + machine.threads);
   }
@@ -215,15 +194,16 @@ export class Store {
     // With nothing changed before it, a part meets its new frames in the same order as it did.
     const untouched =
       (changed & ((1 << part) - 1) & ~(1 << Part.Frames)) === 0 && part !== Part.Frames;
-    if (untouched) while (this.frameCount < named) this.rename(pageOf(this.frameCount));
-    if (named > this.unmoved) return false;
+    if (untouched)
+      while (this.naming.frameCount < named) this.naming.rename(pageOf(this.naming.frameCount));
+    if (named > this.naming.unmoved) return false;
     this.tuple[part] = this.states.words.data[this.restored + part];
     return true;
   }
 
   /** Stores the vector, closed with the count of frames up to the highest that it names. */
   private intern(length: number): number {
-    this.vector[length] = this.highest + 1;
+    this.vector[length] = this.naming.highest + 1;
     return this.parts.intern(this.vector, length + 1);
   }
 
@@ -235,14 +215,14 @@ export class Store {
     const { vector } = this;
     const sharedCells = this.sharedCells[part];
     const addresses = this.addresses[part];
-    this.highest = 0;
+    this.naming.highest = 0;
     const { cells } = this.machine.memory;
     let n = 0;
     for (let i = 0; i < sharedCells.length; i++) {
       const word = cells[sharedCells[i]];
       if (word === 0) continue;
       vector[n++] = sharedCells[i];
-      vector[n++] = this.rename(word);
+      vector[n++] = this.naming.rename(word);
     }
     for (let i = 0; i < addresses.length; i++) {
       const first = firstSlot(addresses[i]);
@@ -254,9 +234,9 @@ export class Store {
         const entry = cells[Cell.Stale + slot];
         vector[n++] = Cell.Stale + slot;
         // Once its frame has been freed, it no longer matters which frame that was.
-        vector[n++] = this.rename(entry & Stale.Freed ? entry & ~Bits.PageNumber : entry);
+        vector[n++] = this.naming.rename(entry & Stale.Freed ? entry & ~Bits.PageNumber : entry);
         vector[n++] = Cell.Mark + slot;
-        vector[n++] = this.rename(cells[Cell.Mark + slot]);
+        vector[n++] = this.naming.rename(cells[Cell.Mark + slot]);
       }
     }
     return this.intern(n);
@@ -267,86 +247,38 @@ export class Store {
     const { cells } = machine.memory;
     const block = machine.block(thread);
     const pc = cells[block + Slot.Pc];
-    let n = (this.highest = 0);
+    let n = (this.naming.highest = 0);
     vector[n++] = pc;
     vector[n++] = cells[block + Slot.Call];
     if (pc !== DONE) {
       const live = this.registersAt(pc);
       for (let r = 0; r < live.length; r++)
-        vector[n++] = this.rename(cells[block + Slot.Registers + live[r]]);
+        vector[n++] = this.naming.rename(cells[block + Slot.Registers + live[r]]);
     }
     for (let i = 0; i < threadColumns.length; i++) {
       const word = cells[threadColumns[i] + thread];
       if (word === 0) continue;
       vector[n++] = threadColumns[i];
-      vector[n++] = this.rename(word);
+      vector[n++] = this.naming.rename(word);
     }
     return this.intern(n);
   }
 
   /** Comes last, and may itself meet further frames. */
   private saveFrames(): number {
-    const { vector, frameColumns, frames } = this;
+    const { vector, frameColumns } = this;
+    const { frames } = this.naming;
     const { cells } = this.machine.memory;
     let n = 0;
-    for (let name = 0; name < this.frameCount; name++) {
+    for (let name = 0; name < this.naming.frameCount; name++) {
       for (let i = 0; i < frameColumns.length; i++) {
         const word = cells[frameColumns[i] + frames[name]];
         if (word === 0) continue;
         vector[n++] = frameColumns[i] + name;
-        vector[n++] = this.rename(word);
+        vector[n++] = this.naming.rename(word);
       }
     }
-    this.highest = this.frameCount - 1;
+    this.naming.highest = this.naming.frameCount - 1;
     return this.intern(n);
-  }
-
-  private rename(word: number): number {
-    const tag = word >> Bits.TagShift;
-    if (tag <= 0) return word;
-    if (tag !== 1) return this.symmetric ? this.renameThreads(word) : word;
-    const frame = frameOf(word);
-    if (frame === 0) return word;
-    if (this.frameNames[frame] === 0) {
-      if (frame === this.unmoved && frame === this.frameCount) this.unmoved++;
-      this.frames[this.frameCount] = frame;
-      this.frameNames[frame] = this.frameCount++;
-    }
-    if (this.frameNames[frame] > this.highest) this.highest = this.frameNames[frame];
-    return word ^ ((frame ^ this.frameNames[frame]) << 1);
-  }
-
-  private renameThreads(word: number): number {
-    let renamed = word & ~Bits.Threads;
-    for (let rest = word & Bits.Threads; rest !== 0; rest &= rest - 1)
-      renamed |= 1 << this.threadNames[lowestBit(rest)];
-    return renamed;
-  }
-
-  /** Says whether any thread changes its place. */
-  private sortThreads(): boolean {
-    let moved = false;
-    const { machine, order, classes } = this;
-    for (let i = 0; i < machine.threads; i++) order[i] = this.firstOrder[i];
-    for (let i = 0; i < machine.threads; i++) {
-      for (let j = i + 1; j < machine.threads; j++) {
-        if (classes[i] !== classes[j] || this.progress(order[i]) >= this.progress(order[j]))
-          continue;
-        const ahead = order[j];
-        order[j] = order[i];
-        order[i] = ahead;
-        moved = true;
-      }
-      this.threadNames[order[i]] = i;
-    }
-    return moved;
-  }
-
-  private progress(thread: number): number {
-    const { cells } = this.machine.memory;
-    const block = this.machine.block(thread);
-    return (
-      cells[block + Slot.Call] * (this.machine.program.code.length + 1) + cells[block + Slot.Pc]
-    );
   }
 }

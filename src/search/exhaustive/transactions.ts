@@ -5,7 +5,7 @@ import { Cell, lowestBit } from '../../machine/memory';
 import type { Finding } from '../../oracles/finding';
 import type { Judged } from '../../oracles/oracles';
 import { Races } from './races';
-import { threadClasses } from './store';
+import { threadClasses } from './naming';
 import type { Words } from './words';
 
 /** Keeps a transaction finite when a thread spins on something that nobody is about to change. */

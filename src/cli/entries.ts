@@ -1,0 +1,72 @@
+import type { Verdict } from '../campaign/result';
+import { listEntries } from '../corpus/store';
+import { InputError } from '../lang/errors';
+import type { Result } from '../report/result';
+import { EXIT, type Output } from './output';
+
+const VERDICTS = {
+  reproduced: 'pass',
+  gone: 'pass',
+  'not-reproduced': 'fail',
+  remains: 'fail',
+  undecided: 'inconclusive',
+  'not-expressible': 'inconclusive',
+  unreadable: 'inconclusive',
+} satisfies Record<string, Verdict>;
+
+/** What became of one entry. */
+export interface Outcome {
+  status: keyof typeof VERDICTS;
+  message: string;
+  results: Result[];
+}
+
+/**
+ * Handles each entry under some paths, prints what became of it, and concludes. An entry that cannot
+ * be read does not stop the others.
+ *
+ * @param goal What the last line says of the entries that pass.
+ */
+export async function replayEach(
+  paths: string[],
+  output: Output,
+  goal: string,
+  handle: (file: string) => Promise<Outcome>,
+): Promise<void> {
+  const outcomes: (Outcome & { file: string })[] = [];
+  for (const file of listEntries(paths)) {
+    try {
+      const outcome = await handle(file);
+      outcomes.push({ ...outcome, file });
+      if (paths.includes(file) || outcome.status === 'remains') {
+        for (const result of outcome.results)
+          output.result(result.file === file ? { ...result, file: undefined } : result);
+      }
+      output.say(`${file}: ${outcome.message}`);
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      const message = error.message.includes(file) ? error.message : `${file}: ${error.message}`;
+      output.error(message);
+      outcomes.push({ file, status: 'unreadable', message, results: [] });
+    }
+  }
+
+  const verdicts = outcomes.map(({ status }) => VERDICTS[status]);
+  const good = verdicts.filter((verdict) => verdict === 'pass').length;
+  const verdict = verdicts.includes('fail')
+    ? 'fail'
+    : good > 0 && good === outcomes.length
+      ? 'pass'
+      : 'inconclusive';
+  const sentence =
+    outcomes.length === 0 ? 'there are no entries here.' : `${good} of ${outcomes.length} ${goal}.`;
+  output.conclude(
+    verdict,
+    sentence,
+    outcomes.flatMap(({ results }) => results),
+    {
+      entries: outcomes.map(({ file, status, message }) => ({ file, status, message })),
+    },
+  );
+  if (outcomes.some(({ status }) => status === 'unreadable')) process.exitCode = EXIT.usage;
+}

@@ -1,0 +1,194 @@
+import { Op } from '../lang/instructions';
+import type { Scenario } from '../lang/scenario';
+import { Bits, FAULT, frameOf } from '../lang/values';
+import { Slot } from '../machine/core';
+import { Status, type Machine } from '../machine/machine';
+import { bitRange, Cell } from '../machine/memory';
+import { Store } from '../search/exhaustive/store';
+import type { Runner } from '../search/runner';
+import { move, type Move } from '../search/schedule';
+import type { GuestEvent, GuestTrace } from './protocol';
+
+export type Conformance =
+  /** `signatures` are the model's findings in the run that matches. */
+  | { status: 'conforms'; signatures: string[] }
+  /** The first event that no run of the model gives, and what the model's thread could do there. */
+  | { status: 'differs'; index: number; seen: string; possible: string[] }
+  | { status: 'undecided' };
+
+const MAX_STATES = 300_000;
+const RANGE_EVENTS: Partial<Record<Op, string>> = {
+  [Op.RangeStart]: 'start',
+  [Op.FlushDevice]: 'notify',
+  [Op.RangeEnd]: 'end',
+};
+
+interface PageView {
+  entry: 'none' | 'read-only' | 'writable';
+  data: number;
+  ptl: boolean;
+}
+
+/** Both sides are put in these words, and an event matches if the words are the same. */
+function wordsForRange(
+  scenario: Scenario,
+  event: string,
+  range: number,
+  views: PageView[],
+): string {
+  const names = scenario.pages.map(({ name }) => name);
+  const state = views.map(
+    ({ entry, data, ptl }, i) =>
+      `${names[i]} ${entry}${entry === 'none' ? '' : ` = ${data}`}${ptl ? ', ptl held' : ''}`,
+  );
+  return `${event} of ${names.filter((_, i) => range & (1 << i)).join(', ')} (${state.join('; ')})`;
+}
+
+const wordsForAccess = (scenario: Scenario, page: number, write: boolean, value: number): string =>
+  `${write ? 'write' : 'read'} of ${value} at ${scenario.pages[page].name}`;
+
+function kernelWords(scenario: Scenario, event: GuestEvent): string {
+  if (event.event === 'access')
+    return wordsForAccess(scenario, event.page, event.write, event.value);
+  if (event.event === 'return') return `return of ${event.value}`;
+  if (!('range' in event)) return event.event;
+  const views = event.pages.map(({ frame, writable, data, ptl }): PageView => ({
+    entry: frame === 0 ? 'none' : writable ? 'writable' : 'read-only',
+    data,
+    ptl,
+  }));
+  return wordsForRange(scenario, event.event, event.range, views);
+}
+
+/** The machine's latest step, if the probe would have seen it. */
+function modelWords(machine: Machine): string | undefined {
+  const { scenario, a, b, value, pages } = machine;
+  const { cells } = machine.memory;
+  const op: Op = machine.program.code[machine.pc];
+  if (
+    (op === Op.TlbRead || op === Op.TlbWrite) &&
+    machine.deviceOf(machine.thread) >= 0 &&
+    value !== FAULT
+  ) {
+    return wordsForAccess(scenario, a, op === Op.TlbWrite, op === Op.TlbWrite ? b : value);
+  }
+  const event = RANGE_EVENTS[op];
+  if (!event || a >= pages || (op === Op.FlushDevice && machine.third() !== 0)) return undefined;
+  const views = scenario.pages.map((_, addr): PageView => {
+    const pte = cells[Cell.Pte + addr];
+    const entry = pte & Bits.Present ? (pte & Bits.Write ? 'writable' : 'read-only') : 'none';
+    return {
+      entry,
+      data: cells[Cell.Data + frameOf(pte)],
+      ptl: machine.parts.locks.holdsPtl(addr),
+    };
+  });
+  return wordsForRange(scenario, event, bitRange(a, b), views);
+}
+
+interface Node {
+  state: number;
+  cursor: number;
+  step?: Move;
+  parent?: Node;
+}
+
+/**
+ * Searches for a run of the model that gives a kernel's events in their order. Ranges, notifications
+ * and device accesses must match step for step, with every page's entry, contents and ptl. Each
+ * operation must lie between its call and its return, and return the same. Other steps are free.
+ */
+export function conform(runner: Runner, original: Scenario, { events }: GuestTrace): Conformance {
+  let results = 0;
+  const threads = original.threads.map((thread) => ({
+    ...thread,
+    calls: thread.calls.map((call) => ({ ...call, result: `r${results++}` })),
+  }));
+  const scenario = { ...original, threads, forbid: [] };
+  const firstResult = threads.map(({ calls }) => Cell.Results + Number(calls[0]?.result.slice(1)));
+  const { machine } = runner;
+  runner.load(scenario);
+  runner.begin();
+  const store = new Store(machine, { frames: false, threads: false, registers: true });
+  const words = events.map((event) => kernelWords(scenario, event));
+  // For each cursor, how many operations each thread has begun.
+  const begun = [threads.map(() => 0)];
+  for (const { event, thread } of events)
+    begun.push(begun.at(-1)!.map((count, t) => count + Number(event === 'call' && t === thread)));
+  const callOf = (thread: number): number =>
+    machine.memory.cells[machine.block(thread) + Slot.Call];
+
+  let furthest = { index: 0, possible: new Set<string>() };
+  const note = (index: number, instead?: string): void => {
+    if (index > furthest.index) furthest = { index, possible: new Set() };
+    if (index === furthest.index && instead) furthest.possible.add(instead);
+  };
+  /** Moves past the events that need no step of the model. Gives -1 if one contradicts it. */
+  const settle = (from: number): number => {
+    let cursor = from;
+    for (; cursor < events.length; cursor++) {
+      const { event, thread } = events[cursor];
+      if (event === 'begin' || event === 'call' || event === 'hold') continue;
+      const call = begun[cursor][thread] - 1;
+      if (thread < 0 || callOf(thread) <= call) break;
+      const returned = `return of ${machine.memory.cells[firstResult[thread] + call]}`;
+      if (returned === words[cursor]) continue;
+      note(cursor, returned);
+      return -1;
+    }
+    note(cursor);
+    return cursor;
+  };
+
+  const seen = new Set<number>();
+  const pending: Node[] = [{ state: store.save(), cursor: settle(0) }];
+  for (let node; (node = pending.pop());) {
+    const { state, cursor } = node;
+    if (cursor === events.length)
+      return { status: 'conforms', signatures: findingsOf(runner, node) };
+    if (seen.size > MAX_STATES) return { status: 'undecided' };
+    const next = events[cursor].thread;
+    // The thread of the next event is pushed last, and so tried first.
+    for (const thread of threads
+      .map((_, t) => t)
+      .sort((x, y) => Number(x === next) - Number(y === next))) {
+      const children: Node[] = [];
+      for (let choice = 0, options = 1; choice < options; choice++) {
+        store.restore(state);
+        if (callOf(thread) >= begun[cursor][thread]) break;
+        const status = machine.step(thread, choice);
+        runner.findings.length = 0;
+        options = machine.options;
+        if (status !== Status.Moved) continue;
+        const shown = modelWords(machine);
+        if (shown !== undefined && (thread !== next || shown !== words[cursor])) {
+          if (thread === next) note(cursor, shown);
+          continue;
+        }
+        const child = {
+          cursor: settle(shown === undefined ? cursor : cursor + 1),
+          state: store.save(),
+          step: move(thread, choice),
+          parent: node,
+        };
+        const key = child.state * (events.length + 1) + child.cursor;
+        if (child.cursor >= 0 && !seen.has(key)) children.push(child);
+        if (child.cursor >= 0) seen.add(key);
+      }
+      pending.push(...children.reverse());
+    }
+  }
+  return {
+    status: 'differs',
+    index: furthest.index,
+    seen: words[furthest.index],
+    possible: [...furthest.possible],
+  };
+}
+
+function findingsOf(runner: Runner, last: Node): string[] {
+  const moves = [];
+  for (let node = last; node.parent; node = node.parent) moves.push(node.step!);
+  runner.follow({ moves: moves.reverse() });
+  return runner.findings.map(({ signature }) => signature);
+}

@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: MIT
+/* The scenario's child processes. Each serves one call at a time. */
+#include <asm/signal.h>
+#include "agent.h"
+
+static void serve(long index)
+{
+	struct child *child = &shared->run.children[index];
+
+	for (;;) {
+		wait_while(&child->asked, false);
+		struct call call = child->call;
+		unsigned long address = PAGE_ADDRESS(call.page);
+
+		if (call.op == OP_CHILD_EXIT)
+			return;
+		child->result = call.op == OP_CHILD_READ ? load(address) : store(address, call.value);
+		post(&child->asked, false);
+	}
+}
+
+int child_fork(void)
+{
+	for (int index = 0; index < CHILDREN; index++) {
+		struct child *child = &shared->run.children[index];
+
+		if (child->claimed)
+			continue;
+		child->claimed = true;
+		child->pid = spawn(SIGCHLD, &shared->child_stacks[index], serve, index);
+		for (int page = 0; page < shared->run.plan.page_count; page++)
+			must(probe(PROBE_HIDE_FROM_KSM, page, child->pid), "cannot hide a child's page");
+		return index + 1;
+	}
+	return -1;
+}
+
+static int ask(struct child *child, struct call call)
+{
+	child->call = call;
+	post(&child->asked, true);
+	if (call.op != OP_CHILD_EXIT) {
+		wait_while(&child->asked, true);
+		return child->result;
+	}
+	reap(child->pid);
+	child->pid = 0;
+	return 0;
+}
+
+int child_call(struct call call)
+{
+	struct child *child = &shared->run.children[call.child - 1];
+	int result = call.op == OP_CHILD_EXIT ? 0 : -1;
+
+	/* Threads never preempt each other, so this lock needs no atomic operation. */
+	wait_while(&child->busy, true);
+	child->busy = true;
+	if (child->pid)
+		result = ask(child, call);
+	post(&child->busy, false);
+	return result;
+}
+
+void child_exit(int number)
+{
+	child_call((struct call){ .op = OP_CHILD_EXIT, .child = number });
+}

@@ -1,0 +1,70 @@
+import type { History, Sighted } from './history';
+import type { Sample } from './protocol';
+
+/** The rules, judged from the entries that the probe sampled and the notifications that it got. */
+export function brokenRules(history: History): Sighted[] {
+  return [
+    ...history.plan.pages.flatMap((_, page) => rulesOfPage(history, page)),
+    ...unbalancedRanges(history),
+  ];
+}
+
+function rulesOfPage(history: History, page: number): Sighted[] {
+  const found: Sighted[] = [];
+  const name = history.names.pages[page];
+  // The latest present entry that no notification has followed, and who was first seen to clear it.
+  let old: Sample | undefined;
+  let clearedBy: number | undefined;
+  history.events.forEach((event, index) => {
+    const now = event.pages[page];
+    if (now.cachedFreed) {
+      const cause = history.leftStaleBy(page, index);
+      found.push({
+        kind: 'rule-a',
+        sites: [cause],
+        index,
+        summary: `The page that ${cause} took from ${name} was freed before the device was told.`,
+      });
+    }
+    if (now.frame === 0) {
+      clearedBy ??= event.thread;
+      if (event.event === 'notify' && event.range & (1 << page)) old = undefined;
+      return;
+    }
+    const interchangeable = old && !old.writable && !now.writable && old.data === now.data;
+    if (
+      old &&
+      old.frame !== now.frame &&
+      !interchangeable &&
+      (clearedBy ?? event.thread) === event.thread
+    ) {
+      const cause = history.opAt(index);
+      found.push({
+        kind: 'rule-b',
+        sites: [cause],
+        index,
+        summary: `${cause} pointed ${name} at another page, with no notification between the clear and the set.`,
+      });
+    }
+    [old, clearedBy] = [now, undefined];
+  });
+  return found;
+}
+
+function unbalancedRanges({ events, spans }: History): Sighted[] {
+  return spans.flatMap(({ thread, from, to, op }) => {
+    const own = events.slice(from, to).filter((event) => event.thread === thread);
+    const [starts, ends] = ['start', 'end'].map(
+      (name) => own.filter(({ event }) => event === name).length,
+    );
+    if (starts === ends) return [];
+    return [
+      {
+        kind: 'unbalanced-range',
+        sites: [op],
+        index: Math.min(to, events.length - 1),
+        summary: `${op} started ${starts} ranges and ended ${ends}.`,
+      },
+    ];
+  });
+}

@@ -1,0 +1,106 @@
+import type { Program } from '../lang/program';
+import { formatCall, type Scenario } from '../lang/scenario';
+import { Bits, pageOf } from '../lang/values';
+import { holderBit, Stale } from '../machine/tlbs';
+import { mappings, staleEntries } from '../report/effects';
+import { Names } from '../report/names';
+import type { Row, Timeline } from '../report/timeline';
+import type { Snapshot } from '../search/trace';
+import type { GuestEvent } from './protocol';
+
+/** Draws a kernel's events, up to the one at `last`, as the model's runs are drawn. */
+export function kernelTimeline(
+  program: Program,
+  scenario: Scenario,
+  events: GuestEvent[],
+  last: number,
+  summary: string,
+): Timeline {
+  const names = new Names(program, scenario);
+  // Frames are numbered as they appear, after the zero page.
+  const frames = [1];
+  const pageFor = (frame: number): number =>
+    pageOf(Math.min(31, frames.includes(frame) ? frames.indexOf(frame) : frames.push(frame) - 1));
+  const contents: Snapshot['frames'] = [{ refs: 1, data: 0 }];
+  const snapshot = (event: GuestEvent): Snapshot => {
+    const ptes = event.pages.map(({ frame, writable }) =>
+      frame === 0 ? 0 : pageFor(frame) | Bits.Present | (writable ? Bits.Write : 0),
+    );
+    for (const { frame, data } of event.pages)
+      if (frame !== 0) contents[frames.indexOf(frame)] = { refs: 1, data };
+    const stale = event.pages.map(({ frame, cached, cachedFreed }, page) => {
+      const dropped = event.event === 'notify' && event.range & (1 << page);
+      return cached === 0 || cached === frame || dropped
+        ? []
+        : [pageFor(cached) | holderBit(0) | (cachedFreed ? Stale.Freed : 0)];
+    });
+    const holds = event.thread >= 0 && event.pages.some(({ ptl }) => ptl);
+    return {
+      ptes,
+      stale,
+      frames: Array.from(contents, (frame) => frame ?? { refs: 0, data: 0 }),
+      ptlHolders: holds ? 1 << event.thread : 0,
+    };
+  };
+
+  let before =
+    events.length > 0 ? snapshot(events[0]) : { ptes: [], stale: [], frames: [], ptlHolders: 0 };
+  const start = mappings(before, names, scenario.pages.length);
+  const calls = scenario.threads.map(() => 0);
+  const rows = events.slice(0, last + 1).flatMap((event, index): Row[] => {
+    const after = snapshot(event);
+    const effects = after.ptes.flatMap((pte, addr) => {
+      const data = pte === 0 ? '' : `, holding ${event.pages[addr].data}`;
+      const changed =
+        pte !== before.ptes[addr] ||
+        (pte !== 0 && event.pages[addr].data !== events[Math.max(0, index - 1)].pages[addr].data);
+      return changed ? [`${names.address(addr)} → ${names.pte(pte)}${data}`] : [];
+    });
+    before = after;
+    const row = (role: Row['role'], text: string, more: string[] = []): Row[] => [
+      {
+        thread: event.thread < 0 ? scenario.threads.length : event.thread,
+        role,
+        text,
+        effects: [...effects, ...more],
+        fault: index === last,
+        after,
+      },
+    ];
+    switch (event.event) {
+      case 'begin':
+        return [];
+      case 'call': {
+        const thread = scenario.threads[event.thread];
+        return row(
+          'call',
+          formatCall(program, scenario, thread, thread.calls[calls[event.thread]++]),
+        );
+      }
+      case 'return':
+        return row('statement', `returns ${event.value}`);
+      case 'hold':
+        return row(
+          'pause',
+          `is held at range_${event.at}`,
+          staleEntries(after, names).map((text) => text.replace(/ ro$/, '')),
+        );
+      case 'access':
+        return row(
+          'statement',
+          `${event.write ? 'writes' : 'reads'} ${event.value}${event.stale ? ' through a stale TLB entry' : ''}`,
+        );
+      default: {
+        const pages = scenario.pages
+          .filter((_, page) => event.range & (1 << page))
+          .map(({ name }) => name);
+        return row(
+          'statement',
+          `${event.event === 'notify' ? 'notifies' : `range_${event.event}`} ${pages.join(', ')}`,
+        );
+      }
+    }
+  });
+  const foreign = rows.some(({ thread }) => thread === scenario.threads.length);
+  return { lanes: [...names.threads, ...(foreign ? ['other'] : [])], start, rows, summary };
+}

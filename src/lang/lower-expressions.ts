@@ -1,0 +1,278 @@
+import { assignedNames, flatten } from './ast';
+import type { Binary, Call, Expression, Name, Routine } from './ast';
+import { Emitter, type Label, type Site } from './emit';
+import { fail } from './errors';
+import {
+  calculate,
+  constant,
+  isConstant,
+  NO_TARGET,
+  Op,
+  OPERATORS,
+  PREFIXES,
+  PRIMITIVES,
+  register,
+  type Operand,
+} from './instructions';
+import { deviceOf, PAGE_COUNT, PTL, type Linked, type Variable } from './link';
+import type { Position } from './source';
+import { Bits } from './values';
+
+/** One expansion of a routine. */
+export interface Frame {
+  routine: Routine;
+  caller?: Frame;
+  /** The path being expanded; for a helper, also the place in the path that called it. */
+  path: number;
+  callers: readonly number[];
+  calledFrom?: Site;
+  /** The device whose callback or operation this is, or -1. */
+  device: number;
+  locals: Map<string, Operand>;
+  labels: Map<string, Label>;
+  result: number;
+  done: Label;
+  loop?: { exit: Label; next: Label };
+  /** Inside for_each_subscriber: the callback's name, and its key for the current device. */
+  callback?: { name: string; key: string };
+}
+
+/** Lowers expressions, and expands the calls in them. */
+export abstract class Expressions {
+  readonly out = new Emitter();
+  protected readonly perThread = new Map<string, number>();
+  protected frame!: Frame;
+
+  constructor(
+    protected readonly linked: Linked,
+    protected readonly pathId: (name: string) => number,
+  ) {}
+
+  /** Lowers the statements of the current routine, which returns into a register. */
+  protected abstract body(result: number): void;
+
+  protected site(at: Position): Site {
+    return (
+      this.frame.calledFrom ?? {
+        path: this.frame.path,
+        callers: this.frame.callers,
+        at,
+        helpers: [],
+      }
+    );
+  }
+
+  /** Runs `inside` with a routine's parameters and locals in scope. */
+  protected expand<T>(
+    key: string,
+    routine: Routine,
+    args: Operand[],
+    from: Site,
+    inside: () => T,
+  ): T {
+    const caller = this.frame as Frame | undefined;
+    const isHelper = routine.kind === 'helper';
+    const device = deviceOf(this.linked, key);
+    const assigned = assignedNames(routine.body);
+    const locals = new Map(routine.params.map(({ name }, i) => [name, args[i]]));
+    for (const name of assigned) {
+      if (this.linked.variables.has(name)) continue;
+      const r = this.out.allocate();
+      this.out.emit(from, Op.Move, r, locals.get(name));
+      locals.set(name, register(r));
+    }
+    // A callback runs on behalf of the path that notified, which stays the one to blame.
+    const transparent = isHelper || routine.kind === 'callback';
+    this.frame = {
+      routine,
+      caller,
+      path: transparent ? from.path : this.pathId(key),
+      callers: transparent || !caller ? from.callers : [...from.callers, from.path],
+      calledFrom: transparent ? { ...from, helpers: [...from.helpers, key] } : undefined,
+      device: device >= 0 ? device : (caller?.device ?? -1),
+      locals,
+      labels: new Map(
+        flatten(routine.body).flatMap((s) =>
+          s.type === 'label' ? [[s.label, this.out.label()]] : [],
+        ),
+      ),
+      result: NO_TARGET,
+      done: this.out.label(),
+    };
+    const value = inside();
+    this.frame = caller!;
+    return value;
+  }
+
+  protected either(condition: Expression, then: () => void, otherwise: () => void): void {
+    const [second, end] = [this.out.label(), this.out.label()];
+    this.branch(condition, false, second);
+    then();
+    this.out.jump(this.site(condition.at), end);
+    this.out.place(second);
+    otherwise();
+    this.out.place(end);
+  }
+
+  private result(site: Site, op: Op, ...operands: Operand[]): Operand {
+    const r = this.out.allocate();
+    this.out.emit(site, op, r, ...operands);
+    return register(r);
+  }
+
+  protected compute(site: Site, op: Op, a: Operand, b: Operand): Operand {
+    const folds = isConstant(a) && isConstant(b);
+    return folds ? constant(calculate(op, a >> 1, b >> 1)) : this.result(site, op, a, b);
+  }
+
+  protected reference(site: Site, { id }: Variable, index?: Operand): Operand {
+    if (index === undefined) return constant(id << Bits.VariableShift);
+    return this.result(site, Op.Element, constant(id), index);
+  }
+
+  protected read({ name, at }: Name, index?: Operand): Operand {
+    const site = this.site(at);
+    if (name === PAGE_COUNT) return this.result(site, Op.PageCount);
+    const variable = this.linked.variables.get(name);
+    if (!variable) return this.frame.locals.get(name) ?? constant(this.linked.constants.get(name)!);
+    if (variable.kind === 'per_thread') {
+      // Copied, since a call later in the same expression may change it.
+      const first = this.perThread.get(name)!;
+      if (index === undefined) return this.result(site, Op.Move, register(first));
+      return this.result(site, Op.ArrayGet, constant(first), index);
+    }
+    const reference = this.reference(site, variable, index);
+    return variable.kind === 'shared' ? this.result(site, Op.Load, reference) : reference;
+  }
+
+  protected value(node: Expression): Operand {
+    const site = this.site(node.at);
+    switch (node.type) {
+      case 'number':
+        return constant(node.value);
+      case 'name':
+        return this.read(node, node.index && this.value(node.index));
+      case 'call':
+        return this.call(node);
+      case 'choice':
+        return this.select(
+          node.condition,
+          () => this.value(node.then),
+          () => this.value(node.otherwise),
+        );
+      case 'unary': {
+        if (node.op !== '&') {
+          const { op, by } = PREFIXES[node.op];
+          return this.compute(site, op, this.value(node.operand), constant(by));
+        }
+        const { name, index } = node.operand as Name;
+        return this.reference(site, this.linked.variables.get(name)!, index && this.value(index));
+      }
+      case 'binary': {
+        if (!OPERATORS[node.op])
+          return this.select(
+            node,
+            () => constant(1),
+            () => constant(0),
+          );
+        const { op, swap } = OPERATORS[node.op];
+        const [a, b] = [this.value(node.left), this.value(node.right)];
+        return swap ? this.compute(site, op, b, a) : this.compute(site, op, a, b);
+      }
+    }
+  }
+
+  private select(condition: Expression, then: () => Operand, otherwise: () => Operand): Operand {
+    const r = this.out.allocate();
+    const move = (arm: () => Operand) => () =>
+      void this.out.emit(this.site(condition.at), Op.Move, r, arm());
+    this.either(condition, move(then), move(otherwise));
+    return register(r);
+  }
+
+  /** Jumps to the label if the truth of the expression is `when`. */
+  protected branch(node: Expression, when: boolean, label: Label): void {
+    const top = this.out.top;
+    const formula = node.type === 'call' && this.formula(node);
+    if (node.type === 'unary' && node.op === '!') this.branch(node.operand, !when, label);
+    else if (node.type === 'binary' && ['&&', '||', '==', '!=', '&'].includes(node.op)) {
+      this.branchOnBinary(node, when, label);
+    } else if (formula) this.inline(node, () => this.branch(formula, when, label));
+    else this.jumpIf(node.at, Op.NotEqual, this.value(node), constant(0), when, label);
+    this.out.top = top;
+  }
+
+  private branchOnBinary({ op, left, right, at }: Binary, when: boolean, label: Label): void {
+    if (OPERATORS[op])
+      return this.jumpIf(at, OPERATORS[op].op, this.value(left), this.value(right), when, label);
+    const decides = op === '||';
+    const skip = this.out.label();
+    this.branch(left, decides, when === decides ? label : skip);
+    this.branch(right, when, label);
+    this.out.place(skip);
+  }
+
+  private jumpIf(
+    at: Position,
+    test: Op,
+    a: Operand,
+    b: Operand,
+    when: boolean,
+    label: Label,
+  ): void {
+    if (isConstant(a) && isConstant(b)) {
+      if ((calculate(test, a >> 1, b >> 1) !== 0) === when) this.out.jump(this.site(at), label);
+    } else if (test === Op.And) {
+      this.out.jump(this.site(at), label, when ? Op.JumpIfAny : Op.JumpIfNone, a, b);
+    } else {
+      this.out.jump(
+        this.site(at),
+        label,
+        (test === Op.Equal) === when ? Op.JumpIfEqual : Op.JumpIfNotEqual,
+        a,
+        b,
+      );
+    }
+  }
+
+  private keyOf({ name }: Call): string {
+    return this.frame.callback?.name === name ? this.frame.callback.key : name;
+  }
+
+  /** What a routine returns, if that is all it does: such a call needs no result register. */
+  private formula(node: Call): Expression | undefined {
+    const body = this.linked.routines.get(this.keyOf(node))?.body;
+    return body?.length === 1 && body[0].type === 'return' ? body[0].value : undefined;
+  }
+
+  private inline<T>(node: Call, inside: () => T): T {
+    const key = this.keyOf(node);
+    const routine = this.linked.routines.get(key)!;
+    for (let frame: Frame | undefined = this.frame; frame; frame = frame.caller) {
+      if (frame.routine === routine) fail(node.at, `${key} calls itself; write a loop instead`);
+    }
+    const args = node.args.map((arg) => this.value(arg));
+    return this.expand(key, routine, args, this.site(node.at), inside);
+  }
+
+  protected call(node: Call): Operand {
+    const site = this.site(node.at);
+    if (node.name === PTL.name) return this.reference(site, PTL, this.value(node.args[0]));
+    const primitive = PRIMITIVES.get(node.name);
+    if (primitive) {
+      const args = node.args.map((arg) => this.value(arg));
+      if (primitive.op === Op.FlushDevice) {
+        if (this.frame.device < 0)
+          fail(node.at, `${node.name} works only in a device's callbacks and operations`);
+        args.push(constant(this.frame.device));
+      }
+      return this.result(site, primitive.op, ...args);
+    }
+    const formula = this.formula(node);
+    if (formula) return this.inline(node, () => this.value(formula));
+    const r = this.out.allocate();
+    this.inline(node, () => this.body(r));
+    this.out.top = r + 1;
+    return register(r);
+  }
+}
