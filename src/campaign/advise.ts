@@ -14,7 +14,7 @@ import {
   type Notification,
 } from '../search/advice/placements';
 import { findTriggers, surroundings, type Trigger } from '../search/advice/triggers';
-import type { Selection } from '../search/arbitraries';
+import type { Selection } from '../search/selection';
 import { explore } from '../search/exhaustive/explore';
 import type { Counterexample } from '../search/fuzzer';
 import { Minimiser } from '../search/minimise';

@@ -3,7 +3,7 @@ import { plural } from '../lang/errors';
 import { findScenario } from '../lang/load';
 import type { Program } from '../lang/program';
 import type { Result } from '../report/result';
-import { selected } from '../search/arbitraries';
+import { selected } from '../search/selection';
 import { addTallies, emptyTally, Fuzzer, type FuzzSettings, type Tally } from '../search/fuzzer';
 import { Minimiser } from '../search/minimise';
 import { keep } from './keep';

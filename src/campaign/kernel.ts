@@ -11,7 +11,7 @@ import { InputError, plural } from '../lang/errors';
 import { parseScenario } from '../lang/load';
 import type { Program } from '../lang/program';
 import type { Result } from '../report/result';
-import type { Selection } from '../search/arbitraries';
+import type { Selection } from '../search/selection';
 import { Runner } from '../search/runner';
 import { keep } from './keep';
 import { signatureOf } from './replay';

@@ -16,7 +16,7 @@ import {
   type Advice,
 } from '../report/advice';
 import { countResults } from '../report/result';
-import { selected, type Selection } from '../search/arbitraries';
+import { selected, type Selection } from '../search/selection';
 import { cores, deadlineIn, integer, option } from './options';
 import { interruption, Output } from './output';
 

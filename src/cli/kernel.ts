@@ -13,7 +13,7 @@ import { loadModel } from '../lang/load';
 import type { Program } from '../lang/program';
 import type { Family } from '../oracles/oracles';
 import { countResults } from '../report/result';
-import type { Selection } from '../search/arbitraries';
+import type { Selection } from '../search/selection';
 import { replayEach } from './entries';
 import { deadlineIn, integer, newSeed, option } from './options';
 import { interruption, Output } from './output';

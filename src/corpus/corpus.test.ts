@@ -16,16 +16,26 @@ const entry = {
   provenance: { seed: -7, run: 3 },
   scenario: 'scenario s {\n  page A rw;\n}',
   schedule: { moves: [move(0, 0), move(0, 0), move(0, 2), move(0, 0), move(1, 0)] },
-  model: { name: 'models/own.mmu', root: './own.mmu', files: { './own.mmu': '// {\n  "thread":  0 }\n\top go() {}\n' } },
+  model: {
+    name: 'models/own.mmu',
+    root: './own.mmu',
+    files: { './own.mmu': '// {\n  "thread":  0 }\n\top go() {}\n' },
+  },
 };
 
 describe('the format', () => {
   test('any schedule survives a round trip', () => {
     const step = fc.tuple(fc.constantFrom(0, 1, 15), fc.constantFrom(0, 0, 1, LAST_CHOICE));
-    const moves = fc.array(step.map(([thread, choice]) => move(thread, choice)), { maxLength: 40, size: 'max' });
+    const moves = fc.array(
+      step.map(([thread, choice]) => move(thread, choice)),
+      { maxLength: 40, size: 'max' },
+    );
     fc.assert(
       fc.property(fc.record({ moves, loop: moves }, { requiredKeys: ['moves'] }), (schedule) => {
-        expect(parseEntry('e.json', formatEntry({ ...entry, schedule }))).toEqual({ ...entry, schedule });
+        expect(parseEntry('e.json', formatEntry({ ...entry, schedule }))).toEqual({
+          ...entry,
+          schedule,
+        });
       }),
       { seed: jest.getSeed() },
     );
@@ -33,15 +43,30 @@ describe('the format', () => {
 
   test('a schedule is written as turns, one to a line', () => {
     expect(formatEntry(entry)).toContain(
-      ['    { "thread": 0, "steps": 3, "choice": 2 },', '    { "thread": 0, "steps": 1 },', '    { "thread": 1, "steps": 1 }'].join('\n'),
+      [
+        '    { "thread": 0, "steps": 3, "choice": 2 },',
+        '    { "thread": 0, "steps": 1 },',
+        '    { "thread": 1, "steps": 1 }',
+      ].join('\n'),
     );
   });
 
   test.each([
     [{ format: 2 }, 'format 2 is newer than this mmufuzz reads (1); upgrade mmufuzz'],
     [{ format: undefined }, 'this is not a corpus entry (it has no "format" number)'],
-    [{ schedule: [{ thread: 16, steps: 1 }] }, 'schedule.0.thread: Too big: expected number to be <=15'],
-    [{ schedule: [{ thread: 0, steps: 1e6 }, { thread: 1, steps: 1 }] }, 'schedule: more than 1000000 steps'],
+    [
+      { schedule: [{ thread: 16, steps: 1 }] },
+      'schedule.0.thread: Too big: expected number to be <=15',
+    ],
+    [
+      {
+        schedule: [
+          { thread: 0, steps: 1e6 },
+          { thread: 1, steps: 1 },
+        ],
+      },
+      'schedule: more than 1000000 steps',
+    ],
   ])('%j is refused', (change, message) => {
     const text = JSON.stringify({ ...JSON.parse(formatEntry(entry)), ...change });
     expect(refusal(() => parseEntry('e.json', text))).toBe(`e.json: ${message}`);
@@ -50,7 +75,14 @@ describe('the format', () => {
 
 describe('the name', () => {
   test('is fixed by the model text and the signature', () => {
-    const other = { ...entry, minimised: true, oracles: 'rules', provenance: {}, scenario: '', schedule: { moves: [] } };
+    const other = {
+      ...entry,
+      minimised: true,
+      oracles: 'rules',
+      provenance: {},
+      scenario: '',
+      schedule: { moves: [] },
+    };
     expect(entryName(entry)).toBe('own.rule-b.go.5718c9b8.json');
     expect(entryName(other)).toBe(entryName(entry));
   });
@@ -64,7 +96,9 @@ describe('the name', () => {
   });
 
   test('is a plain file name whatever the model is called', () => {
-    expect(entryName({ ...entry, model: { ...entry.model, name: '../.my model?.mmu' } })).toMatch(/^my_model_\.rule-b\.go\.[\da-f]{8}\.json$/);
+    expect(entryName({ ...entry, model: { ...entry.model, name: '../.my model?.mmu' } })).toMatch(
+      /^my_model_\.rule-b\.go\.[\da-f]{8}\.json$/,
+    );
   });
 });
 

@@ -6,7 +6,14 @@ import { KINDS, type Kind } from '../lang/kinds';
 import { Limit } from '../lang/limits';
 import type { ModelText } from '../lang/program';
 import { FAMILIES, type Family } from '../oracles/oracles';
-import { choiceOf, LAST_CHOICE, move, threadOf, type Move, type Schedule } from '../search/schedule';
+import {
+  choiceOf,
+  LAST_CHOICE,
+  move,
+  threadOf,
+  type Move,
+  type Schedule,
+} from '../search/schedule';
 
 export const FORMAT = 1;
 
@@ -29,19 +36,35 @@ const MAX_STEPS = 1_000_000;
 const turns = z
   .array(
     z.object({
-      thread: z.int().min(0).max(Limit.Threads - 1),
+      thread: z
+        .int()
+        .min(0)
+        .max(Limit.Threads - 1),
       steps: z.int().min(1).max(MAX_STEPS),
       choice: z.int().min(0).max(LAST_CHOICE).optional(),
     }),
   )
-  .refine((list) => list.reduce((sum, { steps }) => sum + steps, 0) <= MAX_STEPS, `more than ${MAX_STEPS} steps`);
+  .refine(
+    (list) => list.reduce((sum, { steps }) => sum + steps, 0) <= MAX_STEPS,
+    `more than ${MAX_STEPS} steps`,
+  );
 type Turns = z.infer<typeof turns>;
 
 const kernel = z.object({
   release: z.string(),
   debian: z.enum(['6.1', '6.12']).optional(),
   injected: z.boolean(),
-  turns: z.array(z.object({ thread: z.int().min(0).max(Limit.Threads - 1), until: z.enum(['start', 'end', 'return']) })).max(256),
+  turns: z
+    .array(
+      z.object({
+        thread: z
+          .int()
+          .min(0)
+          .max(Limit.Threads - 1),
+        until: z.enum(['start', 'end', 'return']),
+      }),
+    )
+    .max(256),
 });
 
 const lines = z.array(z.string());
@@ -63,7 +86,8 @@ function toTurns(moves: Move[]): Turns {
   const list: Turns = [];
   for (const step of moves) {
     let last = list.at(-1);
-    if (!last || last.thread !== threadOf(step) || last.choice) list.push((last = { thread: threadOf(step), steps: 0 }));
+    if (!last || last.thread !== threadOf(step) || last.choice)
+      list.push((last = { thread: threadOf(step), steps: 0 }));
     last.steps++;
     if (choiceOf(step) !== 0) last.choice = choiceOf(step);
   }
@@ -71,7 +95,10 @@ function toTurns(moves: Move[]): Turns {
 }
 
 function fromTurns(list: Turns): Move[] {
-  return list.flatMap(({ thread, steps, choice = 0 }) => [...Array<Move>(steps - 1).fill(move(thread, 0)), move(thread, choice)]);
+  return list.flatMap(({ thread, steps, choice = 0 }) => [
+    ...Array<Move>(steps - 1).fill(move(thread, 0)),
+    move(thread, choice),
+  ]);
 }
 
 const mapValues = <A, B>(record: Record<string, A>, change: (value: A) => B): Record<string, B> =>
@@ -101,16 +128,22 @@ export function parseEntry(name: string, text: string): Entry {
   try {
     json = JSON.parse(text);
   } catch (error) {
-    const cause = /^\s*(\{|$)/.test(text) ? 'the entry is truncated or damaged' : 'this is not a corpus entry';
+    const cause = /^\s*(\{|$)/.test(text)
+      ? 'the entry is truncated or damaged'
+      : 'this is not a corpus entry';
     throw new InputError(`${name}: ${cause} (${(error as Error).message})`);
   }
   const version = z.object({ format: z.number() }).safeParse(json).data?.format;
-  if (version === undefined) throw new InputError(`${name}: this is not a corpus entry (it has no "format" number)`);
+  if (version === undefined)
+    throw new InputError(`${name}: this is not a corpus entry (it has no "format" number)`);
   if (version > FORMAT) {
-    throw new InputError(`${name}: format ${version} is newer than this mmufuzz reads (${FORMAT}); upgrade mmufuzz`);
+    throw new InputError(
+      `${name}: format ${version} is newer than this mmufuzz reads (${FORMAT}); upgrade mmufuzz`,
+    );
   }
   const { data, error } = file.safeParse(json);
-  if (!data) throw new InputError(`${name}: ${error.issues[0].path.join('.')}: ${error.issues[0].message}`);
+  if (!data)
+    throw new InputError(`${name}: ${error.issues[0].path.join('.')}: ${error.issues[0].message}`);
   const { finding, minimised, oracles, provenance, model } = data;
   return {
     finding,
@@ -126,9 +159,17 @@ export function parseEntry(name: string, text: string): Entry {
 
 /** The same for every counterexample of one signature on one model text, and for no other. */
 export function entryName({ finding, model, kernel: real }: Entry): string {
-  const subject = real ? `${real.release}${real.injected ? '-injected' : ''}` : basename(model.name, '.mmu');
-  const hash = createHash('sha256').update(JSON.stringify([Object.values(model.files), finding.kind, finding.sites]));
+  const subject = real
+    ? `${real.release}${real.injected ? '-injected' : ''}`
+    : basename(model.name, '.mmu');
+  const hash = createHash('sha256').update(
+    JSON.stringify([Object.values(model.files), finding.kind, finding.sites]),
+  );
   const words = [subject, finding.kind, ...finding.sites];
-  const readable = words.join('.').replace(/[^\w.-]+/g, '_').replace(/^[.-]+/, '').slice(0, 120);
+  const readable = words
+    .join('.')
+    .replace(/[^\w.-]+/g, '_')
+    .replace(/^[.-]+/, '')
+    .slice(0, 120);
   return `${readable}.${hash.digest('hex').slice(0, 8)}.json`;
 }

@@ -1,5 +1,15 @@
 import { randomUUID } from 'node:crypto';
-import { accessSync, constants, existsSync, mkdirSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  accessSync,
+  constants,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { InputError } from '../lang/errors';
 import { readText, withFile } from '../lang/text';
@@ -15,7 +25,10 @@ export function listEntries(paths: string[]): string[] {
     withFile('read', path, () => {
       if (!statSync(path).isDirectory()) return [path];
       const files = readdirSync(path, { recursive: true, encoding: 'utf8' });
-      return files.filter((file) => file.endsWith('.json')).sort().map((file) => join(path, file));
+      return files
+        .filter((file) => file.endsWith('.json'))
+        .sort()
+        .map((file) => join(path, file));
     }),
   );
 }
@@ -24,7 +37,8 @@ export function listEntries(paths: string[]): string[] {
 export function checkWritable(folder: string): void {
   let existing = resolve(folder);
   while (!existsSync(existing)) existing = dirname(existing);
-  if (!statSync(existing).isDirectory()) throw new InputError(`cannot keep a corpus in ${folder}: it is not a folder`);
+  if (!statSync(existing).isDirectory())
+    throw new InputError(`cannot keep a corpus in ${folder}: it is not a folder`);
   withFile('write to', folder, () => accessSync(existing, constants.W_OK));
 }
 

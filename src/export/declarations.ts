@@ -1,6 +1,6 @@
 import { Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { PTL, type Variable } from '../lang/link';
+import { PTL, type Device, type Variable } from '../lang/link';
 import { Bits, frameOf } from '../lang/values';
 import { Cell } from '../machine/memory';
 import type { Layout } from './layout';
@@ -11,9 +11,8 @@ import { upTo } from './values';
 /** The sizes and switches that the runtime files depend on. */
 export function sizes(layout: Layout): string[] {
   const { program, pages, threads } = layout.shared.start;
-  const sticky = program.devices.flatMap(({ stickyFaults }, i) =>
-    stickyFaults ? `DEVICE(${i})` : [],
-  );
+  const devices = (fits: (device: Device) => boolean): string =>
+    `(${program.devices.flatMap((device, i) => (fits(device) ? `DEVICE(${i})` : [])).join(' | ') || 0})`;
   const adjustable = {
     FRAMES: layout.frames,
     SLOTS: layout.slots,
@@ -28,13 +27,18 @@ export function sizes(layout: Layout): string[] {
     MMS: layout.mms,
     THREADS: threads,
     DEVICES: program.devices.length,
-    STICKY: `(${sticky.join(' | ') || 0})`,
+    STICKY: devices(({ stickyFaults }) => stickyFaults),
+    MIRRORS: devices(({ mirror }) => mirror),
+    MIRRORED: Number(program.devices.some(({ mirror }) => mirror)),
+    HALVES: layout.halves ? 2 : 1,
     REGISTERS: Math.max(1, program.registers),
     RULES: Number(layout.rules),
     HARMS: Number(layout.harms),
     DISCARDS: Number(layout.promises(Op.Discards)),
     REVOKES: Number(layout.promises(Op.Revokes)),
     WRITES: Number(layout.promises(Op.Writes)),
+    MOVES: Number(layout.promises(Op.Moves)),
+    LAZY_FREES: Number(layout.promises(Op.LazyFrees)),
     STOPPABLE: Number(layout.stoppable),
     PATH: typeOfBits(program.paths.length.toString(2).length),
     LOCK: typeOfBits(threads + 1),
@@ -96,6 +100,7 @@ export function init(layout: Layout): string[] {
   for (const frame of upTo(cells[Cell.FramesUsed])) {
     set(`refs[${frame}]`, cells[Cell.Refs + frame]);
     set(`data[${frame}]`, cells[Cell.Data + frame]);
+    if (layout.halves) set(`data[FRAMES + ${frame}]`, cells[Cell.SecondHalf + frame]);
   }
   for (const variable of layout.variables) {
     for (const index of variable.scope === 'addr' ? addresses : shared.indices(variable)) {

@@ -3,7 +3,7 @@ import { findOperation } from '../lang/vocabulary';
 import { following, inOrder, type Node } from './flow';
 import { forbiddenNames } from './forbid';
 import type { Layout } from './layout';
-import { Translation } from './statements';
+import { tlbOf, Translation } from './statements';
 import type { Steps } from './steps';
 import { literal, when } from './syntax';
 import { only } from './values';
@@ -95,6 +95,9 @@ export class DStep {
     const onward = next ?? jump;
     return [
       ...(it.op >= Op.FirstStep ? [`site = ${it.site.path}`] : []),
+      ...(it.op === Op.TlbRead || it.op === Op.TlbWrite
+        ? [`tlb_used = ${tlbOf(this.layout.shared.start.deviceOf(this.thread))}`]
+        : []),
       ...(required.length > 0 ? [stopUnless(required.join(' && '), 'crash')] : []),
       ...(onward ? translation.statements(this.steps.after(node).has(it.target)) : []),
       ...(it.op === Op.Return ? this.finishCall(node, translation.returned()) : []),

@@ -11,16 +11,23 @@ export function knownFindings({ shared, harms, threads }: Layout): string[] {
   const reached = new Set(threads.flat().flatMap(({ it }) => [it.site.path, ...it.site.callers]));
   const possible = [...known.keys()].flatMap((signature) => {
     const [kind, names = ''] = signature.split(' at ');
-    const sites = names.split(', ').map((name) => paths.indexOf(name));
+    const open = names.endsWith(', *');
+    const sites = names
+      .split(', ')
+      .slice(0, open ? -1 : undefined)
+      .map((name) => paths.indexOf(name));
     const occurs = sites.length <= 2 && new Set(sites).size === sites.length;
     return occurs && sites.every((site) => site > 0 && reached.has(site))
-      ? [{ signature, kind: kind as Kind, sites }]
+      ? [{ signature, kind: kind as Kind, sites, open }]
       : [];
   });
   const macros = KINDS.filter((kind) => kind !== 'forbidden-outcome').map((kind) => {
     const tests = possible
       .filter((it) => it.kind === kind)
-      .map(({ sites }) => `AT_${sites.length === 1 ? 'ONE' : 'TWO'}(a, b, ${sites.join(', ')})`);
+      .map(
+        ({ sites, open }) =>
+          `AT_${open ? 'FIRST' : sites.length === 1 ? 'ONE' : 'TWO'}(a, b, ${sites.join(', ')})`,
+      );
     return `#define KNOWN_${kind.replaceAll('-', '_')}(a, b) (${tests.join(' || ') || 'false'})`;
   });
   const blaming = possible.filter(({ kind }) => harms && BLAMING.includes(kind));

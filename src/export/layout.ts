@@ -12,12 +12,23 @@ import { always, only, variableOf, type Value } from './values';
 
 const CHANGES = [Op.PteClear, Op.PteSet, Op.PteClearBits];
 /** The primitives whose first operand is an address. */
-export const ADDRESSED = [...CHANGES, Op.PteGet, Op.TlbRead, Op.TlbWrite, Op.Writes];
+export const ADDRESSED = [...CHANGES, Op.PteGet, Op.TlbRead, Op.TlbWrite, Op.Writes, Op.DeviceSet];
 
 /** Which operand of an instruction refers to a variable, if one does. */
 export function referenceIn(op: Op): number | undefined {
   if (op === Op.AtomicAdd) return 1;
   return op === Op.Load || op === Op.Store || op === Op.WaitWhile || LOCKS.has(op) ? 0 : undefined;
+}
+
+const isSecondHalf = (page: Value): boolean => page === null || (page & 1) !== 0;
+
+function usesSecondHalf(node: Node): boolean {
+  const { op } = node.it;
+  const first = op === Op.PageLoad || op === Op.PageStore || op === Op.CopyPage;
+  const second = op === Op.CopyPage || op === Op.DeviceSet;
+  return [...(first ? operand(node, 0) : []), ...(second ? operand(node, 1) : [])].some(
+    isSecondHalf,
+  );
 }
 
 /** What a scenario needs of the machine: which parts, and how large. */
@@ -31,6 +42,8 @@ export class Layout {
   readonly frames: number;
   readonly slots: number;
   readonly wide: boolean;
+  /** Some page's second half can be used. */
+  readonly halves: boolean;
   private readonly nodes: Node[];
 
   constructor(
@@ -53,7 +66,15 @@ export class Layout {
     const allocations = 1 + this.nodes.filter(({ it }) => it.op === Op.AllocPage).length;
     this.frames = Math.min(Limit.Frames, Math.max(2, memory.cells[Cell.FramesUsed] + allocations));
     const changes = shared.addresses.map((addr) => this.callsChanging(addr));
-    this.slots = Math.min(Limit.StaleEntries, 1 + Math.max(...changes));
+    const mirrored = this.nodes.some(({ it }) => it.op === Op.DeviceSet);
+    this.slots =
+      mirrored || shared.huge
+        ? Limit.StaleEntries
+        : Math.min(Limit.StaleEntries, 1 + Math.max(...changes));
+    this.halves =
+      shared.huge ||
+      this.nodes.some(usesSecondHalf) ||
+      shared.addresses.some((addr) => shared.ptes(addr).some(isSecondHalf));
     this.wide = !this.startFitsShort() || this.nodes.some((node) => this.needsWidth(node));
   }
 
@@ -99,6 +120,10 @@ export class Layout {
     if (op === Op.MapCount || op === Op.RmapNext) {
       return shared.addresses.filter((addr) => shared.ptes(addr).some((pte) => pte !== 0));
     }
+    if (op === Op.Moves)
+      return [0, 1]
+        .flatMap((which) => operand(node, which))
+        .flatMap((addr) => shared.matching(addr));
     if (op === Op.Forks) {
       const mms = [...operand(node, 0), ...operand(node, 1)];
       return mms.flatMap((mm) => shared.matching(mm === null ? null : mm * Limit.Pages));
@@ -121,7 +146,7 @@ export class Layout {
     const { shared } = this;
     const { memory, scenario } = shared.start;
     return [
-      ...memory.cells.subarray(Cell.Data, Cell.Data + Limit.Frames),
+      ...memory.cells.subarray(Cell.Data, Cell.SecondHalf + Limit.Frames),
       ...shared.addresses.map((addr) => memory.cells[Cell.Pte + addr]),
       ...scenario.pages.map(({ value }) => value),
       ...this.variables.flatMap((v) => shared.indices(v).map((i) => shared.initial(v, i))),

@@ -36,11 +36,11 @@ export function outcomes(shared: Shared, op: Op, a: Value, b: Value): Value[] {
     case Op.PteGet:
       return shared.ptes(a);
     case Op.PteClear:
-      return shared.change(a, () => [0]);
+      return shared.clear(a, () => [0]);
     case Op.PteSet:
-      return shared.change(a, () => [b]);
+      return shared.set(a, b);
     case Op.PteClearBits:
-      return shared.change(a, (pte) =>
+      return shared.clear(a, (pte) =>
         combine(Op.Xor, b, -1).flatMap((kept) => combine(Op.And, pte, kept)),
       );
     case Op.TlbWrite:
@@ -64,6 +64,7 @@ export function outcomes(shared: Shared, op: Op, a: Value, b: Value): Value[] {
     case Op.MightSleep:
     case Op.FlushCpus:
     case Op.FlushDevice:
+    case Op.DeviceSet:
     case Op.RangeStart:
     case Op.RangeEnd:
     case Op.GetPage:
@@ -75,6 +76,8 @@ export function outcomes(shared: Shared, op: Op, a: Value, b: Value): Value[] {
     case Op.Grants:
     case Op.Writes:
     case Op.Forks:
+    case Op.Moves:
+    case Op.LazyFrees:
       return [0];
     default:
       throw new Error(`instruction ${op} has no Promela form`);

@@ -13,6 +13,8 @@ export class Shared {
   grew = false;
   /** Something is written through a reference that could lead anywhere. */
   wild = false;
+  /** Some entry can be huge. */
+  huge: boolean;
   readonly addresses: number[];
   private readonly cells = new Map<string, Set<Value>>();
   private readonly written = new Set<number>();
@@ -20,6 +22,7 @@ export class Shared {
   /** @param start A machine that holds the scenario's starting state. */
   constructor(readonly start: Machine) {
     this.addresses = upTo(Limit.Addresses).filter((addr) => addr % Limit.Pages < start.pages);
+    this.huge = this.addresses.some((addr) => start.memory.cells[Cell.Pte + addr] & Bits.Huge);
   }
 
   variable(reference: Value): Variable | undefined {
@@ -90,19 +93,35 @@ export class Shared {
     return this.matching(addr).flatMap((at) => [...this.pte(at)]);
   }
 
-  /** Notes what a pte can become, given what it was, and returns what it can have been. */
-  change(addr: Value, to: (from: Value) => Value[]): Value[] {
+  /** Notes that a pte can be set to a value, and returns what it can have been. */
+  set(addr: Value, to: Value): Value[] {
     const before = this.ptes(addr);
     for (const at of this.matching(addr)) {
-      for (const value of [...this.pte(at)].flatMap(to)) this.add(this.pte(at), value);
+      if (to === null || !(to & Bits.Huge)) this.add(this.pte(at), to);
+      if (to !== null && !(to & Bits.Huge)) continue;
+      this.huge = true;
+      for (const half of this.matching(at).concat(this.matching(at ^ 1)))
+        this.add(this.pte(half), to === null ? null : to - (to & 1) + (half & 1));
+    }
+    return before;
+  }
+
+  /** The same for a change to what is there, which reaches both halves of a huge entry. */
+  clear(addr: Value, to: (from: Value) => Value[]): Value[] {
+    const before = this.ptes(addr);
+    for (const at of this.matching(addr)) {
+      const paired = [...this.pte(at)].some((pte) => pte === null || pte & Bits.Huge);
+      for (const half of paired ? [at, ...this.matching(at ^ 1)] : [at])
+        for (const value of [...this.pte(half)].flatMap(to)) this.add(this.pte(half), value);
     }
     return before;
   }
 
   /** A write through the table dirties a writable entry. */
   dirty(addr: Value): void {
-    this.change(addr, (pte) =>
-      pte !== null && pte & Bits.Write ? combine(Op.Or, pte, Bits.Dirty) : [],
+    const writable = Bits.Present | Bits.Write;
+    this.clear(addr, (pte) =>
+      pte !== null && (pte & writable) === writable ? combine(Op.Or, pte, Bits.Dirty) : [],
     );
   }
 

@@ -10,8 +10,10 @@ import { always, only, upTo, type Value } from './values';
 
 const MOST_CHOICES = 64;
 const RANGED = [Op.FlushCpus, Op.FlushDevice, Op.RangeStart, Op.RangeEnd];
-const PROMISED_RANGES = [Op.Discards, Op.Revokes, Op.Grants];
+const PROMISED_RANGES = [Op.Discards, Op.Revokes, Op.Grants, Op.LazyFrees];
 const PAGED = [Op.GetPage, Op.PutPage, Op.RefCount, Op.MapCount, Op.PageLoad, Op.PageStore];
+
+export const tlbOf = (device: number): string => (device < 0 ? 'CPUS' : `DEVICE(${device})`);
 
 /** The Promela for one instruction. */
 export class Translation {
@@ -49,7 +51,7 @@ export class Translation {
       unless(values, (word) => word >= 0 && word < Limit.Mms, `IS_MM(${text})`);
     const number = (values: Value[], text: string): string[] =>
       unless(values, (word) => !isPage(word), `!IS_PAGE(${text})`);
-    const entry = (text: string): string => `(!HAS(${text}, PRESENT) || IS_PAGE(${text}))`;
+    const entry = (text: string): string => `(!HAS(${text}, MAPPING) || IS_PAGE(${text}))`;
 
     if (op >= Op.Add && op <= Op.LessOrEqual) return [...number(x, a), ...number(y, b)];
     if (op === Op.ArrayGet || op === Op.ArrayPut) return address(y, b);
@@ -57,10 +59,16 @@ export class Translation {
       const { scope } = shared.start.program.variables[x[0]! - 1];
       return (scope === 'page' ? page : scope === 'addr' ? address : mm)(y, b);
     }
-    if (op === Op.PteSet) {
-      const maps = (word: number): boolean => !(word & Bits.Present) || isPage(word);
-      return [...address(x, a), ...unless(y, maps, entry(b))];
+    if (op === Op.PteSet || op === Op.DeviceSet) {
+      const maps = (word: number): boolean => !(word & Bits.Maps) || isPage(word);
+      const paired = `(!HAS(${b}, HUGE) || IS_ADDRESS(${a} ^ 1))`;
+      return [
+        ...address(x, a),
+        ...unless(y, maps, entry(b)),
+        ...(op === Op.PteSet ? unless(y, (word) => !(word & Bits.Huge), paired) : []),
+      ];
     }
+    if (op === Op.Moves) return [...address(x, a), ...address(y, b)];
     if (op === Op.PteClearBits) {
       const keepsTag = (word: number): boolean => !(word & Bits.PageTag);
       return [...address(x, a), ...unless(y, keepsTag, entry(`pte[AT(${a})] & ~${b}`))];
@@ -100,7 +108,7 @@ export class Translation {
       return upTo(Math.min(most, MOST_CHOICES) - 1).map((way) => `${a} > ${way + 1}`);
     }
     if (op !== Op.TlbRead && op !== Op.TlbWrite) return [];
-    const tlb = device < 0 ? 'CPUS' : `DEVICE(${device})`;
+    const tlb = tlbOf(device);
     return upTo(Limit.StaleEntries).map((slot) =>
       [...this.requirements(), `MAY_USE(AT(${a}), ${slot}, ${tlb}, ${op === Op.TlbWrite})`].join(
         ' && ',
@@ -182,22 +190,24 @@ export class Translation {
       case Op.PteGet:
         return [`result = pte[AT(${a})]`];
       case Op.PteClear:
-        return [`set_pte(AT(${a}), 0)`];
+        return [`clear_bits(${a}, -1)`];
       case Op.PteSet:
-        return [`set_pte(AT(${a}), ${b})`];
+        return [`set_entry(${a}, ${b})`];
       case Op.PteClearBits:
-        return [`set_pte(AT(${a}), old_pte & ~${b})`];
+        return [`clear_bits(${a}, ${b})`];
       case Op.FlushCpus:
         return [`flush_cpu_tlbs(${a}, ${b})`];
       case Op.FlushDevice:
         return [`flush_device_tlb(${a}, ${b}, ${c})`];
+      case Op.DeviceSet:
+        return [`set_device_pte(AT(${a}), ${b}, DEVICE(${c}))`];
       case Op.RangeStart:
         return [`open_range(${a}, ${b})`];
       case Op.RangeEnd:
         return [`close_range(${a}, ${b})`];
       case Op.TlbRead:
       case Op.TlbWrite:
-        return [`access(AT(${a}), ${op === Op.TlbWrite}, ${b})`];
+        return [`access(${a}, ${op === Op.TlbWrite}, ${b})`];
       case Op.AllocPage:
         return ['alloc_page()'];
       case Op.GetPage:
@@ -226,6 +236,10 @@ export class Translation {
         return [`promise_write(AT(${a}), ${b})`];
       case Op.Forks:
         return [`promise_fork(${a}, ${b})`];
+      case Op.Moves:
+        return [`promise_move(AT(${a}), AT(${b}))`];
+      case Op.LazyFrees:
+        return [`promise_lazy_free(${a}, ${b})`];
       default:
         throw new Error(`instruction ${op} has no Promela form`);
     }

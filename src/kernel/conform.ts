@@ -1,9 +1,9 @@
 import { Op } from '../lang/instructions';
 import type { Scenario } from '../lang/scenario';
-import { Bits, FAULT, frameOf } from '../lang/values';
+import { Bits, FAULT } from '../lang/values';
 import { Slot } from '../machine/core';
 import { Status, type Machine } from '../machine/machine';
-import { bitRange, Cell } from '../machine/memory';
+import { bitRange, Cell, dataCell } from '../machine/memory';
 import { Store } from '../search/exhaustive/store';
 import type { Runner } from '../search/runner';
 import { move, type Move } from '../search/schedule';
@@ -79,7 +79,7 @@ function modelWords(machine: Machine): string | undefined {
     const entry = pte & Bits.Present ? (pte & Bits.Write ? 'writable' : 'read-only') : 'none';
     return {
       entry,
-      data: cells[Cell.Data + frameOf(pte)],
+      data: cells[dataCell(pte)],
       ptl: machine.parts.locks.holdsPtl(addr),
     };
   });

@@ -6,7 +6,8 @@ import type { ModelText, Program } from '../lang/program';
 import type { Call, Scenario, Thread } from '../lang/scenario';
 import { isUserKey } from '../lang/include';
 import { findOperation, type ParameterType } from '../lang/vocabulary';
-import { selected, trials, type Selection } from '../search/arbitraries';
+import { trials } from '../search/arbitraries';
+import { selected, type Selection } from '../search/selection';
 import { simplifications } from '../search/smaller';
 import {
   GUEST_OPS,

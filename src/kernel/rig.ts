@@ -95,7 +95,7 @@ export class Rig {
       // A finding is known if the model's own run of this trace has no other finding of its kind.
       const twins = inModel.filter((name) => name.startsWith(`${sighted.kind} at`));
       const known = twins.every((name) => this.program.known.has(name))
-        ? this.program.known.get(twins[0])
+        ? this.program.known.get(twins[0] ?? '')
         : undefined;
       return { ...this.result(subject, trace, sighted, provenance), known };
     });

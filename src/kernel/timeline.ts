@@ -21,13 +21,13 @@ export function kernelTimeline(
   const frames = [1];
   const pageFor = (frame: number): number =>
     pageOf(Math.min(31, frames.includes(frame) ? frames.indexOf(frame) : frames.push(frame) - 1));
-  const contents: Snapshot['frames'] = [{ refs: 1, data: 0 }];
+  const contents: Snapshot['frames'] = [{ refs: 1, data: [0, 0] }];
   const snapshot = (event: GuestEvent): Snapshot => {
     const ptes = event.pages.map(({ frame, writable }) =>
       frame === 0 ? 0 : pageFor(frame) | Bits.Present | (writable ? Bits.Write : 0),
     );
     for (const { frame, data } of event.pages)
-      if (frame !== 0) contents[frames.indexOf(frame)] = { refs: 1, data };
+      if (frame !== 0) contents[frames.indexOf(frame)] = { refs: 1, data: [data, 0] };
     const stale = event.pages.map(({ frame, cached, cachedFreed }, page) => {
       const dropped = event.event === 'notify' && event.range & (1 << page);
       return cached === 0 || cached === frame || dropped

@@ -51,6 +51,8 @@ export interface Routine extends Node<'routine'> {
   /** Operations only: what the fuzzer may pass for each parameter, and how often it picks them. */
   types?: Word[];
   weight?: number;
+  /** States only: it sets up an aligned pair of pages. */
+  huge?: boolean;
 }
 
 export const VARIABLE_KINDS = ['shared', 'per_thread', 'spinlock', 'mutex', 'rwsem'] as const;
@@ -63,7 +65,18 @@ export type VariableNode = Node<'variable'> & {
 export type ConstantNode = Node<'const'> & { name: string; value: Expression };
 export type DeviceNode = Node<'device'> & { name: string; traits: Word[]; members: Routine[] };
 export type Edit = Node<'edit'> & { name: string; from: Statement[]; to: Statement[] };
-export type KnownNode = Node<'known'> & { kind: Word; sites: Word[]; reason: string };
+/** With `open`, the sites end in `*`. */
+export type KnownNode = Node<'known'> & {
+  kind: Word;
+  sites: Word[];
+  open: boolean;
+  reason: string;
+};
+export type MixNode = Node<'mix'> & {
+  name: string;
+  weight: number;
+  lists: { of: 'op' | 'state' | 'device'; names: Word[] }[];
+};
 
 export type Invocation = Node<'invocation'> & { result?: string; name: string; args: Expression[] };
 /** `device` is undefined for a CPU thread and empty for the model's first device. */
@@ -76,13 +89,14 @@ export type ScenarioItem =
 export type ScenarioNode = Node<'scenario'> & { name: string; items: ScenarioItem[] };
 
 export type Declaration =
-  | (Node<'include'> & { name: string })
+  | (Node<'include'> & { names: string[] })
   | ConstantNode
   | VariableNode
   | Routine
   | DeviceNode
   | Edit
   | ScenarioNode
+  | MixNode
   | KnownNode;
 
 /** The statement lists nested directly in a statement. */

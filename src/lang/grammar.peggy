@@ -23,11 +23,13 @@
 File = _ declarations:Declaration* { return declarations.flat(); }
 
 Declaration
-  = "include" End name:String ";" _ { return node('include', { name }); }
+  = "include" End names:String|1.., "or" End| ";" _ { return node('include', { names }); }
   / "const" End @Constant|1.., "," _| ";" _
   / kind:$("shared" / "per_thread" / "spinlock" / "mutex" / "rwsem") End list:Variable|1.., "," _| ";" _
     { return list.map((variable) => ({ ...variable, kind })); }
-  / kind:$("path" / "helper" / "state") End routine:Routine { return { ...routine, kind }; }
+  / kind:$("path" / "helper") End routine:Routine { return { ...routine, kind }; }
+  / "state" End name:Name params:Parameters huge:("huge" End)? body:Block
+    { return node('routine', { kind: 'state', name, params, body, huge: huge !== null }); }
   / Operation
   / "device" End name:Name traits:Word* "{" _ members:(Operation / Callback)* "}" _
     { return node('device', { name, traits, members }); }
@@ -35,17 +37,23 @@ Declaration
     { return node('edit', { name: member ? `${name}.${member}` : name, from, to }); }
   / "scenario" End name:Name "{" _ items:ScenarioItem* "}" _
     { return node('scenario', { name, items: items.flat() }); }
-  / "known" End kind:Kind sites:("at" End @Word|1.., "," _|)? reason:String+ ";" _
-    { return node('known', { kind, sites: sites ?? [], reason: reason.join(' ') }); }
+  / "mix" End name:Name weight:Weight? "{" _ lists:MixList* "}" _
+    { return node('mix', { name, weight: weight ?? 1, lists }); }
+  / "known" End kinds:Kind|1.., "," _| sites:("at" End @Word|1.., "," _|)? open:("," _ "*" _)? reason:String+ ";" _
+    { return kinds.map((kind) => node('known', { kind, sites: sites ?? [], open: open !== null, reason: reason.join(' ') })); }
 
 Constant = name:Name "=" _ value:Expression { return node('const', { name, value }); }
 Variable = name:Name scope:("[" _ @Word "]" _)? { return node('variable', { name, scope }); }
 
-Routine = name:Name "(" _ params:Word|.., "," _| ")" _ body:Block
+MixList = of:$("op" / "state" / "device") End names:Word|1.., "," _| ";" _ { return { of, names }; }
+Weight = "weight" End @Integer
+
+Parameters = "(" _ @Word|.., "," _| ")" _
+Routine = name:Name params:Parameters body:Block
   { return node('routine', { name, params, body }); }
 Callback = "callback" End routine:Routine { return { ...routine, kind: 'callback' }; }
 Operation = "op" End name:Name "(" _ typed:(Word Word)|.., "," _| ")" _
-  weight:("weight" End @Integer)? body:Block
+  weight:Weight? body:Block
   { return node('routine', { kind: 'op', name, body, weight: weight ?? undefined,
       types: typed.map((pair) => pair[0]), params: typed.map((pair) => pair[1]) }); }
 

@@ -36,8 +36,16 @@ export function expandIncludes(
     const source = read(key, at);
     sources.set(key, source);
     for (const declaration of parse(source)) {
-      if (declaration.type !== 'include') declarations.push(declaration);
-      else visit(resolve(key, declaration.name), [...open, key], declaration.at);
+      if (declaration.type !== 'include') {
+        declarations.push(declaration);
+        continue;
+      }
+      const choices = declaration.names.map((name) => resolve(key, name));
+      visit(
+        choices.find((choice) => sources.has(choice)) ?? choices[0],
+        [...open, key],
+        declaration.at,
+      );
     }
   };
   visit(root, []);

@@ -63,6 +63,7 @@ export const enum Op {
   FlushDevice,
   /** Tells every device of the pages in mask `a`. Only advice inserts it; no model can. */
   FlushPages,
+  DeviceSet,
   RangeStart,
   RangeEnd,
   TlbRead,
@@ -83,6 +84,8 @@ export const enum Op {
   Grants,
   Writes,
   Forks,
+  Moves,
+  LazyFrees,
 }
 
 export interface Primitive {
@@ -116,6 +119,7 @@ export const PRIMITIVES: ReadonlyMap<string, Primitive> = new Map([
   ['ptep_clear_bits', primitive(Op.PteClearBits, 'addr', 'bits')],
   ['flush_cpu_tlbs', primitive(Op.FlushCpus, 'start', 'end')],
   ['flush_device_tlb', primitive(Op.FlushDevice, 'start', 'end')],
+  ['set_device_pte', primitive(Op.DeviceSet, 'addr', 'pte')],
   ['open_range', primitive(Op.RangeStart, 'start', 'end')],
   ['close_range', primitive(Op.RangeEnd, 'start', 'end')],
   ['tlb_read', primitive(Op.TlbRead, 'addr')],
@@ -134,6 +138,8 @@ export const PRIMITIVES: ReadonlyMap<string, Primitive> = new Map([
   ['promise_grant', primitive(Op.Grants, 'start', 'end', 'prot')],
   ['promise_write', primitive(Op.Writes, 'addr', 'value')],
   ['promise_fork', primitive(Op.Forks, 'parent', 'child')],
+  ['promise_move', primitive(Op.Moves, 'from', 'to')],
+  ['promise_lazy_free', primitive(Op.LazyFrees, 'start', 'end')],
 ]);
 
 /** An instruction is `Width` words: the op, its target register or jump address, three operands. */

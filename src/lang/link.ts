@@ -23,6 +23,8 @@ export interface Device {
   name: string;
   /** The TLB may answer from an entry that lacks a permission, where others walk again. */
   stickyFaults: boolean;
+  /** The TLB fills from a page table of the device's own, which its driver keeps. */
+  mirror: boolean;
 }
 
 /** A model's declarations by name, once overrides and edits are applied. */
@@ -34,6 +36,7 @@ export interface Linked {
   routines: Map<string, ast.Routine>;
   states: Map<string, ast.Routine>;
   scenarios: Map<string, ast.ScenarioNode>;
+  mixes: Map<string, ast.MixNode>;
   known: ast.KnownNode[];
 }
 
@@ -49,6 +52,7 @@ export function link(declarations: ast.Declaration[]): Linked {
     routines: new Map(),
     states: new Map(),
     scenarios: new Map(),
+    mixes: new Map(),
     known: [],
   };
   for (const node of declarations) {
@@ -80,6 +84,9 @@ export function link(declarations: ast.Declaration[]): Linked {
         break;
       case 'scenario':
         define(linked.scenarios, node.name, node);
+        break;
+      case 'mix':
+        define(linked.mixes, node.name, node);
         break;
       case 'known':
         linked.known.push(node);
@@ -139,11 +146,12 @@ function declareDevice(linked: Linked, node: ast.DeviceNode): void {
   if (!device) {
     if (linked.devices.length === Limit.Devices)
       fail(node.at, `a model can have ${Limit.Devices} devices`);
-    linked.devices.push((device = { name: node.name, stickyFaults: false }));
+    linked.devices.push((device = { name: node.name, stickyFaults: false, mirror: false }));
   }
   for (const { name, at } of node.traits) {
     if (name === 'sticky_faults') device.stickyFaults = true;
-    else fail(at, `unknown trait ${name}${suggest(name, ['sticky_faults'])}`);
+    else if (name === 'mirror') device.mirror = true;
+    else fail(at, `unknown trait ${name}${suggest(name, ['sticky_faults', 'mirror'])}`);
   }
   for (const member of node.members) define(linked.routines, `${node.name}.${member.name}`, member);
 }

@@ -37,6 +37,17 @@ export interface Frame {
   callback?: { name: string; key: string };
 }
 
+const NAMES = new WeakMap<Routine, { assigned: Set<string>; labels: string[] }>();
+
+/** A routine is expanded many times, and read once. */
+function namesIn(routine: Routine): { assigned: Set<string>; labels: string[] } {
+  if (!NAMES.has(routine)) {
+    const labels = flatten(routine.body).flatMap((s) => (s.type === 'label' ? s.label : []));
+    NAMES.set(routine, { assigned: assignedNames(routine.body), labels });
+  }
+  return NAMES.get(routine)!;
+}
+
 /** Lowers expressions, and expands the calls in them. */
 export abstract class Expressions {
   readonly out = new Emitter();
@@ -73,7 +84,7 @@ export abstract class Expressions {
     const caller = this.frame as Frame | undefined;
     const isHelper = routine.kind === 'helper';
     const device = deviceOf(this.linked, key);
-    const assigned = assignedNames(routine.body);
+    const { assigned, labels } = namesIn(routine);
     const locals = new Map(routine.params.map(({ name }, i) => [name, args[i]]));
     for (const name of assigned) {
       if (this.linked.variables.has(name)) continue;
@@ -83,19 +94,17 @@ export abstract class Expressions {
     }
     // A callback runs on behalf of the path that notified, which stays the one to blame.
     const transparent = isHelper || routine.kind === 'callback';
+    // A mirror's callbacks are its author's subject, so they show their own lines.
+    const shown = !transparent || (!isHelper && this.linked.devices[device].mirror);
     this.frame = {
       routine,
       caller,
       path: transparent ? from.path : this.pathId(key),
       callers: transparent || !caller ? from.callers : [...from.callers, from.path],
-      calledFrom: transparent ? { ...from, helpers: [...from.helpers, key] } : undefined,
+      calledFrom: shown ? undefined : { ...from, helpers: [...from.helpers, key] },
       device: device >= 0 ? device : (caller?.device ?? -1),
       locals,
-      labels: new Map(
-        flatten(routine.body).flatMap((s) =>
-          s.type === 'label' ? [[s.label, this.out.label()]] : [],
-        ),
-      ),
+      labels: new Map(labels.map((label) => [label, this.out.label()])),
       result: NO_TARGET,
       done: this.out.label(),
     };
@@ -261,7 +270,9 @@ export abstract class Expressions {
     const primitive = PRIMITIVES.get(node.name);
     if (primitive) {
       const args = node.args.map((arg) => this.value(arg));
-      if (primitive.op === Op.FlushDevice) {
+      if (primitive.op === Op.DeviceSet && !this.linked.devices[this.frame.device]?.mirror)
+        fail(node.at, `${node.name} works only for a device that is declared a mirror`);
+      if (primitive.op === Op.FlushDevice || primitive.op === Op.DeviceSet) {
         if (this.frame.device < 0)
           fail(node.at, `${node.name} works only in a device's callbacks and operations`);
         args.push(constant(this.frame.device));

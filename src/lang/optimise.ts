@@ -2,7 +2,8 @@ import { successors, type Instruction } from './emit';
 import { constant, isConstant, isJump, NO_TARGET, Op, register } from './instructions';
 import { Limit } from './limits';
 
-const bit = (r: number): bigint => 1n << BigInt(r);
+const BITS: bigint[] = [];
+const bit = (r: number): bigint => (BITS[r] ??= 1n << BigInt(r));
 const isPure = (op: Op): boolean => op <= Op.ArrayGet;
 const writesTarget = ({ op, target }: Instruction): boolean => !isJump(op) && target !== NO_TARGET;
 
@@ -18,11 +19,13 @@ export function liveness(code: Instruction[]): { before: bigint[]; after: bigint
   const after = code.map(() => 0n);
   const used = code.map(uses);
   const next = code.map(successors);
-  for (let changed = true; changed;) {
+  for (let changed = true, isFirstPass = true; changed; isFirstPass = false) {
     changed = false;
     for (let i = code.length - 1; i >= 0; i--) {
-      let live = 0n;
-      for (const j of next[i]) live |= before[j];
+      const [first, second] = next[i];
+      let live = first === undefined ? 0n : before[first];
+      if (second !== undefined) live |= before[second];
+      if (live === after[i] && !isFirstPass) continue;
       after[i] = live;
       const written = writesTarget(code[i]) ? bit(code[i].target) : 0n;
       if (!isPure(code[i].op) || live & written) live = (live & ~written) | used[i];

@@ -1,13 +1,14 @@
-import type { KnownNode, Routine } from './ast';
+import type { Routine } from './ast';
 import { check } from './check';
 import type { Instruction } from './emit';
 import { fail, suggest } from './errors';
 import { expandIncludes, isUserKey, type Reader } from './include';
 import { Field, isJump, Op } from './instructions';
-import { KINDS, signature } from './kinds';
+import { KnownFindings } from './known';
 import { Limit } from './limits';
 import { deviceOf, link, type Device, type Linked, type Variable } from './link';
 import { lower } from './lower';
+import { resolveMixes, type Mix } from './mixes';
 import { liveness, optimise, registersIn } from './optimise';
 import { resolveScenario, type Scenario } from './scenario';
 import type { Source } from './source';
@@ -37,8 +38,8 @@ export interface Program {
   scenarios: Map<string, Scenario>;
   /** The scenarios in the model's own file, and the paths that a user's file defines or edits. */
   own: { scenarios: string[]; paths: string[] };
-  /** The reason for each known signature. */
-  known: Map<string, string>;
+  mixes: Mix[];
+  known: KnownFindings;
   instructions: Instruction[];
   /** Where the operations' instructions end and the starting states' begin. */
   setupFrom: number;
@@ -69,7 +70,8 @@ export function compile(name: string, root: string, read: Reader): Program {
       scenarios: own.flatMap((node) => (node.type === 'scenario' ? [node.name] : [])),
       paths: [],
     },
-    known: new Map(),
+    mixes: [],
+    known: new KnownFindings(linked),
     instructions: [],
     setupFrom: 0,
     code: new Int32Array(),
@@ -106,6 +108,7 @@ export function compile(name: string, root: string, read: Reader): Program {
     }
     program.states.set(key, {
       hasValue: routine.params.length === 2,
+      huge: routine.huge ?? false,
       entry: append(program, linked, key, routine),
     });
   }
@@ -126,7 +129,7 @@ export function compile(name: string, root: string, read: Reader): Program {
   }
   for (const [key, node] of linked.scenarios)
     program.scenarios.set(key, resolveScenario(program, node));
-  for (const node of linked.known) program.known.set(knownSignature(linked, node), node.reason);
+  program.mixes = resolveMixes(program, [...linked.mixes.values()], source);
   return program;
 }
 
@@ -183,17 +186,4 @@ function typesOf({ types = [] }: Routine): ParameterType[] {
     if (type === 'count' && types[i - 1]?.name !== 'addr') fail(at, 'a count must follow an addr');
     return type;
   });
-}
-
-function knownSignature(linked: Linked, { kind, sites }: KnownNode): string {
-  const found = KINDS.find((name) => name === kind.name);
-  if (!found) fail(kind.at, `unknown kind ${kind.name}${suggest(kind.name, KINDS)}`);
-  const names = [...linked.routines.keys(), ...linked.scenarios.keys()];
-  for (const { name, at } of sites) {
-    if (!names.includes(name)) fail(at, `unknown path ${name}${suggest(name, names)}`);
-  }
-  return signature(
-    found,
-    sites.map(({ name }) => name),
-  );
 }

@@ -38,6 +38,13 @@ const isOptional = (type: ParameterType): boolean => type === 'count' || type ==
 /** What generated scenarios call a page. */
 export const pageName = (index: number): string => 'ABCDEFGH'[index];
 
+/** The first page that starts in a huge state without the other half of its aligned pair, or -1. */
+export function unpairedPage({ states }: Vocabulary, pages: Pick<Page, 'state'>[]): number {
+  return pages.findIndex(
+    ({ state }, i) => states.get(state)!.huge && pages[i ^ 1]?.state !== state,
+  );
+}
+
 export function resultNames({ threads }: Scenario): string[] {
   return threads.flatMap(({ calls }) => calls.flatMap(({ result }) => result ?? []));
 }
@@ -60,6 +67,14 @@ export function resolveScenario(vocabulary: Vocabulary, node: ScenarioNode): Sce
     pages.push({ name: item.name, state: name, value: checkedNumber(item) });
   }
   if (pages.length === 0) fail(node.at, 'a scenario needs a page');
+  const unpaired = unpairedPage(vocabulary, pages);
+  if (unpaired >= 0) {
+    const { at, state } = node.items.filter((item) => item.type === 'page')[unpaired];
+    fail(
+      at,
+      `${state.name} is huge, so give it to both of the first two pages, or of the next two, and so on`,
+    );
+  }
   const results: string[] = [];
   for (const item of node.items) {
     if (item.type !== 'thread') continue;

@@ -17,8 +17,13 @@ export const enum Bits {
   Present = 1 << 6,
   Write = 1 << 7,
   Dirty = 1 << 8,
-  /** The first of the ten pte bits that models may define for themselves. */
-  Software = 1 << 10,
+  /** The entry is a pmd's. It stands at both addresses of an aligned pair. */
+  Huge = 1 << 9,
+  /** The hardware cannot use the entry, but it still counts as a mapping of its page. */
+  ProtNone = 1 << 10,
+  Maps = Present | ProtNone,
+  /** The first of the nine pte bits that models may define for themselves. */
+  Software = 1 << 11,
   /** A reference holds its variable's number here, and its index in the low bits. */
   VariableShift = 20,
 }
@@ -53,6 +58,7 @@ export const BUILTIN_CONSTANTS: ReadonlyMap<string, number> = new Map([
   ['false', 0],
   ['true', 1],
   ['PAGE_SIZE', 1],
+  ['HPAGE_PMD_NR', 2],
   ['MM_SIZE', Limit.Pages],
   ['NR_MMS', Limit.Mms],
   ['ZERO_PAGE', pageOf(0)],
@@ -63,5 +69,7 @@ export const BUILTIN_CONSTANTS: ReadonlyMap<string, number> = new Map([
   ['_PAGE_PRESENT', Bits.Present],
   ['_PAGE_RW', Bits.Write],
   ['_PAGE_DIRTY', Bits.Dirty],
+  ['_PAGE_PSE', Bits.Huge],
+  ['_PAGE_PROTNONE', Bits.ProtNone],
   ['_PAGE_SOFTWARE', Bits.Software],
 ]);

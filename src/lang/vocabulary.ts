@@ -23,6 +23,8 @@ export interface Operation {
 
 export interface StartState {
   hasValue: boolean;
+  /** Both pages of an aligned pair must start in it. */
+  huge: boolean;
   entry: number;
 }
 

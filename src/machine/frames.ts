@@ -2,7 +2,7 @@ import { Field } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { frameOf, isPage, pageOf } from '../lang/values';
 import { DONE, Slot, type Core } from './core';
-import { Cell, countBits, lowestBit, nthBit } from './memory';
+import { Cell, dataCell, countBits, lowestBit, nthBit } from './memory';
 import type { Tlbs } from './tlbs';
 import { Halt } from './watcher';
 
@@ -57,6 +57,7 @@ export class Frames {
     this.wipe(frame);
     memory.set(Cell.Refs + frame, 1);
     memory.set(Cell.Data + frame, GARBAGE);
+    memory.set(Cell.SecondHalf + frame, GARBAGE);
     return pageOf(frame);
   }
 
@@ -75,11 +76,11 @@ export class Frames {
   }
 
   load(page: number): number {
-    return this.usable(page) ? this.core.memory.get(Cell.Data + frameOf(page)) : GARBAGE;
+    return this.usable(page) ? this.core.memory.get(dataCell(page)) : GARBAGE;
   }
 
   store(page: number, value: number): void {
-    if (this.usable(page)) this.core.memory.set(Cell.Data + frameOf(page), value);
+    if (this.usable(page)) this.core.memory.set(dataCell(page), value);
   }
 
   private usable(page: number): boolean {

@@ -1,5 +1,6 @@
 import { Limit } from '../lang/limits';
 import type { Scope } from '../lang/link';
+import { frameOf } from '../lang/values';
 
 /** What a column of the state has one word for. */
 export type Extent = Scope | 'thread';
@@ -28,11 +29,18 @@ export const enum Cell {
   Refs = Pte + Limit.Addresses,
   /** The addresses that map a frame, one bit each. */
   Mapped = Refs + Limit.Frames,
+  /** A frame's contents: one column for a small page, and a second for the rest of a huge one. */
   Data = Mapped + Limit.Frames,
+  SecondHalf = Data + Limit.Frames,
   /** `StaleEntries` slots for each address, and beside each a mark that the oracles own. */
-  Stale = Data + Limit.Frames,
+  Stale = SecondHalf + Limit.Frames,
   Mark = Stale + Limit.Addresses * Limit.StaleEntries,
   End = Mark + Limit.Addresses * Limit.StaleEntries,
+}
+
+/** Where a page's contents are. */
+export function dataCell(page: number): number {
+  return Cell.Data + frameOf(page) + (page & 1) * Limit.Frames;
 }
 
 /** Is told of every access to a shared word. */
@@ -64,6 +72,7 @@ export class Memory {
     { base: Cell.Refs, extent: 'page' },
     { base: Cell.Mapped, extent: 'page' },
     { base: Cell.Data, extent: 'page' },
+    { base: Cell.SecondHalf, extent: 'page' },
   ];
 
   /** Adds a column and returns its first cell. */

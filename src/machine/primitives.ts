@@ -84,11 +84,11 @@ export class Primitives {
       case Op.PteGet:
         return this.tables.get(a);
       case Op.PteClear:
-        return this.tables.set(a, 0);
+        return this.tables.clearBits(a, -1);
       case Op.PteSet:
         return this.tables.set(a, b);
       case Op.PteClearBits:
-        return this.tables.set(a, this.tables.get(a) & ~b);
+        return this.tables.clearBits(a, b);
       case Op.FlushCpus:
         this.core.checkRange(a, b);
         this.tlbs.flush(Stale.Cpus, a, b);
@@ -99,9 +99,13 @@ export class Primitives {
         return 0;
       case Op.FlushPages:
         for (let rest = a; rest !== 0; rest &= rest - 1) {
-          for (let d = 0; d < this.core.program.devices.length; d++)
-            this.notify(d, lowestBit(rest), lowestBit(rest) + 1);
+          this.core.program.devices.forEach(
+            ({ mirror }, d) => mirror || this.notify(d, lowestBit(rest), lowestBit(rest) + 1),
+          );
         }
+        return 0;
+      case Op.DeviceSet:
+        this.tlbs.setMirror(this.core.checkAddress(a), holderBit(this.core.third()), b);
         return 0;
       case Op.RangeStart:
       case Op.RangeEnd:
@@ -160,7 +164,8 @@ export class Primitives {
 
   private promise(op: Op, a: number, b: number, c: number): number {
     const { core } = this;
-    if (op === Op.Writes) core.checkAddress(a);
+    if (op === Op.Moves) core.checkAddress(b);
+    if (op === Op.Writes || op === Op.Moves) core.checkAddress(a);
     else if (op !== Op.Forks) core.checkRange(a, b);
     else if (a < 0 || b < 0 || a >= Limit.Mms || b >= Limit.Mms) {
       throw new Halt('crash', 'promise_fork takes two address spaces');

@@ -1,7 +1,7 @@
 import { Bits, FAULT, frameOf } from '../lang/values';
 import type { Core } from './core';
 import { GARBAGE } from './frames';
-import { Cell, countBits, lowestBit, nthBit } from './memory';
+import { Cell, countBits, dataCell, lowestBit, nthBit } from './memory';
 import { firstSlot, holderBit, Stale, type Tlbs } from './tlbs';
 import { LIVE } from './watcher';
 
@@ -19,19 +19,34 @@ export class Tables {
     return this.core.memory.get(Cell.Pte + this.core.checkAddress(addr));
   }
 
-  /** Returns the entry that was there. */
+  /** Returns the entry that was there. A huge entry goes to both addresses of its pair. */
   set(addr: number, to: number): number {
+    const from = this.get(addr);
+    if (to & Bits.Huge)
+      for (const half of [0, 1]) this.change((addr & ~1) | half, (to & ~1) | half);
+    else this.change(addr, to);
+    return from;
+  }
+
+  /** Returns the entry that was there. A huge entry loses the bits at both addresses. */
+  clearBits(addr: number, bits: number): number {
+    const from = this.get(addr);
+    this.change(addr, from & ~bits);
+    if (from & Bits.Huge) this.change(addr ^ 1, this.get(addr ^ 1) & ~bits);
+    return from;
+  }
+
+  private change(addr: number, to: number): void {
     const { core } = this;
     const from = this.get(addr);
-    if (to & Bits.Present) core.checkPage(to);
+    if (to & Bits.Maps) core.checkPage(to);
     const mark = core.watcher.entryChanging(addr, from, to);
     core.memory.set(Cell.Pte + addr, to);
-    if ((from ^ to) & (Bits.Page | Bits.Present)) {
+    if ((from ^ to) & (Bits.Page | Bits.Maps)) {
       this.toggleMapped(addr, from);
       this.toggleMapped(addr, to);
     }
     this.tlbs.replace(addr, from, to, mark);
-    return from;
   }
 
   /** The addresses that map a page, one bit each. */
@@ -51,17 +66,19 @@ export class Tables {
   access(device: number, addr: number, write: boolean, value: number): number {
     const { core, tlbs } = this;
     const { memory } = core;
-    const candidates = tlbs.candidates(core.checkAddress(addr), holderBit(device), write);
+    const holder = holderBit(device);
+    const candidates = tlbs.candidates(core.checkAddress(addr), holder, write);
     const choice = candidates === 0 ? 0 : core.choose(1 + countBits(candidates));
-    const index = choice === 0 ? LIVE : nthBit(candidates, choice - 1);
+    let index = choice === 0 ? LIVE : nthBit(candidates, choice - 1);
+    if (index === LIVE && holder & tlbs.mirrors) index = tlbs.inTable(addr, holder);
     const entry = index === LIVE ? this.walk(addr, write) : tlbs.entry(addr, index);
     this.usedStale = index === LIVE ? 0 : entry;
     if (entry === 0 || (write && (entry & Bits.Write) === 0)) return FAULT;
     const frame = frameOf(entry);
     const freed = (this.usedStale & Stale.Freed) !== 0 || memory.get(Cell.Refs + frame) === 0;
-    if (!write) value = freed ? GARBAGE : memory.get(Cell.Data + frame);
+    if (!write) value = freed ? GARBAGE : memory.get(dataCell(entry));
     // A write to a freed frame is reported and not performed, so that one fault is one finding.
-    else if (!freed) memory.set(Cell.Data + frame, value);
+    else if (!freed) memory.set(dataCell(entry), value);
     core.watcher.accessed(
       addr,
       entry & Bits.Page,
@@ -76,13 +93,16 @@ export class Tables {
   private walk(addr: number, write: boolean): number {
     const pte = this.get(addr);
     if ((pte & Bits.Present) === 0) return 0;
-    if (write && pte & Bits.Write) this.core.memory.set(Cell.Pte + addr, pte | Bits.Dirty);
+    if (!write || (pte & Bits.Write) === 0) return pte;
+    this.core.memory.set(Cell.Pte + addr, pte | Bits.Dirty);
+    if (pte & Bits.Huge)
+      this.core.memory.set(Cell.Pte + (addr ^ 1), this.get(addr ^ 1) | Bits.Dirty);
     return pte;
   }
 
   private toggleMapped(addr: number, pte: number): void {
     const frame = frameOf(pte);
-    if ((pte & Bits.Present) === 0 || frame === 0) return;
+    if ((pte & Bits.Maps) === 0 || frame === 0) return;
     this.core.memory.set(Cell.Mapped + frame, this.mappings(pte) ^ (1 << addr));
   }
 }

@@ -1,4 +1,5 @@
 import { Limit } from '../lang/limits';
+import type { Device } from '../lang/link';
 import { Bits, frameOf } from '../lang/values';
 import type { Core } from './core';
 import { Cell, lowestBit } from './memory';
@@ -11,6 +12,8 @@ export const enum Stale {
   /** The TLBs that may hold it: the CPUs' first, then each device's. */
   Cpus = 1 << 10,
   Holders = 0xff * Cpus,
+  /** A mirror's bit, shifted by this, says that the entry is in its own page table. */
+  TableShift = Limit.Devices,
   /** The path that made it stale. */
   PathShift = 18,
 }
@@ -41,16 +44,23 @@ const covers = (entry: number, other: number): boolean =>
  * The TLBs. Each may fill at any moment and drop anything at any moment, so what it *may* hold is
  * the current pte and every earlier one that it has not been told to drop. The earlier ones are
  * kept here, and an access picks among them: fills and evictions need no steps of their own.
- * Flushes reach all CPUs at once, so one set serves them all.
+ * Flushes reach all CPUs at once, so one set serves them all. A mirror's page table is kept here too,
+ * as entries that no flush removes.
  */
 export class Tlbs {
-  private readonly devices: number;
+  readonly mirrors: number;
+  private readonly walkers: number;
   private readonly sticky: number;
 
   constructor(private readonly core: Core) {
-    const { devices } = core.program;
-    this.devices = devices.reduce((bits, _, i) => bits | holderBit(i), 0);
-    this.sticky = devices.reduce((bits, d, i) => (d.stickyFaults ? bits | holderBit(i) : bits), 0);
+    const holders = (fits: (device: Device) => boolean): number =>
+      core.program.devices.reduce(
+        (bits, device, i) => (fits(device) ? bits | holderBit(i) : bits),
+        0,
+      );
+    this.mirrors = holders(({ mirror }) => mirror);
+    this.walkers = holders(({ mirror }) => !mirror);
+    this.sticky = holders(({ stickyFaults }) => stickyFaults);
   }
 
   /** The entry in a slot of an address, or 0 past its last. */
@@ -65,7 +75,8 @@ export class Tlbs {
     const now = to & Bits.Present ? cachedForm(to) : 0;
     if (from & Bits.Present && cachedForm(from) !== now) {
       // Devices are bound to the first address space only.
-      const holders = Stale.Cpus | (addr < Limit.Pages ? this.devices : 0);
+      const holders = Stale.Cpus | (addr < Limit.Pages ? this.walkers : 0);
+      if (this.mirrors !== 0) this.blameForMirrors(addr, from);
       this.add(addr, cachedForm(from), holders, mark);
     }
     if (now === 0) return;
@@ -74,13 +85,46 @@ export class Tlbs {
     for (let i = this.count(addr) - 1; i >= 0; i--) {
       const entry = this.entry(addr, i);
       if (!covers(now, entry) || memory.get(Cell.Mark + firstSlot(addr) + i) !== 0) continue;
-      this.drop(addr, i, covers(entry, now) ? Stale.Holders : Stale.Holders & ~this.sticky);
+      const holders = Stale.Cpus | this.walkers;
+      this.drop(addr, i, covers(entry, now) ? holders : holders & ~this.sticky);
     }
   }
 
   flush(holder: number, start: number, end: number): void {
     for (let addr = start; addr < end; addr++) {
-      for (let i = this.count(addr) - 1; i >= 0; i--) this.drop(addr, i, holder);
+      for (let i = this.count(addr) - 1; i >= 0; i--) {
+        if (!this.isInTable(this.entry(addr, i), holder)) this.drop(addr, i, holder);
+      }
+    }
+  }
+
+  /** Changes a mirror's page table. Its TLB may keep the entry that was there. */
+  setMirror(addr: number, holder: number, pte: number): void {
+    const old = this.inTable(addr, holder);
+    if (old < Limit.StaleEntries) this.drop(addr, old, holder << Stale.TableShift);
+    if ((pte & Bits.Present) === 0) return;
+    const form = this.core.checkPage(pte) & (Bits.Page | Bits.Write);
+    this.add(addr, form, holder | (holder << Stale.TableShift), 0);
+  }
+
+  /** The index of the entry in a mirror's page table, or one past the last slot. */
+  inTable(addr: number, holder: number): number {
+    let i = 0;
+    while (i < Limit.StaleEntries && !this.isInTable(this.entry(addr, i), holder)) i++;
+    return i;
+  }
+
+  private isInTable(entry: number, holder: number): boolean {
+    return (entry & ((holder & this.mirrors) << Stale.TableShift)) !== 0;
+  }
+
+  /** A mirror's entry is its driver's doing until a path changes the pte that it was made from. */
+  private blameForMirrors(addr: number, from: number): void {
+    for (let i = 0, entry; (entry = this.entry(addr, i)) !== 0; i++) {
+      if ((entry & this.mirrors) === 0 || (entry ^ (from & Bits.Page)) & (Bits.Page | Stale.Freed))
+        continue;
+      const blamed = entry ^ ((stalePath(entry) ^ this.core.path()) << Stale.PathShift);
+      this.core.memory.set(Cell.Stale + firstSlot(addr) + i, blamed);
     }
   }
 
@@ -102,7 +146,7 @@ export class Tlbs {
     const needed = write && (holder & this.sticky) === 0 ? holder | Bits.Write : holder;
     let found = 0;
     for (let i = 0, entry; (entry = this.entry(addr, i)) !== 0; i++) {
-      if ((entry & needed) === needed) found |= 1 << i;
+      if ((entry & needed) === needed && !this.isInTable(entry, holder)) found |= 1 << i;
     }
     return found;
   }

@@ -2,7 +2,7 @@ import { Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { Bits, frameOf } from '../lang/values';
 import type { Machine } from '../machine/machine';
-import { Cell } from '../machine/memory';
+import { Cell, dataCell } from '../machine/memory';
 import { Stale, stalePath } from '../machine/tlbs';
 import { LIVE } from '../machine/watcher';
 import type { Findings } from './finding';
@@ -22,6 +22,8 @@ export class MemoryHarms {
   /** For each address, its latest completed write, and whose stale entry that went through. */
   private readonly latest: number;
   private readonly through: number;
+  /** For an address whose contents have moved: one more than where to. */
+  private readonly movedTo: number;
   /** For each thread, the write that it promised: one more than the address, and the value. */
   private readonly writingAt: number;
   private readonly writing: number;
@@ -34,6 +36,7 @@ export class MemoryHarms {
     this.promises = new Promises(machine);
     this.latest = memory.column('addr');
     this.through = memory.column('addr');
+    this.movedTo = memory.column('addr');
     this.writingAt = memory.column('thread');
     this.writing = memory.column('thread');
   }
@@ -53,15 +56,17 @@ export class MemoryHarms {
     if (promise === Op.Discards) this.promises.discard(a, b);
     else if (promise === Op.Revokes) this.promises.revoke(a, b, c);
     else if (promise === Op.Grants) this.promises.grant(a, b, c);
+    else if (promise === Op.LazyFrees) this.promises.freeLazily(a, b);
+    else if (promise === Op.Moves) this.move(a, b);
     else if (promise === Op.Writes) {
       memory.set(this.writingAt + thread, a + 1);
       memory.set(this.writing + thread, b);
     } else {
       for (let page = 0; page < pages; page++) {
         const pte = memory.get(Cell.Pte + b * Limit.Pages + page);
-        const cell =
-          pte & Bits.Present ? Cell.Data + frameOf(pte) : this.latest + a * Limit.Pages + page;
+        const cell = pte & Bits.Present ? dataCell(pte) : this.latest + a * Limit.Pages + page;
         this.record(b * Limit.Pages + page, memory.get(cell), 0);
+        this.promises.inherit(a * Limit.Pages + page, b * Limit.Pages + page);
       }
     }
   }
@@ -83,13 +88,18 @@ export class MemoryHarms {
     }
     const forbidden = this.promises.forbids(addr, slot, write);
     if (forbidden) this.findings.report('revoked-access', cause, 0, { addr, page, write, stale });
-    const pte = memory.get(Cell.Pte + addr);
+    const movedTo = memory.get(this.movedTo + addr);
+    const home = movedTo === 0 ? addr : movedTo - 1;
+    const pte = memory.get(Cell.Pte + home);
     const elsewhere = (pte & Bits.Present) !== 0 && (pte & Bits.Page) !== page;
     const reaches = (pte & Bits.Present) !== 0 && !elsewhere;
     if (!reaches && (forbidden || this.promises.excuses(slot))) return;
     if (write) {
-      const got = elsewhere ? memory.get(Cell.Data + frameOf(pte)) : value;
-      if (got === value) return this.record(addr, value, stale ? cause : 0);
+      const got = elsewhere ? memory.get(dataCell(pte)) : value;
+      if (got === value) {
+        this.promises.written(home);
+        return this.record(home, value, stale ? cause : 0);
+      }
       return this.findings.report('lost-write', cause, 0, {
         addr,
         page,
@@ -99,11 +109,11 @@ export class MemoryHarms {
         stale,
       });
     }
-    const wanted = memory.get(this.latest + addr);
+    const wanted = memory.get(this.latest + home);
     if (value === wanted) return;
     if (wanted !== UNKNOWN)
       this.findings.report('stale-read', cause, 0, { addr, page, got: value, wanted, stale });
-    if (!stale) this.record(addr, value, 0);
+    if (!stale) this.record(home, value, 0);
   }
 
   touchedFree(page: number): void {
@@ -120,13 +130,13 @@ export class MemoryHarms {
   /** An address is about to map a page, which must hold its latest write. */
   private mapping(addr: number, other: number): void {
     const { memory, thread } = this.machine;
-    const got = memory.get(Cell.Data + frameOf(other));
+    const got = memory.get(dataCell(other));
     const wanted = memory.get(this.latest + addr);
     if (got === wanted || wanted === UNKNOWN || memory.get(Cell.Refs + frameOf(other)) === 0)
       return;
     const promised =
       memory.get(this.writingAt + thread) === addr + 1 && memory.get(this.writing + thread) === got;
-    if (!promised) {
+    if (!promised && !(got === 0 && this.promises.isExpendable(addr))) {
       this.findings.report('lost-write', memory.get(this.through + addr), this.machine.path(), {
         addr,
         other,
@@ -135,6 +145,14 @@ export class MemoryHarms {
       });
     }
     this.record(addr, got, 0);
+  }
+
+  private move(from: number, to: number): void {
+    const { memory } = this.machine;
+    this.record(to, memory.get(this.latest + from), memory.get(this.through + from));
+    this.promises.inherit(from, to);
+    memory.set(this.movedTo + from, to + 1);
+    memory.set(this.movedTo + to, 0);
   }
 
   private record(addr: number, value: number, through: number): void {

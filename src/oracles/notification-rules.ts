@@ -1,7 +1,7 @@
 import { Limit } from '../lang/limits';
 import { Bits, frameOf, pageOf, threadSet } from '../lang/values';
 import type { Machine } from '../machine/machine';
-import { bitRange, Cell } from '../machine/memory';
+import { bitRange, Cell, dataCell } from '../machine/memory';
 import type { Findings } from './finding';
 
 /** In a debt: one bit for each device that is still to be told. */
@@ -31,8 +31,10 @@ export class NotificationRules {
     this.owedBy = memory.column('page');
     this.debt = memory.column('addr');
     this.debtor = memory.column('addr');
-    this.everyByte = program.devices.reduce((bits, _, i) => bits | (1 << (i * Limit.Pages)), 0);
-    this.everyDevice = bitRange(0, program.devices.length) << DEVICE_SHIFT;
+    // A mirror has its own page table, and the rules are about devices that share the process's.
+    const sharing = program.devices.flatMap(({ mirror }, i) => (mirror ? [] : i));
+    this.everyByte = sharing.reduce((bits, i) => bits | (1 << (i * Limit.Pages)), 0);
+    this.everyDevice = sharing.reduce((bits, i) => bits | (1 << (DEVICE_SHIFT + i)), 0);
   }
 
   entryChanging(addr: number, from: number, to: number): void {
@@ -89,7 +91,8 @@ export class NotificationRules {
       named = addr;
       // Whatever this frame is used for next is another page.
       const debt = memory.get(this.debt + addr);
-      if ((debt & Bits.Page) === page) memory.set(this.debt + addr, (debt & DEVICES) | Bits.Write);
+      if ((debt & Bits.Page & ~1) === page)
+        memory.set(this.debt + addr, (debt & DEVICES) | Bits.Write);
     }
     this.findings.report('rule-a', memory.get(this.owedBy + frame), 0, { addr: named, page });
     this.forgive(frame, owed);
@@ -97,10 +100,7 @@ export class NotificationRules {
 
   private interchangeable(a: number, b: number): boolean {
     const { memory } = this.machine;
-    return (
-      ((a | b) & Bits.Write) === 0 &&
-      memory.get(Cell.Data + frameOf(a)) === memory.get(Cell.Data + frameOf(b))
-    );
+    return ((a | b) & Bits.Write) === 0 && memory.get(dataCell(a)) === memory.get(dataCell(b));
   }
 
   private settle(addr: number, devices: number): void {

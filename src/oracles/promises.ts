@@ -21,6 +21,9 @@ export class Promises {
   /** For each address, the rights that are gone, and the threads that must outlive its entry. */
   private readonly revoked: number;
   private readonly doomed: number;
+  /** For each thread, the addresses that it is freeing lazily; for each address, whether one has. */
+  private readonly freeing: number;
+  private readonly expendable: number;
 
   constructor(private readonly machine: Machine) {
     const { memory } = machine;
@@ -29,6 +32,8 @@ export class Promises {
     this.revokingWrite = memory.column('thread');
     this.revoked = memory.column('addr');
     this.doomed = memory.column('addr');
+    this.freeing = memory.column('thread');
+    this.expendable = memory.column('addr');
   }
 
   /** Every translation of the range that exists now must be unusable once the thread returns. */
@@ -59,6 +64,28 @@ export class Promises {
     }
   }
 
+  /** The range may turn to zeros, until a write that comes after the thread has returned. */
+  freeLazily(start: number, end: number): void {
+    const range = bitRange(start, end) & this.machine.addresses;
+    this.change(this.freeing + this.machine.thread, range, 0);
+  }
+
+  isExpendable(addr: number): boolean {
+    const { memory, threads } = this.machine;
+    let freeing = 0;
+    for (let thread = 0; thread < threads; thread++) freeing |= memory.get(this.freeing + thread);
+    return memory.get(this.expendable + addr) !== 0 || (freeing & (1 << addr)) !== 0;
+  }
+
+  written(addr: number): void {
+    this.machine.memory.set(this.expendable + addr, 0);
+  }
+
+  /** One address takes over the contents of another. */
+  inherit(from: number, to: number): void {
+    this.machine.memory.set(this.expendable + to, this.machine.memory.get(this.expendable + from));
+  }
+
   /** Whether a change of entry is the current thread carrying out its discard. */
   isDiscard(addr: number, from: number, to: number): boolean {
     if (from === 0 || to !== 0) return false;
@@ -78,10 +105,13 @@ export class Promises {
   returned(): void {
     const { memory, thread } = this.machine;
     const pending =
-      memory.get(this.revokingRead + thread) | memory.get(this.revokingWrite + thread);
+      memory.get(this.revokingRead + thread) |
+      memory.get(this.revokingWrite + thread) |
+      memory.get(this.freeing + thread);
     if ((pending | memory.get(this.discarding + thread)) === 0) return;
-    this.takeEffect(this.revokingRead + thread, Prot.Read);
-    this.takeEffect(this.revokingWrite + thread, Prot.Write);
+    this.takeEffect(this.revokingRead + thread, this.revoked, Prot.Read);
+    this.takeEffect(this.revokingWrite + thread, this.revoked, Prot.Write);
+    this.takeEffect(this.freeing + thread, this.expendable, 1);
     for (let rest = memory.get(this.discarding + thread); rest !== 0; rest &= rest - 1) {
       const addr = lowestBit(rest);
       memory.set(this.doomed + addr, threadSet(memory.get(this.doomed + addr) & ~(1 << thread)));
@@ -117,10 +147,11 @@ export class Promises {
     }
   }
 
-  private takeEffect(pending: number, right: Prot): void {
+  /** Adds bits to a column at each pending address. */
+  private takeEffect(pending: number, column: number, bits: number): void {
     const { memory } = this.machine;
     for (let rest = memory.get(pending); rest !== 0; rest &= rest - 1) {
-      this.change(this.revoked + lowestBit(rest), right, 0);
+      this.change(column + lowestBit(rest), bits, 0);
     }
     memory.set(pending, 0);
   }

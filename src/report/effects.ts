@@ -1,5 +1,5 @@
 import { Op } from '../lang/instructions';
-import { Bits, FAULT, frameOf } from '../lang/values';
+import { Bits, FAULT, frameOf, isPage } from '../lang/values';
 import { holderBit, Stale } from '../machine/tlbs';
 import type { Snapshot, TraceStep } from '../search/trace';
 import type { Names } from './names';
@@ -8,18 +8,23 @@ import type { Names } from './names';
 export function effectsOf(step: TraceStep, before: Snapshot, names: Names): string[] {
   const { after, value } = step;
   const [a, b, c] = step.args;
-  const held = (page: number): string => names.data(after.frames[frameOf(page)]?.data ?? 0);
+  const held = (page: number): string =>
+    names.data(after.frames[frameOf(page)]?.data[page & 1] ?? 0);
   switch (step.op) {
     case Op.PteClear:
     case Op.PteSet:
     case Op.PteClearBits:
-      return before.ptes[a] === after.ptes[a]
-        ? []
-        : [`${names.address(a)} → ${names.pte(after.ptes[a])}`];
+      return after.ptes.flatMap((pte, addr) =>
+        pte === before.ptes[addr] ? [] : `${names.address(addr)} → ${names.pte(pte)}`,
+      );
+    case Op.DeviceSet:
+      return [`${names.holders(holderBit(c))[0]}'s ${names.address(a)} → ${names.pte(b)}`];
     case Op.FlushCpus:
       return dropped(before, after, holderBit(-1)) ? [`CPUs flush ${names.range(a, b)}`] : [];
     case Op.FlushDevice:
-      return [`${names.holders(holderBit(c))[0]} is told of ${names.range(a, b)}`];
+      return [
+        `${names.holders(holderBit(c))[0]} ${names.isMirror(holderBit(c)) ? 'flushes' : 'is told of'} ${names.range(a, b)}`,
+      ];
     case Op.FlushPages:
       return [
         `the devices are told of ${before.ptes.flatMap((_, addr) => (a & (1 << addr) ? names.address(addr) : [])).join(', ')}`,
@@ -32,12 +37,13 @@ export function effectsOf(step: TraceStep, before: Snapshot, names: Names): stri
       return [`${names.page(a)} holds ${names.data(value)}`];
     case Op.PutPage:
       return before.frames[frameOf(a)]?.refs > 0 && after.frames[frameOf(a)].refs === 0
-        ? [`${names.page(a)} is freed`]
+        ? [`${names.frame(frameOf(a))} is freed`]
         : [];
     case Op.TlbRead:
     case Op.TlbWrite: {
       const entry = step.stale || after.ptes[a];
-      const through = step.stale ? ' through a stale TLB entry' : '';
+      const current = ((entry ^ after.ptes[a]) & Bits.Page) === 0 && names.isMirror(entry);
+      const through = step.stale && !current ? ' through a stale TLB entry' : '';
       if (value === FAULT) return [`faults${through}`];
       const where = `${step.stale & Stale.Freed ? 'freed ' : ''}${names.page(entry)}${through}`;
       return [
@@ -73,10 +79,9 @@ export function mappings({ ptes, frames }: Snapshot, names: Names, pages: number
     ...ptes.flatMap((pte, addr) =>
       pte !== 0 || addr < pages ? [`${names.address(addr)} → ${names.pte(pte)}`] : [],
     ),
-    ...frames.flatMap(({ data }, frame) =>
-      frame > 0 && ptes.some((pte) => pte & Bits.PageTag && frameOf(pte) === frame)
-        ? [`${names.frame(frame)} = ${names.data(data)}`]
-        : [],
-    ),
+    ...[...new Set(ptes.map((pte) => pte & Bits.Page))]
+      .filter((page) => isPage(page) && frameOf(page) > 0)
+      .sort((a, b) => a - b)
+      .map((page) => `${names.page(page)} = ${names.data(frames[frameOf(page)].data[page & 1])}`),
   ];
 }

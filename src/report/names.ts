@@ -40,7 +40,7 @@ export class Names {
   }
 
   page(page: number): string {
-    return this.frame(frameOf(page));
+    return `${this.frame(frameOf(page))}${page & 1 ? '+1' : ''}`;
   }
 
   data(value: number): string {
@@ -53,7 +53,7 @@ export class Names {
   }
 
   pte(pte: number): string {
-    if (pte & Bits.Present) return this.mapping(pte);
+    if (pte & Bits.Present) return `${this.mapping(pte)}${pte & Bits.Huge ? ' huge' : ''}`;
     return pte === 0 ? 'none' : isPage(pte) ? `not present (${this.page(pte)})` : 'not present';
   }
 
@@ -62,6 +62,11 @@ export class Names {
     return ['CPUs', ...this.program.devices.map(({ name }) => name)].filter(
       (_, i) => entry & holderBit(i - 1),
     );
+  }
+
+  /** Whether a mirror is among the TLBs that may hold an entry. */
+  isMirror(entry: number): boolean {
+    return this.program.devices.some(({ mirror }, i) => mirror && entry & holderBit(i));
   }
 
   variable(reference: number): string {

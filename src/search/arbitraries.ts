@@ -1,20 +1,15 @@
 import fc from 'fast-check';
-import { InputError, suggest } from '../lang/errors';
 import { Limit } from '../lang/limits';
+import type { Mix } from '../lang/mixes';
 import type { Program } from '../lang/program';
-import { pageName, type Call, type Scenario, type Thread } from '../lang/scenario';
+import { pageName, type Call, type Page, type Scenario, type Thread } from '../lang/scenario';
 import { operationsOf, type Operation } from '../lang/vocabulary';
+import { mixesOf, type Selection } from './selection';
 
 /** A scenario, and the seed that its schedules are drawn from. */
 export interface Trial {
   scenario: Scenario;
   seed: number;
-}
-
-/** Narrows what is generated. Devices always keep their operations. */
-export interface Selection {
-  ops?: readonly string[];
-  states?: readonly string[];
 }
 
 /** An operation from the model's own file is picked this much more often than an included one. */
@@ -58,52 +53,49 @@ function toCall({ name, types }: Operation, raw: RawCall, pages: number): Call {
     // A second address is usually another page.
     else args.push((raw.page + 1 + (raw.other % Math.max(1, pages - 1))) % pages);
   }
-  return { op: name, args };
-}
-
-function pick<T>(what: string, all: Map<string, T>, names?: readonly string[]): [string, T][] {
-  for (const name of names ?? []) {
-    if (!all.has(name))
-      throw new InputError(`the model has no ${what} ${name}${suggest(name, all.keys())}`);
-  }
-  return [...all].filter(([name]) => !names || names.includes(name));
-}
-
-/** The CPU operations and starting states that a selection leaves. */
-export function selected(
-  program: Program,
-  selection: Selection,
-): { ops: Operation[]; states: string[] } {
-  const cpu = new Map(operationsOf(program, -1).map((op) => [op.name, op]));
-  const ops = pick('operation', cpu, selection.ops)
-    .map(([, op]) => op)
-    .filter(({ weight }) => weight > 0);
-  const states = pick('state', program.states, selection.states).map(([name]) => name);
-  if (ops.length === 0 || states.length === 0) {
-    throw new InputError(
-      `${program.text.name} declares no ${ops.length === 0 ? 'op' : 'state'}, so there is nothing to generate; ` +
-        'start it with include "linux-6.12"; or declare one',
-    );
-  }
-  return { ops, states };
+  // Either of two addresses can be the one that other calls meet on.
+  const swaps = types.length === 2 && types.every((type) => type === 'addr') && raw.value > 3;
+  return { op: name, args: swaps ? args.reverse() : args };
 }
 
 const weighted = (ops: Operation[], weight: (op: Operation) => number): Operation[] =>
   ops.flatMap((op) => Array<Operation>(weight(op)).fill(op));
 
+/** Names the pages. A huge state takes the other page of its pair too, adding it if need be. */
+function toPages(program: Program, raw: Omit<Page, 'name'>[]): Page[] {
+  const pages = [...raw];
+  for (let i = 0; i < pages.length; i++) {
+    const { state } = pages[i];
+    if (program.states.get(state)!.huge) pages[i ^ 1] = { state, value: pages[i ^ 1]?.value ?? 0 };
+  }
+  return pages.map(({ state, value }, i) => ({
+    name: pageName(i),
+    state,
+    value: program.states.get(state)!.hasValue ? value : 0,
+  }));
+}
+
 /**
- * Mixes of a model's operations on up to four pages, with up to four CPU threads and two device
- * threads. Each scenario draws a few operations and uses only those, as in Groce et al., "Swarm
- * Testing" (ISSTA 2012): rare pairs then meet however many operations the model has.
+ * Scenarios on up to four pages, with up to four CPU threads and two device threads. Each draws one
+ * of the model's mixes, and a few operations from that, and uses only those, as in Groce et al.,
+ * "Swarm Testing" (ISSTA 2012): rare pairs then meet however many operations the model has.
  */
 export function trials(program: Program, selection: Selection = {}): fc.Arbitrary<Trial> {
-  const { ops, states } = selected(program, selection);
+  const mixes = mixesOf(program, selection);
+  return fc.noBias(
+    fc.oneof(...mixes.map((mix) => ({ arbitrary: trialsOf(program, mix), weight: mix.weight }))),
+  );
+}
+
+function trialsOf(program: Program, mix: Mix): fc.Arbitrary<Trial> {
+  const { states } = mix;
+  const ops = mix.ops.map((name) => program.operations.get(name)!);
   const isOwn = ({ name }: Operation): boolean => program.own.paths.includes(name);
   const cpuOps = weighted(ops, (op) => op.weight * (isOwn(op) ? OWN_WEIGHT : 1));
   const accesses = cpuOps.filter((op) => op.accesses);
   const devices = program.devices
     .map(({ name }, i) => ({ name, ops: weighted(operationsOf(program, i), (op) => op.weight) }))
-    .filter((device) => device.ops.length > 0);
+    .filter((device) => device.ops.length > 0 && mix.devices.includes(device.name));
   const raw = fc.record({
     sharedPtl: fc.constantFrom(false, false, true),
     pages: sized(
@@ -123,28 +115,23 @@ export function trials(program: Program, selection: Selection = {}): fc.Arbitrar
     ),
     seed: fc.noShrink(fc.integer()),
   });
-  return fc
-    .noBias(raw)
-    .map(({ sharedPtl, pages, palette, cpus, user, devices: deviceThreads, seed }) => {
-      const calls = (list: RawCall[], from: Operation[]): Call[] =>
-        list.map((call) => toCall(from[call.op % from.length], call, pages.length));
-      const threads: Thread[] = cpus.map((list) => ({ calls: calls(list, palette) }));
-      if (user && accesses.length > 0) threads.push({ calls: calls(user, accesses) });
-      for (const thread of devices.length > 0 ? deviceThreads : []) {
-        const device = devices[thread.device % devices.length];
-        threads.push({ device: device.name, calls: calls(thread.calls, device.ops) });
-      }
-      const scenario: Scenario = {
-        name: 'generated',
-        ptl: sharedPtl ? 'shared' : 'split',
-        pages: pages.map(({ state, value }, i) => ({
-          name: pageName(i),
-          state,
-          value: program.states.get(state)!.hasValue ? value : 0,
-        })),
-        threads,
-        forbid: [],
-      };
-      return { scenario, seed };
-    });
+  return raw.map(({ sharedPtl, palette, cpus, user, devices: deviceThreads, seed, ...rest }) => {
+    const pages = toPages(program, rest.pages);
+    const calls = (list: RawCall[], from: Operation[]): Call[] =>
+      list.map((call) => toCall(from[call.op % from.length], call, pages.length));
+    const threads: Thread[] = cpus.map((list) => ({ calls: calls(list, palette) }));
+    if (user && accesses.length > 0) threads.push({ calls: calls(user, accesses) });
+    for (const thread of devices.length > 0 ? deviceThreads : []) {
+      const device = devices[thread.device % devices.length];
+      threads.push({ device: device.name, calls: calls(thread.calls, device.ops) });
+    }
+    const scenario: Scenario = {
+      name: 'generated',
+      ptl: sharedPtl ? 'shared' : 'split',
+      pages,
+      threads,
+      forbid: [],
+    };
+    return { scenario, seed };
+  });
 }

@@ -16,7 +16,7 @@ export interface Snapshot {
   ptes: number[];
   stale: number[][];
   /** By frame. */
-  frames: { refs: number; data: number }[];
+  frames: { refs: number; data: [number, number] }[];
   /** The threads that hold a ptl, one bit each. */
   ptlHolders: number;
 }
@@ -66,7 +66,10 @@ function snapshot(machine: Machine): Snapshot {
       state.ptlHolders |= cells[variables.ptlCell(addr)] & Bits.Threads;
   }
   for (let frame = 0; frame < cells[Cell.FramesUsed]; frame++) {
-    state.frames.push({ refs: cells[Cell.Refs + frame], data: cells[Cell.Data + frame] });
+    state.frames.push({
+      refs: cells[Cell.Refs + frame],
+      data: [cells[Cell.Data + frame], cells[Cell.SecondHalf + frame]],
+    });
   }
   return state;
 }

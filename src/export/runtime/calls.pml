@@ -5,5 +5,6 @@ inline returned() {
   revokes_return();
   discards_return();
   writes_return();
+  lazy_frees_return();
   laps = 0
 }

@@ -11,8 +11,9 @@ hidden byte raise_FRAMES, raise_SLOTS, define_WIDE, too_many_references;
 #define REPORT(kind, first, second) FAIL_IF(kind, !KNOWN_##kind(first, second))
 #define REPORT_IF(condition, kind, first, second) FAIL_IF(kind, (condition) && !KNOWN_##kind(first, second))
 
-/* Whether two paths make the signature "at p", or "at p, q". Path 0 is none. */
+/* Whether two paths make the signature "at p", "at p, q" or "at p, *". Path 0 is none. */
 #define AT_ONE(a, b, p) ((a) == p && ((b) == 0 || (b) == p) || (a) == 0 && (b) == p)
+#define AT_FIRST(a, b, p) ((a) == p || (a) == 0 && (b) == p)
 #define AT_TWO(a, b, p, q) ((a) == p && (b) == q)
 
 inline fit_word(n) {

@@ -13,6 +13,7 @@ inline alloc_page() {
   wipe_variables(fresh);
   refs[fresh] = 1;
   data[fresh] = GARBAGE;
+  data[fresh + (HALVES - 1) * FRAMES] = GARBAGE;
   result = TAG | fresh << 1
 }
 
@@ -28,7 +29,8 @@ inline free_frame(frame) {
   rules_free(frame);
   tlbs_free(frame);
   wipe_variables(frame);
-  data[frame] = 0
+  data[frame] = 0;
+  data[frame + (HALVES - 1) * FRAMES] = 0
 }
 
 inline put_page(page) {
@@ -43,10 +45,10 @@ inline put_page(page) {
 
 inline page_load(page) {
   harms_touch(page);
-  result = (refs[FRAME(page)] != 0 -> data[FRAME(page)] : GARBAGE)
+  result = (refs[FRAME(page)] != 0 -> DATA(page) : GARBAGE)
 }
 
 inline page_store(page, value) {
   harms_touch(page);
-  if :: refs[FRAME(page)] != 0 -> data[FRAME(page)] = value :: else fi
+  if :: refs[FRAME(page)] != 0 -> DATA(page) = value :: else fi
 }

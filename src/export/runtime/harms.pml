@@ -4,7 +4,7 @@
 /* The latest completed write to each address. After a known finding it follows the real memory. */
 WORD latest[ADDRS];
 #define UNKNOWN (-3)
-hidden int blamed, revoked, reaches, child_at;
+hidden int blamed, revoked, reaches, child_at, home;
 
 #if CAUSES
 /* The path whose stale entry that write went through. */
@@ -16,13 +16,29 @@ PATH through[ADDRS];
 #define record(at, value, path) latest[at] = value
 #endif
 
+#if MOVES
+/* For an address whose contents have moved: one more than where to. */
+byte moved_to[ADDRS];
+#define HOME(at) (moved_to[at] == 0 -> at : moved_to[at] - 1)
+
+inline promise_move(from, to) {
+  record(to, latest[from], THROUGH(from));
+  inherit(from, to);
+  moved_to[from] = to + 1;
+  moved_to[to] = 0
+}
+#else
+#define HOME(at) at
+#endif
+
 inline harms_change(at) {
   if
   :: IS_DISCARD(at) -> record(at, 0, 0)
   :: HAS(new_pte, PRESENT) && REMAPS(old_pte, new_pte) && refs[FRAME(new_pte)] != 0 &&
-     latest[at] != UNKNOWN && latest[at] != data[FRAME(new_pte)] ->
-    REPORT_IF(!IS_PROMISED(at, data[FRAME(new_pte)]), lost_write, THROUGH(at), site);
-    record(at, data[FRAME(new_pte)], 0)
+     latest[at] != UNKNOWN && latest[at] != DATA(new_pte) ->
+    find_spare();
+    REPORT_IF(!IS_PROMISED(at, DATA(new_pte)) && !(DATA(new_pte) == 0 && IS_SPARE(at)), lost_write, THROUGH(at), site);
+    record(at, DATA(new_pte), 0)
   :: else
   fi;
   discards_change(at)
@@ -30,8 +46,8 @@ inline harms_change(at) {
 
 inline harms_write(at, value) {
   if
-  :: !reaches && HAS(pte[at], PRESENT) && data[FRAME(pte[at])] != value -> REPORT(lost_write, blamed, 0)
-  :: else -> record(at, value, (via < 0 -> 0 : blamed))
+  :: !reaches && HAS(pte[at], PRESENT) && DATA(pte[at]) != value -> REPORT(lost_write, blamed, 0)
+  :: else -> written(at); record(at, value, (via < 0 -> 0 : blamed))
   fi
 }
 
@@ -53,11 +69,12 @@ inline harms_access(at, writes, value, freed) {
   :: else ->
     revoked = IS_REVOKED(at, writes) || MARKED(WITHDRAWN);
     REPORT_IF(revoked, revoked_access, blamed, 0);
-    reaches = HAS(pte[at], PRESENT) && !HAS(pte[at] ^ entry, 63);
+    home = HOME(at);
+    reaches = HAS(pte[home], PRESENT) && !HAS(pte[home] ^ entry, 63);
     if
     /* An access that overlaps a discard may see the old page, and its write may vanish. */
     :: !reaches && (revoked || MARKED(DISCARDED))
-    :: else -> if :: writes -> harms_write(at, value) :: else -> harms_read(at, value) fi
+    :: else -> if :: writes -> harms_write(home, value) :: else -> harms_read(home, value) fi
     fi
   fi
 }
@@ -66,7 +83,8 @@ inline harms_touch(page) { REPORT_IF(refs[FRAME(page)] == 0, use_after_free, sit
 
 inline promise_fork(parent, child) {
   for (child_at : child * PAGES .. child * PAGES + PAGES - 1) {
-    record(child_at, (HAS(pte[child_at], PRESENT) -> data[FRAME(pte[child_at])] : latest[parent * PAGES + child_at % PAGES]), 0)
+    record(child_at, (HAS(pte[child_at], PRESENT) -> DATA(pte[child_at]) : latest[parent * PAGES + child_at % PAGES]), 0);
+    inherit(parent * PAGES + child_at % PAGES, child_at)
   };
   skip
 }
@@ -75,4 +93,5 @@ inline promise_fork(parent, child) {
 #define harms_access(at, writes, value, freed) skip
 #define harms_touch(page) skip
 #define promise_fork(parent, child) skip
+#define promise_move(from, to) skip
 #endif

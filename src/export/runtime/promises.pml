@@ -107,3 +107,32 @@ inline writes_return() { writing_at = 0; writing = 0 }
 #define promise_write(at, value) skip
 #define writes_return() skip
 #endif
+
+#if LAZY_FREES
+/* A bit for each address that may turn to zeros, and for each that a thread is making so. */
+ADDRESS_SET expendable, freeing[THREADS];
+hidden int spare;
+
+inline promise_lazy_free(start, end) {
+  for (promise_at : 0 .. ADDRS - 1) { freeing[SELF] = freeing[SELF] | WITHIN(promise_at, start, end) << promise_at };
+  skip
+}
+
+inline find_spare() {
+  spare = expendable;
+  for (promise_n : 0 .. THREADS - 1) { spare = spare | freeing[promise_n] };
+  skip
+}
+
+#define IS_SPARE(at) HAS(spare, 1 << at)
+#define written(at) expendable = expendable & ~(1 << at)
+#define inherit(from, to) expendable = expendable & ~(1 << to) | HAS(expendable, 1 << (from)) << to
+#define lazy_frees_return() expendable = expendable | freeing[SELF]; freeing[SELF] = 0
+#else
+#define promise_lazy_free(start, end) skip
+#define find_spare() skip
+#define IS_SPARE(at) false
+#define written(at) skip
+#define inherit(from, to) skip
+#define lazy_frees_return() skip
+#endif

@@ -4,7 +4,8 @@
 /* For each frame, a bit for each device and page that let go of it unannounced. */
 OWED owed[FRAMES];
 #define OWED_BIT(device, at) (1 << ((device) * PAGES + (at)))
-#define OWED_TO_ALL(at) ((OWED_BIT(DEVICES, 0) - 1) / ((1 << PAGES) - 1) << (at))
+#define SHARING (WALKERS / DEVICE(0))
+#define OWED_TO_ALL(at) (((SHARING & 1) | (SHARING >> 1 & 1) << PAGES | (SHARING >> 2) << 2 * PAGES) << (at))
 #if EXCUSES_RULE_A
 bool owed_known[FRAMES];
 #endif
@@ -38,7 +39,7 @@ inline rules_let_go(at) {
   :: !HAS(new_pte, PRESENT) ->
     cleared[at] = old_pte & (PFN | RW);
     cleared_by[at] = _pid;
-    untold[at] = (1 << DEVICES) - 1
+    untold[at] = SHARING
   :: else
   fi
 }
@@ -47,7 +48,7 @@ inline rules_let_go(at) {
 inline rules_map(at) {
   replaced = (HAS(old_pte, PRESENT) -> old_pte : (cleared_by[at] == _pid -> cleared[at] : 0));
   REPORT_IF(replaced != 0 && HAS(replaced ^ new_pte, PFN) &&
-    (HAS(replaced | new_pte, RW) || data[FRAME(replaced)] != data[FRAME(new_pte)]), rule_b, site, 0);
+    (HAS(replaced | new_pte, RW) || DATA(replaced) != DATA(new_pte)), rule_b, site, 0);
   settle(at);
   forgive(FRAME(new_pte), OWED_TO_ALL(at))
 }
@@ -55,7 +56,7 @@ inline rules_map(at) {
 inline rules_change(at) {
   REPORT_IF(!HOLDS_PTL(at), lock_misuse, site, 0);
   if
-  :: DEVICES > 0 && at < PAGES ->
+  :: SHARING != 0 && at < PAGES ->
     if :: HAS(old_pte, PRESENT) && REMAPS(old_pte, new_pte) -> rules_let_go(at) :: else fi;
     if :: HAS(new_pte, PRESENT) -> rules_map(at) :: else fi
   :: else
@@ -79,7 +80,7 @@ inline rules_free(frame) {
   /* The frame's next use is another page, and nothing can equal this one any more. */
   for (rule_at : 0 .. PAGES - 1) {
     if
-    :: HAS(owed[frame], OWED_TO_ALL(rule_at)) && (cleared[rule_at] & PFN) == (TAG | frame << 1) -> cleared[rule_at] = RW
+    :: HAS(owed[frame], OWED_TO_ALL(rule_at)) && (cleared[rule_at] & (PFN - 1)) == (TAG | frame << 1) -> cleared[rule_at] = RW
     :: else
     fi
   };

@@ -2,19 +2,27 @@
 
 WORD pte[ADDRS];
 byte refs[FRAMES];
-WORD data[FRAMES];
+WORD data[HALVES * FRAMES];
+#define DATA(page) data[FRAME(page) + ((page) & 1) * FRAMES]
 
 /*
  * A TLB may hold the current pte, or any earlier one that it has not been told to drop. Each address
  * keeps those in its first slots: a page number, RW, FREED, and a bit for each TLB that may hold it.
  */
+#if MIRRORED
+int stale[ADDRS * SLOTS];
+#else
 short stale[ADDRS * SLOTS];
+#endif
 #define SLOT(at, n) ((at) * SLOTS + (n))
 #define FREED 256
 #define CPUS 512
 #define DEVICE(d) (1024 << (d))
 #define ALL_DEVICES (DEVICE(DEVICES) - DEVICE(0))
-#define HOLDERS (CPUS | ALL_DEVICES)
+#define WALKERS (CPUS | ALL_DEVICES & ~MIRRORS)
+/* A mirror's own page table is kept in the slots too, under a second bit. */
+#define IN_TABLE(tlb) (((tlb) & MIRRORS) << 3)
+#define HOLDERS (CPUS | ALL_DEVICES | IN_TABLE(MIRRORS))
 
 /* Beside each slot, for the harms: the path that made it stale, and what discards say of it. */
 #if CAUSES

@@ -1,19 +1,35 @@
 /* ---- The page tables, and accesses through them. ---- */
 
-hidden int table_at, gone, moved;
+hidden int table_at, gone, moved, half, halves, before, wanted, tlb_used;
 
-inline set_pte(at, value) {
-  old_pte = pte[at];
-  new_pte = value;
-  new_mark = 0;
-  rules_change(at);
-  harms_change(at);
-  pte[at] = new_pte;
-  tlbs_change(at);
-  result = old_pte
+/* Changes the entry at addr, and if halves is 2, then the other of its pair. */
+inline change(addr, value) {
+  before = pte[AT(addr)];
+  for (half : 0 .. halves - 1) {
+    table_at = AT(addr ^ half);
+    old_pte = pte[table_at];
+    new_pte = value;
+    new_mark = 0;
+    rules_change(table_at);
+    harms_change(table_at);
+    pte[table_at] = new_pte;
+    tlbs_change(table_at)
+  };
+  result = before
 }
 
-#define MAPS(at, page) (FRAME(page) != 0 && HAS(pte[at], PRESENT) && FRAME(pte[at]) == FRAME(page))
+inline set_entry(addr, value) {
+  wanted = value;
+  halves = 1 + HAS(wanted, HUGE);
+  change(addr, (halves == 1 -> wanted : wanted & ~1 | table_at % PAGES & 1))
+}
+
+inline clear_bits(addr, bits) {
+  halves = 1 + HAS(pte[AT(addr)], HUGE);
+  change(addr, old_pte & ~(bits))
+}
+
+#define MAPS(at, page) (FRAME(page) != 0 && HAS(pte[at], MAPPING) && FRAME(pte[at]) == FRAME(page))
 
 inline page_mapcount(page) {
   result = 0;
@@ -33,25 +49,41 @@ inline rmap_next(page, from) {
 }
 
 /* The hardware sets the dirty bit atomically, with no lock. */
-inline walk(at, writes) {
+inline walk(addr, writes) {
   via = -1;
-  entry = (HAS(pte[at], PRESENT) -> pte[at] & (PFN | RW) : 0);
-  if :: writes && HAS(entry, RW) -> pte[at] = pte[at] | DIRTY :: else fi
+  entry = (HAS(pte[AT(addr)], PRESENT) -> pte[AT(addr)] & (PFN | RW) : 0);
+  if
+  :: writes && HAS(entry, RW) ->
+    pte[AT(addr)] = pte[AT(addr)] | DIRTY;
+    if :: HAS(pte[AT(addr)], HUGE) -> pte[AT(addr ^ 1)] = pte[AT(addr ^ 1)] | DIRTY :: else fi
+  :: else
+  fi
+}
+
+inline walk_mirror(at) {
+  entry = 0;
+  for (table_at : SLOT(at, 0) .. SLOT(at, SLOTS - 1)) {
+    if :: HAS(stale[table_at], IN_TABLE(tlb_used)) -> via = table_at; entry = stale[via] :: else fi
+  };
+  skip
 }
 
 /* way is 0 to walk the table, or one more than a stale slot. A write to a freed frame is not done. */
-inline access(at, writes, value) {
+inline access(addr, writes, value) {
   if
-  :: way == 0 -> walk(at, writes)
-  :: else -> via = SLOT(at, way - 1); entry = stale[via]
+#if MIRRORED
+  :: way == 0 && HAS(tlb_used, MIRRORS) -> walk_mirror(AT(addr))
+#endif
+  :: way == 0 && !HAS(tlb_used, MIRRORS) -> walk(addr, writes)
+  :: else -> via = SLOT(AT(addr), way - 1); entry = stale[via]
   fi;
   if
   :: entry == 0 || writes && !HAS(entry, RW) -> result = FAULT
   :: else ->
     gone = HAS(entry, FREED) || refs[FRAME(entry)] == 0;
-    if :: writes && !gone -> data[FRAME(entry)] = value :: else fi;
-    result = (writes -> 0 : (gone -> GARBAGE : data[FRAME(entry)]));
+    if :: writes && !gone -> DATA(entry) = value :: else fi;
+    result = (writes -> 0 : (gone -> GARBAGE : DATA(entry)));
     moved = (writes -> value : result);
-    harms_access(at, writes, moved, gone)
+    harms_access(AT(addr), writes, moved, gone)
   fi
 }

@@ -8,6 +8,7 @@ hidden int tlb_at, tlb_slot, tlb_rest, leaving, arriving, covered;
 
 /* A sticky TLB may answer a write from a read-only entry, with a fault. */
 #define MAY_USE(at, n, tlb, writes) (n < SLOTS && HAS(stale[SLOT(at, n)], tlb) && \
+  !HAS(stale[SLOT(at, n)], IN_TABLE(tlb)) && \
   (!writes || HAS(tlb, STICKY) || HAS(stale[SLOT(at, n)], RW)))
 
 #define fill_slot(slot, word, path, bits) stale[slot] = word; SET_CAUSE(slot, path); SET_MARK(slot, bits)
@@ -29,16 +30,39 @@ inline drop_slot(tlbs) {
   fi
 }
 
-/* Devices are bound to the first address space only. */
-inline keep_stale(at) {
-  leaving = CACHED(old_pte) | (refs[FRAME(old_pte)] == 0 -> FREED : 0);
+/* Adds the entry `leaving`, with the mark new_mark, to some TLBs. */
+inline keep(at, tlbs) {
+  leaving = leaving | (refs[FRAME(leaving)] == 0 -> FREED : 0);
   tlb_slot = SLOT(at, 0);
   do
   :: stale[tlb_slot] == 0 || (stale[tlb_slot] & ~HOLDERS) == leaving &&
      CAUSE_OF(tlb_slot) == CAUSE(site) && MARK_OF(tlb_slot) == new_mark -> break
   :: else -> tlb_slot++; FAIL_IF(raise_SLOTS, tlb_slot % SLOTS == 0)
   od;
-  fill_slot(tlb_slot, stale[tlb_slot] | leaving | (at < PAGES -> HOLDERS : CPUS), CAUSE(site), new_mark)
+  fill_slot(tlb_slot, stale[tlb_slot] | leaving | (tlbs), CAUSE(site), new_mark)
+}
+
+/* Devices are bound to the first address space only. */
+inline keep_stale(at) {
+#if MIRRORED && CAUSES
+  for (tlb_slot : SLOT(at, 0) .. SLOT(at, SLOTS - 1)) {
+    if
+    :: HAS(stale[tlb_slot], MIRRORS) && (stale[tlb_slot] & (63 | FREED)) == (old_pte & 63) -> SET_CAUSE(tlb_slot, CAUSE(site))
+    :: else
+    fi
+  };
+#endif
+  leaving = CACHED(old_pte);
+  keep(at, (at < PAGES -> WALKERS : CPUS))
+}
+
+/* The TLB may keep the entry that leaves a mirror's table. */
+inline set_device_pte(at, value, tlb) {
+  for (tlb_slot : SLOT(at, 0) .. SLOT(at, SLOTS - 1)) { stale[tlb_slot] = stale[tlb_slot] & ~IN_TABLE(tlb) };
+  if
+  :: HAS(value, PRESENT) -> leaving = value & (63 | RW); new_mark = 0; keep(at, tlb | IN_TABLE(tlb))
+  :: else
+  fi
 }
 
 /* An entry that offers nothing beyond the current one cannot be told from it. */
@@ -50,7 +74,7 @@ inline drop_covered(at) {
     tlb_slot--;
     if
     :: stale[tlb_slot] != 0 && MARK_OF(tlb_slot) == 0 && GIVES_NO_MORE(stale[tlb_slot], arriving) ->
-      covered = (GIVES_NO_MORE(arriving, stale[tlb_slot]) -> HOLDERS : HOLDERS & ~STICKY);
+      covered = (GIVES_NO_MORE(arriving, stale[tlb_slot]) -> WALKERS : WALKERS & ~STICKY);
       drop_slot(covered)
     :: else
     fi
@@ -79,7 +103,7 @@ inline flush_address(tlb, at) {
   do
   :: tlb_slot > SLOT(at, 0) ->
     tlb_slot--;
-    if :: HAS(stale[tlb_slot], tlb) -> drop_slot(tlb) :: else fi
+    if :: HAS(stale[tlb_slot], tlb) && !HAS(stale[tlb_slot], IN_TABLE(tlb)) -> drop_slot(tlb) :: else fi
   :: else -> break
   od;
   skip

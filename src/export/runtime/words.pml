@@ -17,6 +17,8 @@
 #define PRESENT 64
 #define RW 128
 #define DIRTY 256
+#define HUGE 512
+#define MAPPING (PRESENT | 1024)
 #define FAULT (-1)
 #define GARBAGE (-2)
 

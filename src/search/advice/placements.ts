@@ -19,6 +19,10 @@ export type Placement = (typeof PLACEMENTS)[number];
 export const changesEntry = (op: Op): boolean =>
   op === Op.PteClear || op === Op.PteSet || op === Op.PteClearBits;
 
+/** Whether an instruction tells a device that shares the page table. */
+export const notifies = ({ devices }: Program, { op, c }: Instruction): boolean =>
+  op === Op.FlushDevice && !devices[c >> 1].mirror;
+
 /** A call that notifies, however often it was expanded. */
 export interface Notification {
   site: Site;
@@ -54,8 +58,9 @@ export function notificationsOf(program: Program, name: string): Notification[] 
       served.get(other)?.size === 1 &&
       served.get(other)!.has(path));
   const found = new Map<Site['at'], Notification>();
-  program.instructions.forEach(({ op, site }, i) => {
-    if (op !== Op.FlushDevice || !serves(site.path)) return;
+  program.instructions.forEach((it, i) => {
+    const { site } = it;
+    if (!notifies(program, it) || !serves(site.path)) return;
     if (!found.has(site.at)) found.set(site.at, { site, instructions: [] });
     found.get(site.at)!.instructions.push(i);
   });
@@ -138,6 +143,11 @@ export function placed(program: Program, name: string, placement: Placement): Pr
         const record = unless(Op.JumpIfAny, register(first), constant(-Limit.Pages), [
           make(Op.ShiftLeft, first, constant(1), register(first)),
           make(Op.Or, pending, register(pending), register(first)),
+          // A huge entry is changed through its first address.
+          ...unless(Op.JumpIfNone, register(second), constant(Bits.Huge), [
+            make(Op.ShiftLeft, first, register(first), constant(1)),
+            make(Op.Or, pending, register(pending), register(first)),
+          ]),
         ]);
         list.push(
           ...(looks

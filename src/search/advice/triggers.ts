@@ -6,10 +6,10 @@ import { Bits } from '../../lang/values';
 import { findOperation } from '../../lang/vocabulary';
 import { Cell } from '../../machine/memory';
 import { cachedForm } from '../../machine/tlbs';
-import { selected, type Selection } from '../arbitraries';
-import { assemble, callsOf, deviceThreads, lists, pagesIn } from '../combinations';
+import { selected, type Selection } from '../selection';
+import { assemble, callsOf, deviceThreads, layouts, lists } from '../combinations';
 import { Runner } from '../runner';
-import { changesEntry, type Placement } from './placements';
+import { changesEntry, notifies, type Placement } from './placements';
 
 /** Where a path's first notification stands in the model as it is. */
 export type Today = Placement | 'after-range-end';
@@ -56,7 +56,12 @@ function observe(runner: Runner, scenario: Scenario): Map<string, Pick<Trigger, 
       const closes =
         next?.op === Op.RangeEnd &&
         next.site.at === program.instructions[machine.pc / Field.Width].site.at;
-      if (op === Op.FlushDevice && a <= addr && addr < b && change.today === 'none')
+      if (
+        notifies(program, program.instructions[machine.pc / Field.Width]) &&
+        a <= addr &&
+        addr < b &&
+        change.today === 'none'
+      )
         change.today = closes ? 'range-end' : change.stage;
       if (stage !== change.stage && stage !== 'after-unlock') {
         change.outdated =
@@ -93,17 +98,16 @@ export function findTriggers(
     [1, 2],
   ]) {
     const open = paths.filter((name) => !triggers.has(name));
-    const threads = [...lists(callsOf(ops, pageCount), callCount)].map((calls): Thread => ({
-      calls,
-    }));
     const seen = new Set<string>();
-    for (const start of open.length > 0 ? lists(states, pageCount) : []) {
-      for (const thread of [...threads, ...deviceThreads(program, pageCount, callCount)]) {
-        const pages = pagesIn(start);
+    for (const pages of open.length > 0 ? layouts(program, states, pageCount) : []) {
+      const threads = [...lists(callsOf(program, ops, pages), callCount)].map((calls): Thread => ({
+        calls,
+      }));
+      for (const thread of [...threads, ...deviceThreads(program, pages, callCount)]) {
         for (const [name, { addr, today }] of observe(runner, assemble(program, pages, [thread]))) {
           const key = JSON.stringify([
             name,
-            start[addr],
+            pages[addr].state,
             thread.device,
             thread.calls.map(({ op }) => op),
           ]);
@@ -131,10 +135,10 @@ export function surroundings(
         findOperation(program, device, op)!.types.every((type, i) =>
           type === 'addr' ? args[i] === addr : type !== 'count' || args[i] === 1,
         );
-      const cpus = callsOf(ops, pages.length)
+      const cpus = callsOf(program, ops, pages)
         .filter((call) => onPage(undefined, call))
         .map((call) => ({ calls: [call] }));
-      const devices = deviceThreads(program, pages.length, 1).filter(({ device, calls }) =>
+      const devices = deviceThreads(program, pages, 1).filter(({ device, calls }) =>
         onPage(device, calls[0]),
       );
       return [...lists(cpus, count, true)].flatMap((chosen) =>

@@ -1,0 +1,58 @@
+import type { MixNode } from './ast';
+import { fail, suggest } from './errors';
+import { Limit } from './limits';
+import type { Source } from './source';
+import { operationsOf, type Vocabulary } from './vocabulary';
+
+/** What a generated scenario may draw on. */
+export interface Mix {
+  weight: number;
+  ops: string[];
+  states: string[];
+  devices: string[];
+}
+
+/**
+ * The mixes that a model is fuzzed with: those of its own file, or else the included ones. What no
+ * included mix has heard of, such as a user's operation, joins them all.
+ */
+export function resolveMixes(vocabulary: Vocabulary, nodes: MixNode[], own: Source): Mix[] {
+  const all = {
+    op: operationsOf(vocabulary, -1).flatMap(({ name, weight }) => (weight > 0 ? name : [])),
+    state: [...vocabulary.states.keys()],
+    device: vocabulary.devices.map(({ name }) => name),
+  };
+  for (const { at, weight, lists } of nodes) {
+    if (weight > Limit.Weight) fail(at, `a weight goes from 0 to ${Limit.Weight}`);
+    for (const { of, names } of lists) {
+      const exists = (name: string): boolean =>
+        all[of].includes(name) || (of === 'op' && vocabulary.operations.has(name));
+      const unknown = names.find(({ name }) => !exists(name));
+      if (unknown)
+        fail(unknown.at, `unknown ${of} ${unknown.name}${suggest(unknown.name, all[of])}`);
+    }
+  }
+  const listed = ({ lists }: MixNode, what: keyof typeof all): string[] =>
+    lists.flatMap(({ of, names }) => (of === what ? names.map(({ name }) => name) : []));
+  const narrowed = nodes.some(({ at }) => at.source === own);
+  const members = (node: MixNode, what: keyof typeof all): string[] => {
+    const names = listed(node, what);
+    if (names.length === 0) return all[what];
+    const isNew = (name: string): boolean => !nodes.some((mix) => listed(mix, what).includes(name));
+    return [...names, ...(narrowed ? [] : all[what].filter(isNew))].filter((name) =>
+      all[what].includes(name),
+    );
+  };
+  const mixes = nodes
+    .filter(({ at, weight }) => weight > 0 && (!narrowed || at.source === own))
+    .map((node) => ({
+      weight: node.weight,
+      ops: members(node, 'op'),
+      states: members(node, 'state'),
+      devices: members(node, 'device'),
+    }))
+    .filter(({ ops }) => ops.length > 0);
+  return mixes.length > 0
+    ? mixes
+    : [{ weight: 1, ops: all.op, states: all.state, devices: all.device }];
+}
