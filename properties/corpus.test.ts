@@ -1,4 +1,5 @@
-import { join, relative, sep } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { dirname, join, relative, sep } from 'node:path';
 import { replayEntry, searchAgainst } from '../src/campaign/replay';
 import { listEntries, readEntry } from '../src/corpus/store';
 import { compileText, loadModel, parseScenario } from '../src/lang/load';
@@ -7,6 +8,7 @@ import { countPreemptions, retry, withoutOneSwitch } from '../src/search/preempt
 import { Runner } from '../src/search/runner';
 import { withoutOneCall } from '../src/search/smaller';
 import { ROOT } from '../src/testing/cli';
+import { HISTORY } from '../src/testing/history';
 import { MUTANTS } from '../src/testing/mutants';
 import { expectMet } from './support/harness';
 
@@ -29,12 +31,19 @@ test('each mutant has an entry for its harm', () => {
   expect(stored.sort()).toEqual(MUTANTS.map(({ model, harm }) => `${model} ${harm}`).sort());
 });
 
+test.each(HISTORY)('history: $name has an entry of its text for $kind', ({ model, kind }) => {
+  const text = readFileSync(join(ROOT, model), 'utf8');
+  const stored = listEntries([join(ROOT, dirname(model))]).map(readEntry);
+  const own = stored.filter((entry) => entry.model.files[entry.model.root] === text);
+  expect(own.map(({ finding, minimised }) => [finding.kind, minimised])).toEqual([[kind, true]]);
+});
+
 test('no shipped entry can lose an operation or a preemption', () => {
   const tried = { 'an operation removed': 0, 'a switch removed': 0 };
   for (const file of shipped) {
     const entry = readEntry(file);
     const result = replayEntry(entry);
-    const runner = new Runner(compileText(entry.model), entry.oracles);
+    const runner = new Runner(compileText(entry.model, entry.scenario), entry.oracles);
     const scenario = parseScenario(runner.program, entry.scenario);
     for (const smaller of scenario.forbid.length > 0 ? [] : withoutOneCall(scenario)) {
       const { found, cut } = explore(runner, smaller);

@@ -63,6 +63,7 @@ describe.each(KERNELS)('%s:', (kernel) => {
     };
     forAllRuns(variant('stock', ''), {
       ops: ['fork', 'mprotect_read', 'write', 'reclaim', 'child_write', 'ksm_merge'],
+      states: ['anon', 'cow', 'orphan', 'merged', 'thp'],
       schedules: 12,
       cases: Object.values(cases),
       holds: (events, met) =>
@@ -94,6 +95,7 @@ describe.each(KERNELS)('%s:', (kernel) => {
     const harm = 'lost-write at copy_page_range, wp_page_copy';
     expectFound(variant('faults-let-in', FAULTS_NOT_KEPT_OUT), 'harms', harm, {
       ops: ['fork', 'write'],
+      states: ['anon', 'cow'],
     });
   });
 });

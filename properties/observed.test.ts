@@ -34,6 +34,14 @@ const OBSERVED = [
     ['after range_end, entry read-only'],
   ],
   [
+    'clear_refs',
+    'A anon',
+    'clear_refs()',
+    'clear_refs_write',
+    ['in range_end, entry read-only'],
+    ['after range_end, entry read-only'],
+  ],
+  [
     'mprotect',
     'A anon',
     'mprotect_read(A)',

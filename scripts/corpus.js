@@ -1,45 +1,65 @@
-// Finds the shipped corpus again from the built-in models.
+// Finds the shipped corpus again from the built-in models and the historical bugs.
 const fs = require('node:fs');
 const path = require('node:path');
-const { fuzzCampaign } = require('../dist/campaign/fuzz');
+require('ts-node/register/transpile-only');
+const { describe } = require('../dist/campaign/result');
 const { saveEntry } = require('../dist/corpus/store');
-const { builtinModels, loadModel } = require('../dist/lang/load');
-const { DEFAULT_SCHEDULES } = require('../dist/search/fuzzer');
+const { compileModel, loadModel } = require('../dist/lang/load');
+const { DEFAULT_SCHEDULES, Fuzzer } = require('../dist/search/fuzzer');
+const { Minimiser } = require('../dist/search/minimise');
+const { HISTORY } = require('../src/testing/history');
+const { MUTANTS } = require('../src/testing/mutants');
 
 process.chdir(path.join(__dirname, '..'));
 
-/** Fuzzes a model, and gives the entry of the first finding that fits. */
-async function find(model, fits, options = {}) {
-  const settings = {
-    seed: 1,
-    oracles: 'harms',
+const SEED = 1;
+const MOST_RUNS = 20_000;
+
+/** Fuzzes until a signature fits, and gives its minimised entry. */
+function find(program, wanted, settings = {}) {
+  const fuzzer = new Fuzzer(program, {
+    seed: SEED,
+    oracles: 'all',
     schedules: DEFAULT_SCHEDULES,
-    runs: 1500,
-    ...options,
-  };
-  const result = (await fuzzCampaign(loadModel(model), settings)).results.find(fits);
-  if (!result?.entry.minimised) throw new Error(`${model} gave no minimised finding`);
-  return result.entry;
+    generatedOnly: true,
+    ...settings,
+  });
+  const fits = ({ signature }) =>
+    signature === wanted || (signature.startsWith(`${wanted} at`) && !program.known.has(signature));
+  for (let run = 0; run < MOST_RUNS; run++) {
+    const found = fuzzer.fuzz([run]).found.find(fits);
+    if (!found) continue;
+    const { counterexample } = new Minimiser(fuzzer.sampler, found, Infinity).run(
+      fuzzer.source(run),
+    );
+    const origin = { minimised: true, provenance: { seed: SEED, run } };
+    return describe(fuzzer.sampler.runner, counterexample, origin).entry;
+  }
+  throw new Error(`${program.text.name} gave no ${wanted}`);
 }
 
-function replace(folder, entries) {
+const stock = loadModel('linux-6.1');
+const entries = [
+  [
+    'corpus/documented-race',
+    find(loadModel('mutants/cow-deferred'), 'forbidden-outcome', { scenario: 'documented_race' }),
+  ],
+  ['corpus/known', find(stock, 'lost-write at write_protect_page, wp_page_copy')],
+  ...[
+    ['use-after-free at move_ptes', 'mremap_beside_reclaim'],
+    ['lost-write at zap_page_range, do_fault', 'zap_beside_writeback'],
+    ['stale-read at set_tlb_ubc_flush_pending', 'batch_beside_fault'],
+    ['lost-write at set_tlb_ubc_flush_pending, do_fault', 'batch_beside_writeback'],
+  ].map(([signature, scenario]) => ['corpus/model-only', find(stock, signature, { scenario })]),
+  ...MUTANTS.map(({ model, harm }) => ['corpus/mutants', find(loadModel(model), harm)]),
+  ...HISTORY.map(({ model, kind }) => [
+    path.dirname(model),
+    find(compileModel(path.basename(model), fs.readFileSync(model, 'utf8')), kind),
+  ]),
+];
+for (const folder of new Set(entries.map(([name]) => name))) {
   for (const file of fs.existsSync(folder) ? fs.readdirSync(folder) : []) {
     if (file.endsWith('.json')) fs.rmSync(path.join(folder, file));
   }
-  for (const entry of entries) console.log(saveEntry(folder, entry));
 }
-
-async function main() {
-  const race = await find('mutants/cow-deferred', ({ kind }) => kind === 'forbidden-outcome', {
-    scenario: 'documented_race',
-  });
-  replace('corpus/documented-race', [race]);
-  replace('corpus/known', [await find('linux-6.1', ({ known }) => known)]);
-  const mutants = [];
-  for (const model of builtinModels().filter((name) => name.startsWith('mutants/'))) {
-    mutants.push(await find(model, ({ known }) => !known));
-  }
-  replace('corpus/mutants', mutants);
-}
-
-main();
+for (const [folder, entry] of entries) console.log(saveEntry(folder, entry));

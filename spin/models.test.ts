@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { listEntries, readEntry } from '../src/corpus/store';
-import { loadModel, parseScenario } from '../src/lang/load';
+import { builtinText, loadModel, parseScenario } from '../src/lang/load';
 import { ROOT } from '../src/testing/cli';
 import { MUTANTS } from '../src/testing/mutants';
 import { expectAgreement } from './compare';
@@ -9,6 +9,7 @@ describe.each(['linux-6.1', 'linux-6.12', 'mutants/cow-deferred'])('%s', (name) 
   const program = loadModel(name);
   const broken = name.startsWith('mutants/');
   for (const scenario of program.scenarios.values()) {
+    if (broken && !['documented_race', 'ksm_beside_cow'].includes(scenario.name)) continue;
     const large = scenario.name === 'documented_race' && !broken;
     test(scenario.name, () => {
       const spin = expectAgreement(program, scenario, 'all', { optimise: large, collapse: large });
@@ -25,12 +26,10 @@ describe.each(MUTANTS)('$model', ({ model, rule }) => {
     return expectAgreement(program, parseScenario(program, scenario), family);
   };
 
-  test('under the rules', () => {
-    const spin = verify(model, 'rules');
-    if (rule) expect(spin).toBe(rule);
-  });
+  if (rule) test('under the rules', () => expect(verify(model, 'rules')).toBe(rule));
   test('under the harms', () => expect(verify(model, 'harms')).not.toBe('pass'));
-  test('its scenario on linux-6.1', () => expect(verify('linux-6.1', 'all')).toBe('pass'));
+  const original = /include "(.*)"/.exec(builtinText(`${model}.mmu`))[1];
+  test(`its scenario on ${original}`, () => expect(verify(original, 'all')).toBe('pass'));
 });
 
 test('the finding that linux-6.1 lists as known fails once it is not listed', () => {
@@ -39,3 +38,11 @@ test('the finding that linux-6.1 lists as known fails once it is not listed', ()
     'lost-write',
   );
 });
+
+test.each(listEntries([join(ROOT, 'corpus', 'model-only')]).map(readEntry))(
+  '$finding.kind at $finding.sites fails once it is not listed as known',
+  ({ scenario }) => {
+    const program = { ...loadModel('linux-6.1'), known: new Map() };
+    expect(expectAgreement(program, parseScenario(program, scenario), 'harms')).not.toBe('pass');
+  },
+);

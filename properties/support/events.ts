@@ -25,6 +25,8 @@ export interface Event {
   frame?: number;
   /** For a change, the entry cleared or set; for a notification, the entry at that moment. */
   entry?: 'none' | 'read-only' | 'writable';
+  /** For a change: it is of a pmd entry, which is recorded at its first address. */
+  huge?: boolean;
   ptlHeld?: boolean;
   /** For an access through a stale entry: the path that left it. */
   leftBy?: string;
@@ -54,13 +56,19 @@ export function recordEvents(runner: Runner, events: Event[]) {
         }
         break;
       case Op.PteClear:
-        if (value & Bits.Present) add('clear', a, { frame: frameOf(value), entry: stateOf(value) });
+        if (value & Bits.Present)
+          add('clear', a, {
+            frame: frameOf(value),
+            entry: stateOf(value),
+            huge: (value & Bits.Huge) !== 0,
+          });
         break;
       case Op.PteClearBits:
         add('protect', a);
         break;
       case Op.PteSet:
-        if (b & Bits.Present) add('set', a, { frame: frameOf(b), entry: stateOf(b) });
+        if (b & Bits.Present)
+          add('set', a, { frame: frameOf(b), entry: stateOf(b), huge: (b & Bits.Huge) !== 0 });
         break;
       case Op.FlushDevice:
         for (let addr = a; addr < b && addr < pages; addr++) {

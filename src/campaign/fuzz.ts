@@ -57,11 +57,15 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   function* numbers(): Generator<number> {
     for (let run = index - 1; run < runs && Date.now() < deadline; run += count) yield run;
   }
-  const { oracles, schedules, schedulers, scenario, ops, states } = options;
+  const { oracles, schedules, schedulers, scenario, generatedOnly, ops, states } = options;
   function* jobs(): Generator<Parameters<Tasks['fuzz']>> {
     const size = Math.ceil(BATCH_SCHEDULES / schedules);
     for (const batch of batches(numbers(), size))
-      yield [{ seed, oracles, schedules, schedulers, scenario, ops, states }, batch, deadline];
+      yield [
+        { seed, oracles, schedules, schedulers, scenario, generatedOnly, ops, states },
+        batch,
+        deadline,
+      ];
   }
 
   let tally = emptyTally();

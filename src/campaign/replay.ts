@@ -14,7 +14,7 @@ export const signatureOf = ({ finding }: Entry): string => signature(finding.kin
 
 /** Replays a model's entry on its own model text. There is a result if it does what it records. */
 export function replayEntry(entry: Entry): Result | undefined {
-  const program = compileText(entry.model);
+  const program = compileText(entry.model, entry.scenario);
   const scenario = parseScenario(program, entry.scenario);
   return reproduce(
     new Runner(program, entry.oracles),

@@ -72,7 +72,7 @@ async function run(model: string, flags: Flags): Promise<void> {
   await runJobs(program, 'advise', jobs, take, { workers, signal });
 
   const results = list.flatMap(({ harmToday }) => harmToday ?? []);
-  for (const result of results) output.result(result);
+  output.findings(results, flags.strict);
   for (const { next } of flags.path === undefined ? [] : list) {
     if (next)
       output.result({

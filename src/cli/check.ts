@@ -111,7 +111,7 @@ async function run(model: string, flags: Flags): Promise<void> {
   });
 
   const { results, doubts, reached } = checked;
-  for (const result of results) output.result(result);
+  output.findings(results, strict);
   for (const one of checked.declared) {
     output.say(
       `${one.name}: ${one.complete ? 'every schedule searched, in' : 'stopped after'} ${plural(one.states, 'state')}.`,

@@ -26,6 +26,7 @@ interface Flags {
   schedules: number;
   shrinkTime: number;
   scenario?: string;
+  generatedOnly?: boolean;
   ops?: string[];
   states?: string[];
   oracles?: Family;
@@ -59,8 +60,10 @@ export function fuzzCommand(): Command {
       new Option('--scenario <name>', 'run only this declared scenario').conflicts([
         'ops',
         'states',
+        'generatedOnly',
       ]),
     )
+    .option('--generated-only', "leave out the model's own scenarios")
     .addOption(option.ops())
     .addOption(option.states())
     .addOption(option.workers())
@@ -92,7 +95,15 @@ async function run(models: string[], flags: Flags): Promise<void> {
     states,
     corpus,
   } = flags;
-  const settings = { seed, oracles, schedules, scenario, ops, states };
+  const settings = {
+    seed,
+    oracles,
+    schedules,
+    scenario,
+    ops,
+    states,
+    generatedOnly: flags.generatedOnly,
+  };
   const programs = (models.length > 0 ? models : STOCK).map(loadModel);
   for (const program of programs) prepare(program, settings);
   checkWritable(corpus);
@@ -119,7 +130,7 @@ async function run(models: string[], flags: Flags): Promise<void> {
         ),
     });
     campaigns.push(campaign);
-    for (const result of campaign.results) output.result(result);
+    output.findings(campaign.results, flags.strict);
     output.say(summarise(campaign));
   }
 

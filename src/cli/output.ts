@@ -38,8 +38,13 @@ export class Output {
     this.lines([printable(text.replaceAll('\r', ''))]);
   }
 
-  result(result: Result): void {
-    this.lines(['', ...formatResult(result, this.screen), '']);
+  result(result: Result, brief = false): void {
+    this.lines(['', ...formatResult(result, this.screen, brief), '']);
+  }
+
+  /** What a search found. A known finding that does not fail the run gets no timeline. */
+  findings(results: Result[], strict = false): void {
+    for (const result of results) this.result(result, !strict && result.known !== undefined);
   }
 
   error(message: string): void {

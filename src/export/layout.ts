@@ -83,6 +83,11 @@ export class Layout {
     return this.harms && this.nodes.some(({ it }) => it.op === op);
   }
 
+  /** Whether stale entries carry marks. */
+  get marks(): boolean {
+    return this.promises(Op.Discards) || this.promises(Op.Protects);
+  }
+
   /** Whether a node loads what is the same in every state. */
   isFixed(node: Node): boolean {
     return node.it.op === Op.Load && only(node.results) !== undefined;

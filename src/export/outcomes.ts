@@ -78,6 +78,7 @@ export function outcomes(shared: Shared, op: Op, a: Value, b: Value): Value[] {
     case Op.Forks:
     case Op.Moves:
     case Op.LazyFrees:
+    case Op.Protects:
       return [0];
     default:
       throw new Error(`instruction ${op} has no Promela form`);

@@ -28,7 +28,7 @@ export function proctype(layout: Layout, thread: number): string[] {
       .sort()
       .map(([name, value]) => `${name[0] === 'b' ? 'byte' : 'WORD'} ${name}${value}`),
     ...(layout.rules ? ['byte held, spinlocks, ranges', 'short range_sum', 'bit range_known'] : []),
-    ...(layout.promises(Op.Discards) ? ['ADDRESS_SET discarding'] : []),
+    ...(layout.marks ? ['ADDRESS_SET discarding'] : []),
     ...(layout.promises(Op.Writes) ? ['byte writing_at', 'WORD writing'] : []),
   ];
   // The thread starts at the top, so its first step goes there.

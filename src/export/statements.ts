@@ -10,7 +10,7 @@ import { always, only, upTo, type Value } from './values';
 
 const MOST_CHOICES = 64;
 const RANGED = [Op.FlushCpus, Op.FlushDevice, Op.RangeStart, Op.RangeEnd];
-const PROMISED_RANGES = [Op.Discards, Op.Revokes, Op.Grants, Op.LazyFrees];
+const PROMISED_RANGES = [Op.Discards, Op.Revokes, Op.Grants, Op.LazyFrees, Op.Protects];
 const PAGED = [Op.GetPage, Op.PutPage, Op.RefCount, Op.MapCount, Op.PageLoad, Op.PageStore];
 
 export const tlbOf = (device: number): string => (device < 0 ? 'CPUS' : `DEVICE(${device})`);
@@ -236,6 +236,8 @@ export class Translation {
         return [`promise_write(AT(${a}), ${b})`];
       case Op.Forks:
         return [`promise_fork(${a}, ${b})`];
+      case Op.Protects:
+        return [`promise_protect(${a}, ${b})`];
       case Op.Moves:
         return [`promise_move(AT(${a}), AT(${b}))`];
       case Op.LazyFrees:

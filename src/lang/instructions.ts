@@ -86,6 +86,7 @@ export const enum Op {
   Forks,
   Moves,
   LazyFrees,
+  Protects,
 }
 
 export interface Primitive {
@@ -138,6 +139,7 @@ export const PRIMITIVES: ReadonlyMap<string, Primitive> = new Map([
   ['promise_grant', primitive(Op.Grants, 'start', 'end', 'prot')],
   ['promise_write', primitive(Op.Writes, 'addr', 'value')],
   ['promise_fork', primitive(Op.Forks, 'parent', 'child')],
+  ['promise_protect', primitive(Op.Protects, 'start', 'end')],
   ['promise_move', primitive(Op.Moves, 'from', 'to')],
   ['promise_lazy_free', primitive(Op.LazyFrees, 'start', 'end')],
 ]);

@@ -25,6 +25,8 @@ export interface Device {
   stickyFaults: boolean;
   /** The TLB fills from a page table of the device's own, which its driver keeps. */
   mirror: boolean;
+  /** The TLB caches a huge page in small pieces, so a flush of one leaves the others. */
+  splinters: boolean;
 }
 
 /** A model's declarations by name, once overrides and edits are applied. */
@@ -141,17 +143,25 @@ function declareVariable(linked: Linked, node: ast.VariableNode): void {
   });
 }
 
+const TRAITS = new Map<string, Exclude<keyof Device, 'name'>>([
+  ['sticky_faults', 'stickyFaults'],
+  ['mirror', 'mirror'],
+  ['splinters', 'splinters'],
+]);
+
 function declareDevice(linked: Linked, node: ast.DeviceNode): void {
   let device = linked.devices.find(({ name }) => name === node.name);
   if (!device) {
     if (linked.devices.length === Limit.Devices)
       fail(node.at, `a model can have ${Limit.Devices} devices`);
-    linked.devices.push((device = { name: node.name, stickyFaults: false, mirror: false }));
+    linked.devices.push(
+      (device = { name: node.name, stickyFaults: false, mirror: false, splinters: false }),
+    );
   }
   for (const { name, at } of node.traits) {
-    if (name === 'sticky_faults') device.stickyFaults = true;
-    else if (name === 'mirror') device.mirror = true;
-    else fail(at, `unknown trait ${name}${suggest(name, ['sticky_faults', 'mirror'])}`);
+    const trait =
+      TRAITS.get(name) ?? fail(at, `unknown trait ${name}${suggest(name, TRAITS.keys())}`);
+    device[trait] = true;
   }
   for (const member of node.members) define(linked.routines, `${node.name}.${member.name}`, member);
 }

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, dirname, join, sep } from 'node:path';
 import { fail, InputError, suggest } from './errors';
-import { isUserKey } from './include';
+import { isUserKey, type Reader } from './include';
 import { parse } from './parse';
 import { compile, type ModelText, type Program } from './program';
 import { resolveScenario, type Scenario } from './scenario';
@@ -55,14 +55,20 @@ function compileFrom(name: string, root: string, folder: string, rootText?: stri
   });
 }
 
-/** Compiles a model from its stored text alone, reading no file. */
-export function compileText({ name, root, files }: ModelText): Program {
-  return compile(name, root, (key, at) => {
+/**
+ * Compiles a model from its stored text alone, reading no file.
+ *
+ * @param scenario The text of the only scenario that will run. What it does not name is left out.
+ */
+export function compileText({ name, root, files }: ModelText, scenario?: string): Program {
+  const words = new Set(scenario?.match(/\w+/g));
+  const read: Reader = (key, at) => {
     if (Object.hasOwn(files, key)) return new Source(key.replace(/^\.\//, ''), files[key]);
     const message = `the stored model has no file ${key}`;
     if (at) fail(at, message);
     throw new InputError(message);
-  });
+  };
+  return compile(name, root, read, scenario === undefined ? undefined : (word) => words.has(word));
 }
 
 /** Reads the text of one `scenario` declaration against a model. */

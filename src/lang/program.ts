@@ -1,4 +1,4 @@
-import type { Routine } from './ast';
+import type { Declaration, Routine } from './ast';
 import { check } from './check';
 import type { Instruction } from './emit';
 import { fail, suggest } from './errors';
@@ -50,7 +50,13 @@ export interface Program {
   registers: number;
 }
 
-export function compile(name: string, root: string, read: Reader): Program {
+/** @param needed Compile only the operations and states that this accepts, and no scenario or mix. */
+export function compile(
+  name: string,
+  root: string,
+  read: Reader,
+  needed?: (name: string) => boolean,
+): Program {
   const { declarations, sources } = expandIncludes(root, read);
   const linked = link(declarations);
   check(linked);
@@ -61,7 +67,7 @@ export function compile(name: string, root: string, read: Reader): Program {
     source,
     variables: [...linked.variables.values()],
     devices: linked.devices,
-    paths: [''],
+    paths: pathNames(linked),
     stepPaths: [],
     operations: new Map(),
     states: new Map(),
@@ -78,9 +84,11 @@ export function compile(name: string, root: string, read: Reader): Program {
     live: [],
     registers: 0,
   };
+  const expanded = new Set<string>();
+  const wanted = ({ name: routine }: Routine): boolean => needed?.(routine) ?? true;
   for (const [key, routine] of linked.routines) {
-    if (routine.kind !== 'op') continue;
-    const entry = append(program, linked, key, routine);
+    if (routine.kind !== 'op' || !wanted(routine)) continue;
+    const entry = append(program, linked, key, routine, expanded);
     const { name, weight = 1 } = routine;
     if (weight > Limit.Weight) fail(routine.at, `a weight goes from 0 to ${Limit.Weight}`);
     program.operations.set(key, {
@@ -95,10 +103,6 @@ export function compile(name: string, root: string, read: Reader): Program {
       entry,
     });
   }
-  const reachable = new Set([
-    ...program.paths,
-    ...program.instructions.flatMap(({ site }) => site.helpers),
-  ]);
   program.setupFrom = program.instructions.length;
   const steps = program.instructions.filter(({ op }) => op >= Op.FirstStep);
   program.stepPaths = [...new Set(steps.map(({ site }) => program.paths[site.path]))];
@@ -106,39 +110,62 @@ export function compile(name: string, root: string, read: Reader): Program {
     if (routine.params.length < 1 || routine.params.length > 2) {
       fail(routine.at, 'a state takes (addr) or (addr, value)');
     }
+    if (!wanted(routine)) continue;
     program.states.set(key, {
       hasValue: routine.params.length === 2,
       huge: routine.huge ?? false,
-      entry: append(program, linked, key, routine),
+      entry: append(program, linked, key, routine, new Set()),
     });
   }
   Object.assign(program, encode(program.instructions));
-  for (const node of own) {
-    if (node.type !== 'routine' && node.type !== 'edit') continue;
-    const kind = node.type === 'routine' ? node.kind : linked.routines.get(node.name)!.kind;
-    if (kind !== 'path' && kind !== 'op') continue;
-    // A misspelt override would leave the stock path in place, and the search would pass.
-    if (!reachable.has(node.name)) {
-      fail(
-        node.at,
-        `no operation calls ${node.name}${suggest(node.name, reachable) || '; declare an op that does'}`,
-      );
-    }
-    if (isUserKey(root) && !program.own.paths.includes(node.name))
-      program.own.paths.push(node.name);
-  }
+  if (needed) return program;
+
+  const paths = ownPaths(linked, own, expanded);
+  if (isUserKey(root)) program.own.paths = paths;
   for (const [key, node] of linked.scenarios)
     program.scenarios.set(key, resolveScenario(program, node));
   program.mixes = resolveMixes(program, [...linked.mixes.values()], source);
   return program;
 }
 
+/** Paths are numbered in order of declaration, so that it makes no difference which are compiled. */
+function pathNames({ routines, states }: Linked): string[] {
+  const named = [...routines, ...states].filter(
+    ([, { kind }]) => kind !== 'helper' && kind !== 'callback',
+  );
+  if (named.length > Limit.Paths)
+    fail(named[Limit.Paths][1].at, `a model can have ${Limit.Paths} paths`);
+  return ['', ...new Set(named.map(([key]) => key))];
+}
+
+/** The paths that the model's own file defines or edits. */
+function ownPaths(linked: Linked, own: Declaration[], expanded: Set<string>): string[] {
+  const names = own.flatMap((node) => {
+    if (node.type !== 'routine' && node.type !== 'edit') return [];
+    const kind = node.type === 'routine' ? node.kind : linked.routines.get(node.name)!.kind;
+    if (kind !== 'path' && kind !== 'op') return [];
+    // A misspelt override would leave the stock path in place, and the search would pass.
+    if (expanded.has(node.name)) return node.name;
+    return fail(
+      node.at,
+      `no operation calls ${node.name}${suggest(node.name, expanded) || '; declare an op that does'}`,
+    );
+  });
+  return [...new Set(names)];
+}
+
 /** Adds a routine's code to the program and returns the index of its first instruction. */
-function append(program: Program, linked: Linked, key: string, routine: Routine): number {
+function append(
+  program: Program,
+  linked: Linked,
+  key: string,
+  routine: Routine,
+  expanded: Set<string>,
+): number {
   const { paths, instructions } = program;
   const pathId = (name: string): number => {
-    if (paths.length > Limit.Paths) fail(routine.at, `a model can have ${Limit.Paths} paths`);
-    return paths.includes(name) ? paths.indexOf(name) : paths.push(name) - 1;
+    expanded.add(name);
+    return paths.indexOf(name);
   };
   const lowered = lower(linked, key, routine, pathId);
   const code = optimise(lowered.instructions);

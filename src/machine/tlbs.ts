@@ -5,7 +5,7 @@ import type { Core } from './core';
 import { Cell, lowestBit } from './memory';
 import { Halt } from './watcher';
 
-/** A stale entry is a page and `Bits.Write`, with these above them. */
+/** A stale entry is a page, `Bits.Write` and `Bits.Huge`, with these beside them. */
 export const enum Stale {
   /** Its frame has been freed since the entry was current. */
   Freed = 1 << 8,
@@ -51,6 +51,9 @@ export class Tlbs {
   readonly mirrors: number;
   private readonly walkers: number;
   private readonly sticky: number;
+  private readonly splintering: number;
+  /** Set once a huge entry has gone stale. Until then, flushes of neighbouring pages commute. */
+  private readonly sawHuge: number;
 
   constructor(private readonly core: Core) {
     const holders = (fits: (device: Device) => boolean): number =>
@@ -61,6 +64,8 @@ export class Tlbs {
     this.mirrors = holders(({ mirror }) => mirror);
     this.walkers = holders(({ mirror }) => !mirror);
     this.sticky = holders(({ stickyFaults }) => stickyFaults);
+    this.sawHuge = core.memory.column('global');
+    this.splintering = holders(({ splinters }) => splinters);
   }
 
   /** The entry in a slot of an address, or 0 past its last. */
@@ -77,7 +82,8 @@ export class Tlbs {
       // Devices are bound to the first address space only.
       const holders = Stale.Cpus | (addr < Limit.Pages ? this.walkers : 0);
       if (this.mirrors !== 0) this.blameForMirrors(addr, from);
-      this.add(addr, cachedForm(from), holders, mark);
+      if (from & Bits.Huge) this.core.memory.set(this.sawHuge, 1);
+      this.add(addr, cachedForm(from) | (from & Bits.Huge), holders, mark);
     }
     if (now === 0) return;
     // An entry that offers nothing beyond the current one cannot be told from it.
@@ -95,6 +101,17 @@ export class Tlbs {
       for (let i = this.count(addr) - 1; i >= 0; i--) {
         if (!this.isInTable(this.entry(addr, i), holder)) this.drop(addr, i, holder);
       }
+    }
+    if (start === end || holder & this.splintering) return;
+    if (start & 1) this.dropHuge(start - 1, holder);
+    if (end & 1) this.dropHuge(end, holder);
+  }
+
+  /** A huge entry goes whole when a flush covers any part of it. */
+  private dropHuge(addr: number, holder: number): void {
+    if (this.core.memory.get(this.sawHuge) === 0) return;
+    for (let i = this.count(addr) - 1; i >= 0; i--) {
+      if (this.entry(addr, i) & Bits.Huge) this.drop(addr, i, holder);
     }
   }
 

@@ -57,6 +57,7 @@ export class MemoryHarms {
     else if (promise === Op.Revokes) this.promises.revoke(a, b, c);
     else if (promise === Op.Grants) this.promises.grant(a, b, c);
     else if (promise === Op.LazyFrees) this.promises.freeLazily(a, b);
+    else if (promise === Op.Protects) this.promises.protect(a, b);
     else if (promise === Op.Moves) this.move(a, b);
     else if (promise === Op.Writes) {
       memory.set(this.writingAt + thread, a + 1);

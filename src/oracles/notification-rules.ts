@@ -19,6 +19,8 @@ export class NotificationRules {
   /** For each address, the entry that was cleared unannounced, and the thread that cleared it. */
   private readonly debt: number;
   private readonly debtor: number;
+  /** Set once a huge entry has been cleared. Until then, a notification looks at its own range alone. */
+  private readonly sawHuge: number;
   private readonly everyByte: number;
   private readonly everyDevice: number;
 
@@ -31,6 +33,7 @@ export class NotificationRules {
     this.owedBy = memory.column('page');
     this.debt = memory.column('addr');
     this.debtor = memory.column('addr');
+    this.sawHuge = memory.column('global');
     // A mirror has its own page table, and the rules are about devices that share the process's.
     const sharing = program.devices.flatMap(({ mirror }, i) => (mirror ? [] : i));
     this.everyByte = sharing.reduce((bits, i) => bits | (1 << (i * Limit.Pages)), 0);
@@ -48,7 +51,11 @@ export class NotificationRules {
       memory.set(cell, memory.get(cell) | (this.everyByte << addr));
     }
     if (was && !will) {
-      memory.set(this.debt + addr, (from & (Bits.Page | Bits.Write)) | this.everyDevice);
+      memory.set(
+        this.debt + addr,
+        (from & (Bits.Page | Bits.Write | Bits.Huge)) | this.everyDevice,
+      );
+      if (from & Bits.Huge) memory.set(this.sawHuge, 1);
       memory.set(this.debtor + addr, threadSet(1 << thread));
     }
     if (!will) return;
@@ -68,7 +75,12 @@ export class NotificationRules {
 
   notified(device: number, start: number, end: number): void {
     if (start >= Limit.Pages) return;
-    const { memory } = this.machine;
+    const { memory, program } = this.machine;
+    // Naming any part of a huge entry announces all of it.
+    if (start < end && memory.get(this.sawHuge) !== 0 && !program.devices[device].splinters) {
+      if (start & 1 && memory.get(this.debt + start - 1) & Bits.Huge) start--;
+      if (end & 1 && memory.get(this.debt + end) & Bits.Huge) end++;
+    }
     for (let addr = start; addr < end; addr++) {
       // The scan below depends on who changes this entry.
       memory.get(Cell.Pte + addr);

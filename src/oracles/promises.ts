@@ -4,18 +4,21 @@ import { bitRange, Cell, lowestBit } from '../machine/memory';
 import { firstSlot } from '../machine/tlbs';
 import { LIVE } from '../machine/watcher';
 
-/** A stale entry's mark: the threads whose discard must outlive it, and these flags. */
+/** A stale entry's mark: the threads whose discard or protection must outlive it, and these flags. */
 const enum Mark {
   /** A discard removed the mapping. Until that returns, the entry may still be used. */
   Discarded = 1 << 16,
   /** A discard that had to outlive it has returned. */
   Revoked = 1 << 17,
+  /** The same for a protection, which leaves it usable for reads. */
+  Protected = 1 << 18,
 }
 
 /** What operations have promised about access: which rights are gone, and from when. */
 export class Promises {
   /** For each thread, the addresses that its current operation discards or takes a right from. */
   private readonly discarding: number;
+  private readonly protecting: number;
   private readonly revokingRead: number;
   private readonly revokingWrite: number;
   /** For each address, the rights that are gone, and the threads that must outlive its entry. */
@@ -28,6 +31,7 @@ export class Promises {
   constructor(private readonly machine: Machine) {
     const { memory } = machine;
     this.discarding = memory.column('thread');
+    this.protecting = memory.column('thread');
     this.revokingRead = memory.column('thread');
     this.revokingWrite = memory.column('thread');
     this.revoked = memory.column('addr');
@@ -47,6 +51,14 @@ export class Promises {
       if ((memory.get(Cell.Pte + addr) & Bits.Present) === 0) continue;
       memory.set(this.doomed + addr, threadSet(memory.get(this.doomed + addr) | (1 << thread)));
     }
+  }
+
+  /** No entry of the range that is stale now may be written through once the thread returns. */
+  protect(start: number, end: number): void {
+    const { thread, addresses } = this.machine;
+    const range = bitRange(start, end) & addresses;
+    this.change(this.protecting + thread, range, 0);
+    for (let rest = range; rest !== 0; rest &= rest - 1) this.markAll(lowestBit(rest), 1 << thread);
   }
 
   revoke(start: number, end: number, prot: number): void {
@@ -108,19 +120,27 @@ export class Promises {
       memory.get(this.revokingRead + thread) |
       memory.get(this.revokingWrite + thread) |
       memory.get(this.freeing + thread);
-    if ((pending | memory.get(this.discarding + thread)) === 0) return;
+    const marked = memory.get(this.discarding + thread) | memory.get(this.protecting + thread);
+    if ((pending | marked) === 0) return;
     this.takeEffect(this.revokingRead + thread, this.revoked, Prot.Read);
     this.takeEffect(this.revokingWrite + thread, this.revoked, Prot.Write);
     this.takeEffect(this.freeing + thread, this.expendable, 1);
-    for (let rest = memory.get(this.discarding + thread); rest !== 0; rest &= rest - 1) {
+    for (let rest = marked; rest !== 0; rest &= rest - 1) {
       const addr = lowestBit(rest);
+      const discards = memory.get(this.discarding + thread) & (1 << addr);
       memory.set(this.doomed + addr, threadSet(memory.get(this.doomed + addr) & ~(1 << thread)));
       for (let i = this.machine.parts.tlbs.count(addr) - 1; i >= 0; i--) {
         const cell = Cell.Mark + firstSlot(addr) + i;
-        if (memory.get(cell) & (1 << thread)) memory.set(cell, threadSet(Mark.Revoked));
+        const mark = memory.get(cell);
+        if (mark & (1 << thread))
+          memory.set(
+            cell,
+            threadSet(discards ? Mark.Revoked : (mark & ~(1 << thread)) | Mark.Protected),
+          );
       }
     }
     memory.set(this.discarding + thread, 0);
+    memory.set(this.protecting + thread, 0);
   }
 
   /** Whether a call that has returned withdrew this access. */
@@ -128,7 +148,7 @@ export class Promises {
     const right = write ? Prot.Write : Prot.Read;
     return (
       (this.machine.memory.get(this.revoked + addr) & right) !== 0 ||
-      this.marked(slot, Mark.Revoked)
+      this.marked(slot, write ? Mark.Revoked | Mark.Protected : Mark.Revoked)
     );
   }
 
@@ -137,7 +157,7 @@ export class Promises {
     return this.marked(slot, Mark.Discarded);
   }
 
-  private marked(slot: number, flag: Mark): boolean {
+  private marked(slot: number, flag: number): boolean {
     return slot !== LIVE && (this.machine.memory.get(Cell.Mark + slot) & flag) !== 0;
   }
 

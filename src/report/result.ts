@@ -23,9 +23,11 @@ export interface Result {
 export const quote = (word: string): string =>
   /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 
+/** @param brief Leave out the timeline, which a replay shows. */
 export function formatResult(
   { model, signature, known, timeline, entry, file }: Result,
   screen: Screen,
+  brief = false,
 ): string[] {
   const { colors, width } = screen;
   const paint = known === undefined ? colors.red : colors.yellow;
@@ -37,15 +39,17 @@ export function formatResult(
     ).map((line) => paint(colors.bold(line))),
     '',
     ...scenario.flatMap((line) => wrap(line.trim(), width, '  ')),
-    '',
-    ...drawTimeline(timeline, screen),
+    ...(brief ? [] : ['', ...drawTimeline(timeline, screen)]),
     '',
     ...wrap(timeline.summary, width).map((line) => colors.bold(line)),
     ...(known === undefined ? [] : wrap(`Known: ${known}`, width)),
     // Not wrapped, so that it can be pasted.
     ...(file === undefined
       ? []
-      : ['To see it again:', printable(`  npx mmufuzz replay ${quote(file)}`)]),
+      : [
+          brief ? 'To see its timeline:' : 'To see it again:',
+          printable(`  npx mmufuzz replay ${quote(file)}`),
+        ]),
   ];
 }
 

@@ -20,6 +20,8 @@ export interface FuzzSettings extends Selection {
   schedulers?: readonly SchedulerName[];
   /** Run this declared scenario every time, and generate none. */
   scenario?: string;
+  /** Generate every scenario, although the model declares some. */
+  generatedOnly?: boolean;
 }
 
 export const DEFAULT_SCHEDULES = 64;
@@ -81,7 +83,8 @@ export class Fuzzer {
     readonly settings: FuzzSettings,
   ) {
     this.sampler = new Sampler(new Runner(program, settings.oracles), settings.schedulers);
-    const names = settings.scenario === undefined ? program.own.scenarios : [settings.scenario];
+    const own = settings.generatedOnly ? [] : program.own.scenarios;
+    const names = settings.scenario === undefined ? own : [settings.scenario];
     this.declared = names.map((name) => program.scenarios.get(name)!);
   }
 

@@ -142,14 +142,26 @@ class Pct extends Priorities {
 
 /**
  * Preempts only where a race can begin: after a page is copied or compared, and after a change,
- * unlock or put that leaves a TLB with a stale entry. Devices usually wait for such a moment.
+ * unlock or put that leaves a TLB with a stale entry. Devices usually wait for such a moment, except
+ * mirrors: they must fill their tables first, and their drivers race at every unlock.
  */
 class Windows extends Priorities {
   private random!: Random;
   private odds = 0;
+  private readonly mirrors: boolean[];
 
   constructor(machine: Machine) {
-    super(machine, [Op.PteSet, Op.SpinUnlock, Op.PutPage, Op.CopyPage, Op.PageLoad]);
+    const mirrors = machine.program.devices.map(({ mirror }) => mirror);
+    const sleepingLocks = mirrors.includes(true) ? [Op.MutexUnlock, Op.UpRead] : [];
+    super(machine, [
+      Op.PteSet,
+      Op.SpinUnlock,
+      Op.PutPage,
+      Op.CopyPage,
+      Op.PageLoad,
+      ...sleepingLocks,
+    ]);
+    this.mirrors = mirrors;
   }
 
   start(random: Random): void {
@@ -159,13 +171,22 @@ class Windows extends Priorities {
     // Low odds reach a window late in a long path; high odds open several at once.
     this.odds = 2 << below(random, 3);
     for (let t = 0; t < machine.threads; t++) {
-      if (machine.deviceOf(t) >= 0 && (priority[t] & 7) !== 0) priority[t] >>= 8;
+      if (machine.deviceOf(t) < 0 || (priority[t] & 7) === 0) continue;
+      priority[t] = this.isMirror(t) && priority[t] & 8 ? priority[t] << 8 : priority[t] >> 8;
     }
+  }
+
+  private isMirror(thread: number): boolean {
+    const device = this.machine.deviceOf(thread);
+    return device >= 0 && this.mirrors[device];
   }
 
   protected drops(): boolean {
     const { machine, random } = this;
     switch (machine.program.code[machine.pc]) {
+      case Op.MutexUnlock:
+      case Op.UpRead:
+        return this.isMirror(machine.thread) && below(random, 4) === 0;
       case Op.PteSet:
       case Op.SpinUnlock:
       case Op.PutPage:

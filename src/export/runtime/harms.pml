@@ -67,7 +67,7 @@ inline harms_access(at, writes, value, freed) {
   if
   :: freed -> REPORT(use_after_free, blamed, 0)
   :: else ->
-    revoked = IS_REVOKED(at, writes) || MARKED(WITHDRAWN);
+    revoked = IS_REVOKED(at, writes) || MARKED(WITHDRAWN) || writes && MARKED(PROTECTED);
     REPORT_IF(revoked, revoked_access, blamed, 0);
     home = HOME(at);
     reaches = HAS(pte[home], PRESENT) && !HAS(pte[home] ^ entry, 63);

@@ -2,9 +2,10 @@
 
 hidden int promise_at, promise_n;
 
-/* A mark holds the threads whose discard must outlive the entry, and these. */
+/* A mark holds the threads whose discard or protection must outlive the entry, and these. */
 #define DISCARDED (1 << THREADS)
 #define WITHDRAWN (2 << THREADS)
+#define PROTECTED (4 << THREADS)
 
 #if DISCARDS
 /* The threads that must outlive each current entry. discarding belongs to each thread. */
@@ -31,6 +32,13 @@ inline promise_discard(start, end) {
   skip
 }
 
+inline promise_protect(start, end) {
+  for (promise_at : 0 .. ADDRS - 1) {
+    if :: WITHIN(promise_at, start, end) -> mark_stale(promise_at, ME) :: else fi
+  };
+  skip
+}
+
 inline discards_change(at) {
   new_mark = doomed[at];
   if :: REMAPS(old_pte, new_pte) -> doomed[at] = 0 :: else fi;
@@ -43,13 +51,18 @@ inline discards_change(at) {
 inline discards_return() {
   for (promise_at : 0 .. ADDRS - 1) { doomed[promise_at] = doomed[promise_at] & ~ME };
   for (promise_n : 0 .. ADDRS * SLOTS - 1) {
-    if :: HAS(stale_mark[promise_n], ME) -> stale_mark[promise_n] = WITHDRAWN :: else fi
+    if
+    :: HAS(stale_mark[promise_n], ME) ->
+      stale_mark[promise_n] = (HAS(discarding, 1 << promise_n / SLOTS) -> WITHDRAWN : stale_mark[promise_n] & ~ME | PROTECTED)
+    :: else
+    fi
   };
   discarding = 0
 }
 #else
 #define IS_DISCARD(at) false
 #define promise_discard(start, end) skip
+#define promise_protect(start, end) skip
 #define discards_change(at) skip
 #define discards_return() skip
 #endif

@@ -37,7 +37,7 @@ inline rules_let_go(at) {
   fi;
   if
   :: !HAS(new_pte, PRESENT) ->
-    cleared[at] = old_pte & (PFN | RW);
+    cleared[at] = old_pte & (PFN | RW | HUGE);
     cleared_by[at] = _pid;
     untold[at] = SHARING
   :: else
@@ -63,9 +63,9 @@ inline rules_change(at) {
   fi
 }
 
-inline rules_notify(device, at) {
+inline rules_notify(device, at, all) {
   if
-  :: at < PAGES ->
+  :: at < PAGES && (all || HAS(cleared[at], HUGE)) ->
     untold[at] = untold[at] & ~(1 << device);
     if :: untold[at] == 0 -> settle(at) :: else fi;
     for (rule_frame : 1 .. FRAMES - 1) { forgive(rule_frame, OWED_BIT(device, at)) };
@@ -118,7 +118,7 @@ inline rules_return() {
 #else
 #define MISUSE_IF(condition) skip
 #define rules_change(at) skip
-#define rules_notify(device, at) skip
+#define rules_notify(device, at, all) skip
 #define rules_free(frame) skip
 #define rules_lock(spins, change) skip
 #define rules_return() skip

@@ -7,7 +7,7 @@ WORD data[HALVES * FRAMES];
 
 /*
  * A TLB may hold the current pte, or any earlier one that it has not been told to drop. Each address
- * keeps those in its first slots: a page number, RW, FREED, and a bit for each TLB that may hold it.
+ * keeps those in its first slots: a page number, WAS_HUGE, RW, FREED, and a bit for each TLB that may hold it.
  */
 #if MIRRORED
 int stale[ADDRS * SLOTS];
@@ -15,6 +15,7 @@ int stale[ADDRS * SLOTS];
 short stale[ADDRS * SLOTS];
 #endif
 #define SLOT(at, n) ((at) * SLOTS + (n))
+#define WAS_HUGE 64
 #define FREED 256
 #define CPUS 512
 #define DEVICE(d) (1024 << (d))

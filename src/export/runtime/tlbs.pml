@@ -52,7 +52,7 @@ inline keep_stale(at) {
     fi
   };
 #endif
-  leaving = CACHED(old_pte);
+  leaving = CACHED(old_pte) | (HAS(old_pte, HUGE) -> WAS_HUGE : 0);
   keep(at, (at < PAGES -> WALKERS : CPUS))
 }
 
@@ -98,28 +98,39 @@ inline tlbs_free(frame) {
   skip
 }
 
-inline flush_address(tlb, at) {
+/* Drops an address's entries, or only its huge ones. */
+inline flush_address(tlb, at, all) {
   tlb_slot = SLOT(at, SLOTS);
   do
   :: tlb_slot > SLOT(at, 0) ->
     tlb_slot--;
-    if :: HAS(stale[tlb_slot], tlb) && !HAS(stale[tlb_slot], IN_TABLE(tlb)) -> drop_slot(tlb) :: else fi
+    if
+    :: HAS(stale[tlb_slot], tlb) && !HAS(stale[tlb_slot], IN_TABLE(tlb)) && (all || HAS(stale[tlb_slot], WAS_HUGE)) -> drop_slot(tlb)
+    :: else
+    fi
   :: else -> break
   od;
   skip
 }
 
+/* A huge entry goes whole when a flush covers any part of it. */
+#define BESIDE(tlb, at, start, end) (HALVES == 2 && !HAS(tlb, SPLINTERS) && (ADDRESS(at) ^ 1) >= (start) && (ADDRESS(at) ^ 1) < (end))
+
 inline flush_cpu_tlbs(start, end) {
   for (tlb_at : 0 .. ADDRS - 1) {
-    if :: WITHIN(tlb_at, start, end) -> flush_address(CPUS, tlb_at) :: else fi
+    covered = WITHIN(tlb_at, start, end);
+    if :: covered || BESIDE(CPUS, tlb_at, start, end) -> flush_address(CPUS, tlb_at, covered) :: else fi
   };
   skip
 }
 
 inline flush_device_tlb(start, end, device) {
   for (tlb_at : 0 .. ADDRS - 1) {
+    covered = WITHIN(tlb_at, start, end);
     if
-    :: WITHIN(tlb_at, start, end) -> flush_address(DEVICE(device), tlb_at); rules_notify(device, tlb_at)
+    :: covered || BESIDE(DEVICE(device), tlb_at, start, end) ->
+      flush_address(DEVICE(device), tlb_at, covered);
+      rules_notify(device, tlb_at, covered)
     :: else
     fi
   };
