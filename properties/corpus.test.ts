@@ -1,13 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
-import { replayEntry, searchAgainst } from '../src/campaign/replay';
+import { replayEntry, signatureOf } from '../src/campaign/replay';
 import { listEntries, readEntry } from '../src/corpus/store';
-import { compileText, loadModel, parseScenario } from '../src/lang/load';
+import { compileText, parseScenario } from '../src/lang/load';
 import { explore } from '../src/search/exhaustive/explore';
 import { countPreemptions, retry, withoutOneSwitch } from '../src/search/preemptions';
 import { Runner } from '../src/search/runner';
 import { withoutOneCall } from '../src/search/smaller';
-import { ROOT } from '../src/testing/cli';
+import { mmufuzz, ROOT } from '../src/testing/cli';
 import { HISTORY } from '../src/testing/history';
 import { MUTANTS } from '../src/testing/mutants';
 import { expectMet } from './support/harness';
@@ -42,22 +42,22 @@ test('no shipped entry can lose an operation or a preemption', () => {
   const tried = { 'an operation removed': 0, 'a switch removed': 0 };
   for (const file of shipped) {
     const entry = readEntry(file);
-    const result = replayEntry(entry);
+    const signature = signatureOf(entry);
     const runner = new Runner(compileText(entry.model, entry.scenario), entry.oracles);
     const scenario = parseScenario(runner.program, entry.scenario);
     for (const smaller of scenario.forbid.length > 0 ? [] : withoutOneCall(scenario)) {
       const { found, cut } = explore(runner, smaller);
-      expect([
+      expect([file, cut, found.filter(({ finding }) => finding.signature === signature)]).toEqual([
         file,
-        cut,
-        found.filter(({ finding }) => finding.signature === result.signature),
-      ]).toEqual([file, undefined, []]);
+        undefined,
+        [],
+      ]);
       tried['an operation removed']++;
     }
     runner.load(scenario);
     const preemptions = countPreemptions(runner, entry.schedule.moves);
     for (const moves of withoutOneSwitch(entry.schedule.moves)) {
-      const kept = retry(runner, result.signature, moves, entry.schedule.loop);
+      const kept = retry(runner, signature, moves, entry.schedule.loop);
       if (kept) expect(countPreemptions(runner, kept.moves)).toBeGreaterThanOrEqual(preemptions);
       tried['a switch removed']++;
     }
@@ -65,7 +65,7 @@ test('no shipped entry can lose an operation or a preemption', () => {
   expectMet(tried);
 });
 
-test('the documented race shows the new B and then the old A, and is gone on linux-6.1', async () => {
+test('the documented race shows the new B and then the old A, and is gone on linux-6.1', () => {
   const [file] = entriesIn('documented-race');
   const { timeline } = replayEntry(readEntry(file));
   expect(timeline.lanes).toHaveLength(6);
@@ -76,11 +76,6 @@ test('the documented race shows the new B and then the old A, and is gone on lin
     expect.stringMatching(/^read\(B\) reads 2 /),
     expect.stringMatching(/^read\(A\) reads 0 .* stale/),
   ]);
-  const { results, doubt } = await searchAgainst(
-    readEntry(file),
-    loadModel('linux-6.1'),
-    undefined,
-    {},
-  );
-  expect([results, doubt]).toEqual([[], undefined]);
+  const against = mmufuzz(ROOT, 'replay', file, '--against', 'linux-6.1', '--json').json();
+  expect(against).toMatchObject({ findings: [], entries: [{ status: 'gone' }] });
 });

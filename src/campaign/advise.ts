@@ -25,6 +25,8 @@ import { describe } from './result';
 export interface AdviceOptions extends Selection {
   /** How many other CPU operations run beside the path. */
   others: number;
+  /** For each operation that sets a path off, how many starting states get every schedule. The rest get random ones. */
+  exhaust: number;
   /** A value of `Date.now()`. */
   deadline: number;
 }
@@ -49,11 +51,13 @@ export function subjects(
   }
   const paths = only === undefined ? changing : [only];
   const triggers = findTriggers(program, paths, selection);
-  // A path that only fills or widens entries has nothing to announce.
+  // A path that only fills or widens entries has nothing to announce. If a user's notifies, it is asked about.
   return paths
     .filter(
       (path) =>
-        only !== undefined || triggers.has(path) || notificationsOf(program, path).length > 0,
+        only !== undefined ||
+        triggers.has(path) ||
+        (program.own.paths.includes(path) && notificationsOf(program, path).length > 0),
     )
     .map((path) => ({ path, triggers: triggers.get(path) ?? [] }));
 }
@@ -66,8 +70,13 @@ export function advise(
   options: AdviceOptions,
 ): Advice {
   const own = program.own.scenarios.map((name) => program.scenarios.get(name)!);
-  const scenarios = [...surroundings(program, triggers, options.others, options), ...own];
-  const judge = new HarmSearch(program, path, scenarios, options.deadline);
+  const around = (list: Trigger[]): Scenario[] =>
+    surroundings(program, list, options.others, options);
+  const isExhausted = ({ way }: Trigger, i: number): boolean =>
+    triggers.slice(0, i).filter((earlier) => earlier.way === way).length < options.exhaust;
+  const scenarios = [...around(triggers.filter(isExhausted)), ...own];
+  const sampled = around(triggers.filter((trigger, i) => !isExhausted(trigger, i)));
+  const judge = new HarmSearch(program, path, scenarios, sampled, options.deadline);
   const advice: Advice = {
     path,
     underLock: null,
@@ -75,6 +84,7 @@ export function advise(
     today: triggers[0]?.today ?? 'none',
     redundant: [],
     scenarios: scenarios.length,
+    sampled: sampled.length,
     states: 0,
   };
   if (triggers.length === 0)
@@ -120,6 +130,7 @@ class HarmSearch {
     program: Program,
     private readonly path: string,
     private readonly scenarios: Scenario[],
+    private readonly sampled: Scenario[],
     private readonly deadline: number,
   ) {
     this.baseline = new Runner(program, 'harms');
@@ -137,7 +148,7 @@ class HarmSearch {
   private sample(sampler: Sampler): Counterexample | undefined {
     const { runner } = sampler;
     let found: Counterexample | undefined;
-    for (const scenario of this.scenarios) {
+    for (const scenario of [...this.scenarios, ...this.sampled]) {
       if (found || Date.now() > this.deadline) break;
       sampler.sample(scenario, 0, SAMPLES, () => {
         const signature = runner.findings.find((finding) =>

@@ -23,6 +23,7 @@ import { interruption, Output } from './output';
 interface Flags extends Selection {
   path?: string;
   others: number;
+  exhaust?: number;
   time?: number;
   workers?: number;
   oracles?: Family;
@@ -37,6 +38,11 @@ export function adviseCommand(): Command {
     .argument('<model>', 'a file or a built-in name')
     .option('--path <name>', 'advise on this path only, and show its counterexample in full')
     .option('--others <n>', 'other CPU operations that run beside the path', integer(0, 3), 1)
+    .option(
+      '--exhaust <n>',
+      'starting states that get every schedule, for each operation (default: 1, or 3 with --path)',
+      integer(1),
+    )
     .addOption(option.ops('use only these CPU operations beside the path'))
     .addOption(option.states())
     .addOption(option.time('give up after this long'))
@@ -51,8 +57,8 @@ export function adviseCommand(): Command {
 
 async function run(model: string, flags: Flags): Promise<void> {
   const output = new Output(flags.json);
-  const { others, ops, states, corpus } = flags;
-  const options = { others, ops, states, deadline: deadlineIn(flags.time) };
+  const { others, exhaust = flags.path === undefined ? 1 : 3, ops, states, corpus } = flags;
+  const options = { others, exhaust, ops, states, deadline: deadlineIn(flags.time) };
   if (flags.oracles === 'rules')
     throw new InputError('advice rests on the harms alone, so --oracles rules does not apply');
   const program = loadModel(model);
@@ -88,7 +94,7 @@ async function run(model: string, flags: Flags): Promise<void> {
   ]);
   output.say(
     `Bounds: each operation and starting state that sets the path off, beside up to ${plural(others, 'other CPU operation')} ` +
-      'and one device operation on the changed page, under every schedule.',
+      `and one device operation on the changed pages; under every schedule from the first ${plural(exhaust, 'starting state')} of each operation (--exhaust), and under random ones from the rest.`,
   );
   const doubts = list.flatMap(({ path, doubt }) => (doubt ? `${path} is undecided` : []));
   if (list.length < jobs.length) doubts.push('the search was interrupted');
@@ -96,7 +102,7 @@ async function run(model: string, flags: Flags): Promise<void> {
   const sentence = [`${countResults(results)} in the model as it stands`, ...doubts].join('; ');
   output.conclude(verdictOf(results, doubts, flags.strict ?? false), `${sentence}.`, results, {
     doubts,
-    bounds: { others },
+    bounds: { others, exhaust },
     advice: list.map(adviceJson),
   });
 }

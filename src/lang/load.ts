@@ -1,9 +1,10 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, dirname, join, sep } from 'node:path';
+import { compile } from './compile';
 import { fail, InputError, suggest } from './errors';
 import { isUserKey, type Reader } from './include';
 import { parse } from './parse';
-import { compile, type ModelText, type Program } from './program';
+import type { ModelText, Program } from './program';
 import { resolveScenario, type Scenario } from './scenario';
 import { Source } from './source';
 import { normalise, readText } from './text';

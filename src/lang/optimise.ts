@@ -38,7 +38,10 @@ export function liveness(code: Instruction[]): { before: bigint[]; after: bigint
 
 export function registersIn(set: bigint): number[] {
   const registers = [];
-  for (let r = 0; set > 0n; r++, set >>= 1n) if (set & 1n) registers.push(r);
+  for (let base = 0; set > 0n; base += 30, set >>= 30n) {
+    for (let word = Number(set & 0x3fffffffn), r = base; word !== 0; word >>= 1, r++)
+      if (word & 1) registers.push(r);
+  }
   return registers;
 }
 

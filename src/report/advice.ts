@@ -17,7 +17,9 @@ export interface Advice {
   harmToday?: Result;
   /** Notifications that can all go together. */
   redundant: { place: string; text: string }[];
+  /** How many scenarios got every schedule, and how many more got random ones. */
   scenarios: number;
+  sampled: number;
   states: number;
   doubt?: string;
 }
@@ -78,7 +80,10 @@ export function adviceNotes(advice: Advice, { width, colors }: Screen): string[]
       'As it stands, it notifies later than any placement tried, and does no harm.',
     ...redundant.map(({ place, text }) => `Redundant: the notification in ${text} (${place})`),
     doubt && `Undecided: ${doubt}.`,
-    `Searched: ${plural(advice.scenarios, 'scenario')}, ${plural(advice.states, 'state')}.`,
+    `Searched: ${plural(advice.scenarios, 'scenario')} under every schedule, in ${plural(advice.states, 'state')}` +
+      (advice.sampled > 0
+        ? `; ${advice.sampled.toLocaleString('en-US')} more under random ones.`
+        : '.'),
   ];
   return [
     '',
@@ -88,7 +93,8 @@ export function adviceNotes(advice: Advice, { width, colors }: Screen): string[]
 }
 
 export function adviceJson(advice: Advice): object {
-  const { path, underLock, latestSafe, today, next, redundant, scenarios, states, doubt } = advice;
+  const { path, underLock, latestSafe, today, next, redundant, scenarios, sampled, states, doubt } =
+    advice;
   const counterexample = next && {
     placement: next.placement,
     ...resultJson(next.result),
@@ -103,6 +109,7 @@ export function adviceJson(advice: Advice): object {
     redundant,
     counterexample: counterexample ?? null,
     scenarios,
+    sampled,
     states,
     doubt: doubt ?? null,
   };

@@ -156,6 +156,7 @@ class Windows extends Priorities {
     super(machine, [
       Op.PteSet,
       Op.SpinUnlock,
+      Op.UpWrite,
       Op.PutPage,
       Op.CopyPage,
       Op.PageLoad,
@@ -189,6 +190,7 @@ class Windows extends Priorities {
         return this.isMirror(machine.thread) && below(random, 4) === 0;
       case Op.PteSet:
       case Op.SpinUnlock:
+      case Op.UpWrite:
       case Op.PutPage:
         return machine.parts.tlbs.anyStale() && below(random, this.odds) === 0;
       case Op.CopyPage:

@@ -75,6 +75,11 @@ export function signatures(model: string, scenario: string, family: Family = 'al
   return found.map(({ finding }) => finding.signature).sort();
 }
 
+/** The same, without the sites. */
+export const kindsOf = (model: string, scenario: string) => [
+  ...new Set(signatures(model, scenario).map((signature) => signature.split(' ')[0])),
+];
+
 /** The message with which an action refuses its input. */
 export function refusal(action: () => unknown) {
   try {

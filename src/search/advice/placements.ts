@@ -1,8 +1,9 @@
+import { entryPoints, withInstructions } from '../../lang/assemble';
 import type { Instruction, Site } from '../../lang/emit';
 import { constant, isJump, NO_TARGET, Op, register } from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
 import { PTL } from '../../lang/link';
-import { withInstructions, type Program } from '../../lang/program';
+import type { Program } from '../../lang/program';
 import { Source } from '../../lang/source';
 import { Bits } from '../../lang/values';
 
@@ -101,9 +102,7 @@ export function placed(program: Program, name: string, placement: Placement): Pr
   const path = program.paths.indexOf(name);
   // The pages that the path has changed and not yet announced, and two registers to work in.
   const [pending, first, second] = [0, 1, 2].map((i) => program.registers + i);
-  const entries = [...stripped.operations.values(), ...stripped.states.values()]
-    .map(({ entry }) => entry)
-    .sort((a, b) => a - b);
+  const entries = entryPoints(stripped);
   const involved = new Set(
     stripped.instructions.flatMap(({ op, site }, i) =>
       changesEntry(op) && site.path === path ? entries.findLast((entry) => entry <= i)! : [],
@@ -137,7 +136,9 @@ export function placed(program: Program, name: string, placement: Placement): Pr
       // the thread that did it may not have told anyone yet.
       const looks =
         it.op === Op.PteGet && (placement === 'after-unlock' || placement === 'range-end');
-      if ((looks || changesEntry(it.op)) && it.site.path === path) {
+      // What a path that it calls changes is its to announce too, or taking out its calls would leave a gap.
+      const own = it.site.path === path;
+      if ((looks && own) || (changesEntry(it.op) && (own || it.site.callers.includes(path)))) {
         list.push(make(Op.Move, first, it.a), { ...it, target: second });
         if (it.target !== NO_TARGET) list.push(make(Op.Move, it.target, register(second)));
         const record = unless(Op.JumpIfAny, register(first), constant(-Limit.Pages), [
@@ -152,7 +153,7 @@ export function placed(program: Program, name: string, placement: Placement): Pr
         list.push(
           ...(looks
             ? record
-            : unless(Op.JumpIfNone, register(second), constant(Bits.Present), record)),
+            : unless(Op.JumpIfNone, register(second), constant(Bits.Maps), record)),
         );
         return placement === 'before-set' ? [...list, ...notify] : list;
       }

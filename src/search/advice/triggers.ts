@@ -19,11 +19,19 @@ export interface Trigger {
   pages: Page[];
   thread: Thread;
   addr: number;
+  /** The other pages whose entries the thread changes. */
+  others: number[];
   today: Today;
+  /** The same for triggers that differ only in their starting states, or in who runs them. */
+  way: string;
 }
 
 /** Runs a thread alone, and says which paths outdated an entry and when each told the devices. */
-function observe(runner: Runner, scenario: Scenario): Map<string, Pick<Trigger, 'addr' | 'today'>> {
+function observe(
+  runner: Runner,
+  scenario: Scenario,
+): Map<string, Omit<Trigger, 'pages' | 'thread' | 'way'>> {
+  const changed = new Set<number>();
   const { machine, program } = runner;
   const changes = new Map<
     string,
@@ -34,6 +42,7 @@ function observe(runner: Runner, scenario: Scenario): Map<string, Pick<Trigger, 
     const { a, b, value } = machine;
     const op: Op = program.code[machine.pc];
     const name = program.paths[machine.path()];
+    if (changesEntry(op) && a < Limit.Pages) changed.add(a);
     if (changesEntry(op) && a < Limit.Pages && value & Bits.Present && !changes.has(name)) {
       changes.set(name, {
         addr: a,
@@ -76,7 +85,10 @@ function observe(runner: Runner, scenario: Scenario): Map<string, Pick<Trigger, 
   return new Map(
     [...changes]
       .filter(([, { outdated }]) => outdated)
-      .map(([name, { addr, today }]) => [name, { addr, today }]),
+      .map(([name, { addr, today }]) => [
+        name,
+        { addr, today, others: [...changed].filter((other) => other !== addr) },
+      ]),
   );
 }
 
@@ -104,16 +116,14 @@ export function findTriggers(
         calls,
       }));
       for (const thread of [...threads, ...deviceThreads(program, pages, callCount)]) {
-        for (const [name, { addr, today }] of observe(runner, assemble(program, pages, [thread]))) {
-          const key = JSON.stringify([
-            name,
-            pages[addr].state,
-            thread.device,
-            thread.calls.map(({ op }) => op),
-          ]);
+        for (const [name, change] of observe(runner, assemble(program, pages, [thread]))) {
+          // Which way a page moves can matter.
+          const downwards = change.others.some((other) => other < change.addr);
+          const way = JSON.stringify([thread.calls.map(({ op }) => op), downwards]);
+          const key = JSON.stringify([name, way, pages[change.addr].state, thread.device]);
           if (!open.includes(name) || seen.has(key)) continue;
           seen.add(key);
-          triggers.set(name, [...(triggers.get(name) ?? []), { pages, thread, addr, today }]);
+          triggers.set(name, [...(triggers.get(name) ?? []), { pages, thread, way, ...change }]);
         }
       }
     }
@@ -121,7 +131,7 @@ export function findTriggers(
   return triggers;
 }
 
-/** Each trigger beside `others` more CPU operations and one device operation, all on the changed page. */
+/** Each trigger beside `others` more CPU operations and one device operation, on the pages that it changes. */
 export function surroundings(
   program: Program,
   triggers: Trigger[],
@@ -130,16 +140,16 @@ export function surroundings(
 ): Scenario[] {
   const { ops } = selected(program, selection);
   return Array.from({ length: others + 1 }, (_, count) => count).flatMap((count) =>
-    triggers.flatMap(({ pages, thread, addr }) => {
-      const onPage = (device: string | undefined, { op, args }: Call): boolean =>
+    triggers.flatMap(({ pages, thread, addr, others: also }) => {
+      const onPage = (page: number, device: string | undefined, { op, args }: Call): boolean =>
         findOperation(program, device, op)!.types.every((type, i) =>
-          type === 'addr' ? args[i] === addr : type !== 'count' || args[i] === 1,
+          type === 'addr' ? args[i] === page : type !== 'count' || args[i] === 1,
         );
       const cpus = callsOf(program, ops, pages)
-        .filter((call) => onPage(undefined, call))
+        .filter((call) => [addr, ...also].some((page) => onPage(page, undefined, call)))
         .map((call) => ({ calls: [call] }));
       const devices = deviceThreads(program, pages, 1).filter(({ device, calls }) =>
-        onPage(device, calls[0]),
+        onPage(addr, device, calls[0]),
       );
       return [...lists(cpus, count, true)].flatMap((chosen) =>
         devices.map((device) => assemble(program, pages, [thread, ...chosen, device])),

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { Op } from '../../lang/instructions';
 import { compileModel, loadModel, parseScenario } from '../../lang/load';
-import { withInstructions } from '../../lang/program';
+import { withInstructions } from '../../lang/assemble';
 import { trials } from '../arbitraries';
 import { Runner } from '../runner';
 import { explore } from './explore';
@@ -49,6 +49,7 @@ const simple = fc.oneof(
     'wait_while(&y, 0);',
     'while (x == 1);',
     'if (!p) p = alloc_page();',
+    'p = alloc_page(); q = p; if (q) put_page(q);',
     'q = p; if (q) { p = 0; put_page(q); }',
     'q = p; if (q) r += page_load(q) == 1;',
     'q = p; if (q) page_store(q, 1);',

@@ -1,0 +1,50 @@
+import { BARE, kindsOf } from '../testing/model';
+
+const locked = (body) => `spin_lock(ptl(addr)); ${body} spin_unlock(ptl(addr));`;
+
+describe('promise_protect', () => {
+  const protect = (after) =>
+    `${BARE} op protect(addr addr) { ${locked('ptep_clear_bits(addr, _PAGE_RW); promise_protect(addr, addr + 1);')} flush(addr); ${after} }`;
+  const beside = (access) => `page A rw; cpu { protect(A); } device { ${access}; }`;
+
+  test('forbids a write through an entry that outlives the operation', () => {
+    expect(kindsOf(protect(''), beside('write(A, 1)'))).toEqual(['revoked-access']);
+  });
+  test('allows a read through it', () =>
+    expect(kindsOf(protect(''), beside('read(A)'))).toEqual([]));
+  test('allows a write before the operation returns', () => {
+    expect(kindsOf(protect('notify(addr);'), beside('write(A, 1)'))).toEqual([]);
+  });
+});
+
+describe('promise_lazy_free', () => {
+  const model = `${BARE}
+    op release(addr addr) { promise_lazy_free(addr, addr + 1); }
+    op zero(addr addr) {
+      page = page_with(0);
+      ${locked('ptep_get_and_clear(addr); flush(addr); notify(addr); set_pte_at(addr, page | RW);')}
+    }`;
+  const kinds = (calls) => kindsOf(model, `page A rw = 1; cpu { ${calls} zero(A); read(A); }`);
+
+  test('lets a page turn to zeros', () => expect(kinds('release(A);')).toEqual([]));
+  test('is needed for that', () => expect(kinds('')).toEqual(['lost-write']));
+  test('ends with a later write', () =>
+    expect(kinds('release(A); write(A, 2);')).toEqual(['lost-write']));
+});
+
+describe('promise_move', () => {
+  const model = (promise) => `${BARE}
+    state none(addr) {}
+    op move(addr addr, addr to) {
+      spin_lock(ptl(to));
+      ${locked(`${promise} set_pte_at(to, ptep_get_and_clear(addr));`)}
+      spin_unlock(ptl(to));
+      flush(addr); notify(addr);
+    }`;
+  const scenario = 'page A rw = 1, B none; cpu { move(A, B); read(B); } device { write(A, 2); }';
+
+  test('carries contents along, and writes through the old address with them', () => {
+    expect(kindsOf(model('promise_move(addr, to);'), scenario)).toEqual([]);
+  });
+  test('is needed for that', () => expect(kindsOf(model(''), scenario)).toContain('lost-write'));
+});
