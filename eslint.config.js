@@ -9,6 +9,10 @@ module.exports = ts.config(
   { languageOptions: { globals: { ...globals.node, ...globals.jest } } },
   // Enums of limits and bit masks repeat values on purpose.
   { rules: { '@typescript-eslint/no-duplicate-enum-values': 'off' } },
+  {
+    files: ['src/report/html/viewer.js', 'browser/*.ts'],
+    languageOptions: { globals: globals.browser },
+  },
   { files: ['**/*.js'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['src/**/*.ts'],

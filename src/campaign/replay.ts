@@ -4,6 +4,7 @@ import { isRule, signature } from '../lang/kinds';
 import { compileText, parseScenario } from '../lang/load';
 import type { Program } from '../lang/program';
 import type { Result } from '../report/result';
+import { NO_STATE } from '../report/state';
 import type { Finding } from '../oracles/finding';
 import type { Family } from '../oracles/oracles';
 import { Runner } from '../search/runner';
@@ -21,6 +22,21 @@ export function replayEntry(entry: Entry): Result | undefined {
     { signature: signatureOf(entry), scenario, schedule: entry.schedule },
     entry,
   );
+}
+
+/** The same for any entry. A real kernel's needs QEMU for a timeline, so it gets its words alone. */
+export function resultOf(entry: Entry): Result | undefined {
+  if (!entry.kernel) return replayEntry(entry);
+  const { kind, sites, summary } = entry.finding;
+  const timeline = { lanes: [], start: [], before: NO_STATE, rows: [], summary };
+  return {
+    model: `Linux ${entry.kernel.release}`,
+    kind,
+    sites,
+    signature: signatureOf(entry),
+    timeline,
+    entry,
+  };
 }
 
 /**

@@ -18,9 +18,9 @@ import {
 import { countResults } from '../report/result';
 import { selected, type Selection } from '../search/selection';
 import { cores, deadlineIn, integer, option } from './options';
-import { interruption, Output } from './output';
+import { interruption, Output, type OutputFlags } from './output';
 
-interface Flags extends Selection {
+interface Flags extends Selection, OutputFlags {
   path?: string;
   others: number;
   exhaust?: number;
@@ -28,8 +28,6 @@ interface Flags extends Selection {
   workers?: number;
   oracles?: Family;
   corpus: string;
-  strict?: boolean;
-  json?: boolean;
 }
 
 export function adviseCommand(): Command {
@@ -50,13 +48,14 @@ export function adviseCommand(): Command {
     .addOption(option.oracles('advice always rests on the harms alone'))
     .addOption(option.corpus())
     .addOption(option.strict())
+    .addOption(option.junit())
     .addOption(option.json())
     .addHelpText('after', '\nExample:\n  mmufuzz advise linux-6.1 --path wp_page_copy')
     .action(run);
 }
 
 async function run(model: string, flags: Flags): Promise<void> {
-  const output = new Output(flags.json);
+  const output = new Output(flags);
   const { others, exhaust = flags.path === undefined ? 1 : 3, ops, states, corpus } = flags;
   const options = { others, exhaust, ops, states, deadline: deadlineIn(flags.time) };
   if (flags.oracles === 'rules')
@@ -78,7 +77,7 @@ async function run(model: string, flags: Flags): Promise<void> {
   await runJobs(program, 'advise', jobs, take, { workers, signal });
 
   const results = list.flatMap(({ harmToday }) => harmToday ?? []);
-  output.findings(results, flags.strict);
+  output.findings(results);
   for (const { next } of flags.path === undefined ? [] : list) {
     if (next)
       output.result({

@@ -11,20 +11,18 @@ import { countResults } from '../report/result';
 import type { Bounds } from '../search/combinations';
 import { describeCoverage, unreachedPaths } from '../search/coverage';
 import { cores, deadlineIn, integer, option } from './options';
-import { interruption, Output } from './output';
+import { interruption, Output, type OutputFlags } from './output';
 
 const BOUND_FLAGS = ['threads', 'pages', 'calls', 'ops', 'states'] as const;
 const MEGABYTE = 2 ** 20;
 
-interface Flags extends Partial<Bounds> {
+interface Flags extends Partial<Bounds>, OutputFlags {
   scenario?: string;
   time?: number;
   memory?: number;
   workers?: number;
   oracles?: Family;
   corpus: string;
-  strict?: boolean;
-  json?: boolean;
 }
 
 export function checkCommand(): Command {
@@ -62,6 +60,7 @@ export function checkCommand(): Command {
     .addOption(option.oracles())
     .addOption(option.corpus())
     .addOption(option.strict())
+    .addOption(option.junit())
     .addOption(option.json())
     .addHelpText(
       'after',
@@ -71,7 +70,7 @@ export function checkCommand(): Command {
 }
 
 async function run(model: string, flags: Flags): Promise<void> {
-  const output = new Output(flags.json);
+  const output = new Output(flags);
   const deadline = deadlineIn(flags.time);
   const program = loadModel(model);
   const {
@@ -111,7 +110,7 @@ async function run(model: string, flags: Flags): Promise<void> {
   });
 
   const { results, doubts, reached } = checked;
-  output.findings(results, strict);
+  output.findings(results);
   for (const one of checked.declared) {
     output.say(
       `${one.name}: ${one.complete ? 'every schedule searched, in' : 'stopped after'} ${plural(one.states, 'state')}.`,

@@ -2,7 +2,7 @@ import type { Verdict } from '../campaign/result';
 import { listEntries } from '../corpus/store';
 import { InputError } from '../lang/errors';
 import type { Result } from '../report/result';
-import { EXIT, type Output } from './output';
+import { EXIT, JUNIT_OUTCOMES, type Output } from './output';
 
 const VERDICTS = {
   reproduced: 'pass',
@@ -19,6 +19,12 @@ export interface Outcome {
   status: keyof typeof VERDICTS;
   message: string;
   results: Result[];
+}
+
+/** What is wrong with an entry, naming its file once. Any other error is passed on. */
+export function complaint(file: string, error: unknown): string {
+  if (!(error instanceof InputError)) throw error;
+  return error.message.includes(file) ? error.message : `${file}: ${error.message}`;
 }
 
 /**
@@ -44,8 +50,7 @@ export async function replayEach(
       }
       output.say(`${file}: ${outcome.message}`);
     } catch (error) {
-      if (!(error instanceof InputError)) throw error;
-      const message = error.message.includes(file) ? error.message : `${file}: ${error.message}`;
+      const message = complaint(file, error);
       output.error(message);
       outcomes.push({ file, status: 'unreadable', message, results: [] });
     }
@@ -67,6 +72,11 @@ export async function replayEach(
     {
       entries: outcomes.map(({ file, status, message }) => ({ file, status, message })),
     },
+    outcomes.map(({ file, status, message }) => ({
+      name: file,
+      outcome: JUNIT_OUTCOMES[VERDICTS[status]],
+      message,
+    })),
   );
   if (outcomes.some(({ status }) => status === 'unreadable')) process.exitCode = EXIT.usage;
 }

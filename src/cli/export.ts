@@ -33,12 +33,12 @@ export function exportCommand(): Command {
 }
 
 function run(model: string, { scenario, oracles = 'all', output: file, json }: Flags): void {
-  const output = new Output(json);
+  const output = new Output({ json });
   const program = loadModel(model);
   const name = scenario ?? [...program.own.scenarios, ...program.scenarios.keys()].at(0);
   if (name === undefined) throw new InputError(`${model} has no scenario to export; declare one`);
   const promela = toPromela(program, findScenario(program, name), oracles);
-  if (file === undefined) output.lines([promela.trimEnd()]);
+  if (file === undefined) output.verbatim(promela.trimEnd());
   else {
     writeAtomically(file, promela);
     output.say(`Wrote scenario ${name} to ${file}. Its first lines say how to verify it.`);

@@ -11,15 +11,16 @@ import { checkWritable } from '../corpus/store';
 import { plural } from '../lang/errors';
 import { loadModel } from '../lang/load';
 import type { Family } from '../oracles/oracles';
+import { htmlReport } from '../report/html/page';
 import { countResults } from '../report/result';
 import { describeCoverage, unreachedPaths } from '../search/coverage';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
 import { cores, integer, newSeed, option, seconds, shard } from './options';
-import { interruption, Output } from './output';
+import { interruption, Output, type OutputFlags } from './output';
 
 const STOCK = ['linux-6.1', 'linux-6.12'];
 
-interface Flags {
+interface Flags extends OutputFlags {
   seed?: number;
   runs?: number;
   time?: number;
@@ -33,8 +34,7 @@ interface Flags {
   workers?: number;
   shard?: { index: number; count: number };
   corpus: string;
-  strict?: boolean;
-  json?: boolean;
+  report?: string;
 }
 
 export function fuzzCommand(): Command {
@@ -75,6 +75,8 @@ export function fuzzCommand(): Command {
     .addOption(option.oracles())
     .addOption(option.corpus())
     .addOption(option.strict())
+    .option('--report <file>', 'also write the findings and the coverage as an HTML page')
+    .addOption(option.junit())
     .addOption(option.json())
     .addHelpText(
       'after',
@@ -84,7 +86,7 @@ export function fuzzCommand(): Command {
 }
 
 async function run(models: string[], flags: Flags): Promise<void> {
-  const output = new Output(flags.json);
+  const output = new Output(flags);
   const {
     seed = newSeed(),
     oracles = 'all',
@@ -130,30 +132,26 @@ async function run(models: string[], flags: Flags): Promise<void> {
         ),
     });
     campaigns.push(campaign);
-    output.findings(campaign.results, flags.strict);
+    output.findings(campaign.results);
     output.say(summarise(campaign));
   }
 
   const results = campaigns.flatMap((campaign) => campaign.results);
   const doubts = [...new Set(campaigns.flatMap((campaign) => campaign.doubts))];
   const verdict = verdictOf(results, doubts, flags.strict ?? false);
-  output.conclude(
-    verdict,
-    `${[countResults(results), ...doubts].join('; ')} (--seed ${seed}).`,
-    results,
-    {
-      seed,
-      doubts,
-      explored: campaigns.map(({ program, tally: { scenarios, schedules, steps, reached } }) => ({
-        model: program.text.name,
-        scenarios,
-        schedules,
-        steps,
-        reached,
-        unreached: unreachedPaths(program, reached),
-      })),
-    },
+  const explored = campaigns.map(
+    ({ program, tally: { scenarios, schedules, steps, reached } }) => ({
+      model: program.text.name,
+      scenarios,
+      schedules,
+      steps,
+      reached,
+      unreached: unreachedPaths(program, reached),
+    }),
   );
+  const sentence = `${[countResults(results), ...doubts].join('; ')} (--seed ${seed}).`;
+  output.conclude(verdict, sentence, results, { seed, doubts, explored });
+  output.save(flags.report, () => htmlReport(results, [{ verdict, seed, doubts, explored }]));
 }
 
 /** Whether a model's run lasts long enough to repay the second that workers take to warm up. */

@@ -16,12 +16,12 @@ import { countResults } from '../report/result';
 import type { Selection } from '../search/selection';
 import { replayEach } from './entries';
 import { deadlineIn, integer, newSeed, option } from './options';
-import { interruption, Output } from './output';
+import { interruption, Output, type OutputFlags } from './output';
 
 const DEFAULT_RUNS = 200;
 const MODELS = { invalidate_range: 'linux-6.1', arch_invalidate_secondary_tlbs: 'linux-6.12' };
 
-interface Flags extends Selection {
+interface Flags extends Selection, OutputFlags {
   debian?: '6.1' | '6.12';
   image?: string;
   headers?: string;
@@ -35,8 +35,6 @@ interface Flags extends Selection {
   time?: number;
   oracles?: Family;
   corpus: string;
-  strict?: boolean;
-  json?: boolean;
 }
 
 export function kernelCommand(): Command {
@@ -71,13 +69,14 @@ export function kernelCommand(): Command {
     .addOption(option.oracles())
     .addOption(option.corpus())
     .addOption(option.strict())
+    .addOption(option.junit())
     .addOption(option.json())
     .addHelpText('after', '\nExample:\n  mmufuzz kernel --debian 6.12 --runs 1000')
     .action(run);
 }
 
 async function run(flags: Flags): Promise<void> {
-  const output = new Output(flags.json);
+  const output = new Output(flags);
   const { debian, image, headers, modules } = flags;
   const kernel = debian ?? (image && headers ? { image, headers, modules } : undefined);
   if (!kernel)

@@ -11,7 +11,7 @@ export function modelsCommand(): Command {
     .addOption(option.json())
     .addHelpText('after', '\nExample:\n  mmufuzz models linux-6.12')
     .action((name: string | undefined, { json }: { json?: boolean }) => {
-      const output = new Output(json);
+      const output = new Output({ json });
       const models = name === undefined ? list(output) : [detail(output, loadModel(name))];
       output.object({ verdict: 'pass', seed: null, findings: [], models });
     });

@@ -55,5 +55,6 @@ export const option = {
   ops: (what = 'use only these CPU operations') =>
     new Option('--ops <names>', `${what}, with commas between`).argParser(names),
   states: () => new Option('--states <names>', 'start pages only in these states').argParser(names),
+  junit: () => new Option('--junit <file>', 'also write the verdict as JUnit XML'),
   json: () => new Option('--json', 'print one JSON object and nothing else'),
 } satisfies Record<string, (what: string) => Option>;

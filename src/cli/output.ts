@@ -1,9 +1,23 @@
+import { dirname } from 'node:path';
 import picocolors from 'picocolors';
 import type { Verdict } from '../campaign/result';
-import { formatResult, resultJson, type Result } from '../report/result';
+import { checkWritable, writeAtomically } from '../corpus/store';
+import { InputError } from '../lang/errors';
+import { junit, type TestCase } from '../report/junit';
+import { plainText } from '../report/plain';
+import { formatResult, resultJson, titleOf, type Result } from '../report/result';
 import { printable, wrap, type Screen } from '../report/terminal';
 
 export const EXIT = { pass: 0, fail: 1, usage: 2, inconclusive: 3 } as const;
+
+export const JUNIT_OUTCOMES = { pass: undefined, fail: 'failure', inconclusive: 'error' } as const;
+
+export interface OutputFlags {
+  json?: boolean;
+  /** A file for the verdict as JUnit XML. */
+  junit?: string;
+  strict?: boolean;
+}
 
 const { stdout, stderr, env } = process;
 const PROGRESS_MS = 100;
@@ -21,7 +35,12 @@ export class Output {
   private progressAt = Date.now() + 3 * PROGRESS_MS;
   private progressShown = false;
 
-  constructor(private readonly json = false) {}
+  private readonly json: boolean;
+
+  constructor(private readonly flags: OutputFlags) {
+    this.json = flags.json ?? false;
+    if (flags.junit !== undefined) checkWritable(dirname(flags.junit));
+  }
 
   lines(lines: string[]): void {
     this.clearProgress();
@@ -43,8 +62,22 @@ export class Output {
   }
 
   /** What a search found. A known finding that does not fail the run gets no timeline. */
-  findings(results: Result[], strict = false): void {
-    for (const result of results) this.result(result, !strict && result.known !== undefined);
+  findings(results: Result[]): void {
+    for (const result of results) this.result(result, this.isExcused(result));
+  }
+
+  private isExcused({ known }: Result): boolean {
+    return !this.flags.strict && known !== undefined;
+  }
+
+  private testCase(result: Result): TestCase {
+    const outcome = this.isExcused(result) ? 'skipped' : 'failure';
+    return {
+      name: titleOf(result),
+      outcome,
+      message: result.timeline.summary,
+      details: plainText(result),
+    };
   }
 
   error(message: string): void {
@@ -65,8 +98,18 @@ export class Output {
     if (this.json) stdout.write(`${JSON.stringify(value, null, 2)}\n`);
   }
 
-  /** Prints the verdict, in words or as JSON, and sets the exit code. */
-  conclude(verdict: Verdict, sentence: string, results: Result[], fields: object = {}): void {
+  /**
+   * Prints the verdict, in words or as JSON, and sets the exit code.
+   *
+   * @param cases For JUnit, in place of one case for each finding.
+   */
+  conclude(
+    verdict: Verdict,
+    sentence: string,
+    results: Result[],
+    fields: object = {},
+    cases?: TestCase[],
+  ): void {
     const { colors, width } = this.screen;
     const paint = { pass: colors.green, fail: colors.red, inconclusive: colors.yellow }[verdict];
     const word = verdict.toUpperCase();
@@ -76,6 +119,21 @@ export class Output {
     const unsaved = new Set(results.flatMap((result) => result.unsaved ?? []));
     for (const message of unsaved) this.error(message);
     process.exitCode = unsaved.size > 0 ? EXIT.usage : EXIT[verdict];
+    const overall = { name: 'verdict', outcome: JUNIT_OUTCOMES[verdict], message: sentence };
+    this.save(this.flags.junit, () =>
+      junit('mmufuzz', [...(cases ?? results.map((result) => this.testCase(result))), overall]),
+    );
+  }
+
+  /** Writes a file that a flag has asked for. A failure is reported, and loses nothing else. */
+  save(file: string | undefined, text: () => string): void {
+    try {
+      if (file !== undefined) writeAtomically(file, text());
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      this.error(error.message);
+      process.exitCode = EXIT.usage;
+    }
   }
 
   private clearProgress(): void {

@@ -8,16 +8,15 @@ import type { Program } from '../lang/program';
 import type { Family } from '../oracles/oracles';
 import { replayEach, type Outcome } from './entries';
 import { deadlineIn, option } from './options';
-import { interruption, Output } from './output';
+import { interruption, Output, type OutputFlags } from './output';
 
 const DEFAULT_SECONDS = 60;
 
-interface Flags {
+interface Flags extends OutputFlags {
   against?: string;
   time?: number;
   oracles?: Family;
   corpus?: string;
-  json?: boolean;
 }
 
 export function replayCommand(): Command {
@@ -30,13 +29,14 @@ export function replayCommand(): Command {
     )
     .addOption(option.oracles("with --against: judge by these (default: the entry's)"))
     .option('--corpus <dir>', 'with --against: save what is found here')
+    .addOption(option.junit())
     .addOption(option.json())
     .addHelpText('after', '\nExample:\n  mmufuzz replay corpus/mutants --against linux-6.12')
     .action(run);
 }
 
 async function run(paths: string[], flags: Flags): Promise<void> {
-  const output = new Output(flags.json);
+  const output = new Output(flags);
   const needless = (['time', 'oracles', 'corpus'] as const).find(
     (name) => flags[name] !== undefined,
   );

@@ -1,10 +1,11 @@
 import { createHash } from 'node:crypto';
 import { basename } from 'node:path';
 import { z } from 'zod';
-import { InputError } from '../lang/errors';
+import { fail, InputError } from '../lang/errors';
 import { KINDS, type Kind } from '../lang/kinds';
 import { Limit } from '../lang/limits';
 import type { ModelText } from '../lang/program';
+import { Source } from '../lang/source';
 import { FAMILIES, type Family } from '../oracles/oracles';
 import {
   choiceOf,
@@ -31,8 +32,6 @@ export interface Entry {
   model: ModelText;
 }
 
-const MAX_STEPS = 1_000_000;
-
 const turns = z
   .array(
     z.object({
@@ -40,13 +39,13 @@ const turns = z
         .int()
         .min(0)
         .max(Limit.Threads - 1),
-      steps: z.int().min(1).max(MAX_STEPS),
+      steps: z.int().min(1).max(Limit.Steps),
       choice: z.int().min(0).max(LAST_CHOICE).optional(),
     }),
   )
   .refine(
-    (list) => list.reduce((sum, { steps }) => sum + steps, 0) <= MAX_STEPS,
-    `more than ${MAX_STEPS} steps`,
+    (list) => list.reduce((sum, { steps }) => sum + steps, 0) <= Limit.Steps,
+    `more than ${Limit.Steps} steps`,
   );
 type Turns = z.infer<typeof turns>;
 
@@ -122,17 +121,36 @@ export function formatEntry(entry: Entry): string {
   return `${JSON.stringify(data, null, 2).replace(/\{\n\s+"thread": [^}]*\}/g, oneLine)}\n`;
 }
 
+/** What a web page makes of spaces is no space to JSON. Those within strings are kept. */
+function withPlainSpaces(text: string): string {
+  let inString = false;
+  return text.replace(/\\.|"|[\u00a0\u202f\u3000]/g, (found) => {
+    if (found === '"') inString = !inString;
+    return inString || /^["\\]/.test(found) ? found : ' ';
+  });
+}
+
 /** @param name The file's name, for messages. */
-export function parseEntry(name: string, text: string): Entry {
-  let json: unknown;
+export function parseJson(name: string, text: string): unknown {
   try {
-    json = JSON.parse(text);
+    return JSON.parse(withPlainSpaces(text));
   } catch (error) {
+    const { message } = error as Error;
     const cause = /^\s*(\{|$)/.test(text)
       ? 'the entry is truncated or damaged'
       : 'this is not a corpus entry';
-    throw new InputError(`${name}: ${cause} (${(error as Error).message})`);
+    const offset = Number(
+      / position (\d+)/.exec(message)?.[1] ?? (/end of/.test(message) ? text.length : NaN),
+    );
+    if (Number.isNaN(offset)) throw new InputError(`${name}: ${cause} (${message})`);
+    return fail(
+      { source: new Source(name, text), offset },
+      `${cause} (${message.replace(/ (in JSON )?at position.*/, '')})`,
+    );
   }
+}
+
+export function toEntry(name: string, json: unknown): Entry {
   const version = z.object({ format: z.number() }).safeParse(json).data?.format;
   if (version === undefined)
     throw new InputError(`${name}: this is not a corpus entry (it has no "format" number)`);
@@ -156,6 +174,9 @@ export function parseEntry(name: string, text: string): Entry {
     model: { ...model, files: mapValues(model.files, (list) => list.join('\n')) },
   };
 }
+
+export const parseEntry = (name: string, text: string): Entry =>
+  toEntry(name, parseJson(name, text));
 
 /** The same for every counterexample of one signature on one model text, and for no other. */
 export function entryName({ finding, model, kernel: real }: Entry): string {

@@ -3,6 +3,7 @@ import {
   accessSync,
   constants,
   existsSync,
+  linkSync,
   mkdirSync,
   readdirSync,
   renameSync,
@@ -12,11 +13,12 @@ import {
 } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { InputError } from '../lang/errors';
+import { Limit } from '../lang/limits';
 import { readText, withFile } from '../lang/text';
 import { entryName, formatEntry, parseEntry, type Entry } from './entry';
 
 export function readEntry(path: string): Entry {
-  return parseEntry(path, readText(path));
+  return parseEntry(path, readText(path, Limit.EntryBytes));
 }
 
 /** The files given, and the `.json` files anywhere under the folders given. */
@@ -38,28 +40,47 @@ export function checkWritable(folder: string): void {
   let existing = resolve(folder);
   while (!existsSync(existing)) existing = dirname(existing);
   if (!statSync(existing).isDirectory())
-    throw new InputError(`cannot keep a corpus in ${folder}: it is not a folder`);
+    throw new InputError(`cannot write in ${folder}: it is not a folder`);
   withFile('write to', folder, () => accessSync(existing, constants.W_OK));
 }
 
-/** Writes a file so that a reader, or a crash, sees all of it or none. */
-export function writeAtomically(path: string, text: string): void {
+/**
+ * Writes a file so that a reader, or a crash, sees all of it or none.
+ *
+ * @param place Puts the finished temporary file at the path.
+ */
+export function writeAtomically(path: string, text: string, place = renameSync): void {
   const temporary = join(dirname(path), `.${randomUUID()}.tmp`);
   withFile('write', path, () => {
+    // A rename would replace a device or a pipe, such as /dev/stdout, and not write to it.
+    const existing = statSync(path, { throwIfNoEntry: false });
+    if (existing && !existing.isFile()) return writeFileSync(path, text);
     mkdirSync(dirname(path), { recursive: true });
     try {
       writeFileSync(temporary, text, { flush: true });
-      renameSync(temporary, path);
+      place(temporary, path);
     } finally {
       rmSync(temporary, { force: true });
     }
   });
 }
 
+/** Like a rename that never replaces a file, where the file system has hard links. */
+const placeIfAbsent: typeof renameSync = (temporary, path) => {
+  try {
+    linkSync(temporary, path);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'EEXIST') renameSync(temporary, path);
+  }
+};
+
 /** Stores an entry, unless the folder has the same finding minimised already. Returns its path. */
 export function saveEntry(folder: string, entry: Entry): string {
   const path = join(folder, entryName(entry));
-  if (!isMinimised(path)) writeAtomically(path, formatEntry(entry));
+  // Another run may store its minimised entry between the look and the write.
+  const yields = !entry.minimised && !existsSync(path);
+  if (!isMinimised(path))
+    writeAtomically(path, formatEntry(entry), yields ? placeIfAbsent : renameSync);
   return path;
 }
 

@@ -4,6 +4,7 @@ import { Bits, pageOf } from '../lang/values';
 import { holderBit, Stale } from '../machine/tlbs';
 import { mappings, staleEntries } from '../report/effects';
 import { Names } from '../report/names';
+import { viewOf } from '../report/state';
 import type { Row, Timeline } from '../report/timeline';
 import type { Snapshot } from '../search/trace';
 import type { GuestEvent } from './protocol';
@@ -45,7 +46,7 @@ export function kernelTimeline(
 
   let before =
     events.length > 0 ? snapshot(events[0]) : { ptes: [], stale: [], frames: [], ptlHolders: 0 };
-  const start = mappings(before, names, scenario.pages.length);
+  const first = { start: mappings(before, names), before: viewOf(before, names) };
   const calls = scenario.threads.map(() => 0);
   const rows = events.slice(0, last + 1).flatMap((event, index): Row[] => {
     const after = snapshot(event);
@@ -64,7 +65,7 @@ export function kernelTimeline(
         text,
         effects: [...effects, ...more],
         fault: index === last,
-        after,
+        after: viewOf(after, names),
       },
     ];
     switch (event.event) {
@@ -102,5 +103,5 @@ export function kernelTimeline(
     }
   });
   const foreign = rows.some(({ thread }) => thread === scenario.threads.length);
-  return { lanes: [...names.threads, ...(foreign ? ['other'] : [])], start, rows, summary };
+  return { lanes: [...names.threads, ...(foreign ? ['other'] : [])], ...first, rows, summary };
 }

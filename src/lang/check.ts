@@ -2,8 +2,9 @@ import { assignedNames, blocksOf, flatten } from './ast';
 import type { Call, Expression, Name, Routine, Statement } from './ast';
 import { fail, plural, suggest } from './errors';
 import { checkedNumber } from './evaluate';
+import { callHint } from './hints';
 import { PRIMITIVES } from './instructions';
-import { PAGE_COUNT, PTL, type Linked } from './link';
+import { callbacksOf, PAGE_COUNT, PTL, type Linked } from './link';
 
 /** Where a statement stands in its routine. */
 interface Context {
@@ -70,9 +71,7 @@ class Checker {
         const { name } = node.callback;
         const label = flatten(node.body).find(({ type }) => type === 'label');
         if (label) fail(label.at, 'a label cannot stand inside for_each_subscriber');
-        const found = [...this.linked.routines.values()].filter(
-          (routine) => routine.kind === 'callback' && routine.name === name,
-        );
+        const found = callbacksOf(this.linked, name).map((key) => this.linked.routines.get(key)!);
         context = { ...context, inLoop: true, callbacks: new Map([[name, found]]) };
         break;
       }
@@ -158,6 +157,6 @@ class Checker {
 
   private unknownCall(name: string): string {
     const known = [...PRIMITIVES.keys(), ...this.linked.routines.keys()];
-    return `unknown path or helper ${name}${suggest(name, known)}`;
+    return `unknown path or helper ${name}${callHint(name) ?? suggest(name, known)}`;
   }
 }

@@ -49,10 +49,11 @@ export function compile(
     registers: 0,
   };
   const expanded = new Set<string>();
+  const budget = { left: Limit.Instructions };
   const wanted = ({ name: routine }: Routine): boolean => needed?.(routine) ?? true;
   for (const [key, routine] of linked.routines) {
     if (routine.kind !== 'op' || !wanted(routine)) continue;
-    const entry = append(program, linked, key, routine, expanded);
+    const entry = append(program, linked, key, routine, expanded, budget);
     const { name, weight = 1 } = routine;
     if (weight > Limit.Weight) fail(routine.at, `a weight goes from 0 to ${Limit.Weight}`);
     program.operations.set(key, {
@@ -78,7 +79,7 @@ export function compile(
     program.states.set(key, {
       hasValue: routine.params.length === 2,
       huge: routine.huge ?? false,
-      entry: append(program, linked, key, routine, new Set()),
+      entry: append(program, linked, key, routine, new Set(), budget),
     });
   }
   program.code = encode(program.instructions);
@@ -125,13 +126,14 @@ function append(
   key: string,
   routine: Routine,
   expanded: Set<string>,
+  budget: { left: number },
 ): number {
   const { paths, instructions } = program;
   const pathId = (name: string): number => {
     expanded.add(name);
     return paths.indexOf(name);
   };
-  const lowered = lower(linked, key, routine, pathId);
+  const lowered = lower(linked, key, routine, pathId, budget);
   const code = optimise(lowered.instructions);
   const entry = instructions.length;
   for (const it of shifted(code, entry)) instructions.push(it);

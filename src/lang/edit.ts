@@ -1,19 +1,30 @@
 import { blocksOf, flatten, type Edit, type Routine, type Statement } from './ast';
 import { fail } from './errors';
+import { Limit } from './limits';
+import { depthOf } from './nesting';
 
-const shape = (statement: Statement): string =>
-  JSON.stringify(statement, (key, value: unknown) => (key === 'at' ? undefined : value));
+/** Whether two syntax trees are alike, wherever they stand. */
+function same(a: unknown, b: unknown): boolean {
+  if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return a === b;
+  const [left, right] = [a, b] as Record<string, unknown>[];
+  if (left.type !== right.type || left.length !== right.length) return false;
+  return Object.keys({ ...left, ...right }).every(
+    (key) => key === 'at' || same(left[key], right[key]),
+  );
+}
 
 /** Replaces the one run of statements in a routine that an `edit` names. */
 export function applyEdit(routine: Routine, edit: Edit): void {
   if (edit.from.length === 0) fail(edit.at, 'an edit needs at least one statement to replace');
-  const wanted = edit.from.map(shape);
-  const matches = [routine.body, ...flatten(routine.body).flatMap(blocksOf)].flatMap((block) => {
-    const shapes = block.map(shape);
-    return shapes.flatMap((_, start) =>
-      wanted.every((text, i) => shapes[start + i] === text) ? [{ block, start }] : [],
-    );
-  });
+  if (edit.from.length > Limit.Edits)
+    fail(edit.at, `an edit can replace ${Limit.Edits} statements`);
+  const matches: { block: Statement[]; start: number }[] = [];
+  for (const block of [routine.body, ...flatten(routine.body).flatMap(blocksOf)]) {
+    for (let start = 0; start + edit.from.length <= block.length; start++) {
+      if (edit.from.every((statement, i) => same(statement, block[start + i])))
+        matches.push({ block, start });
+    }
+  }
   if (matches.length === 0) fail(edit.from[0].at, `${edit.name} has no such statements`);
   if (matches.length > 1) {
     fail(
@@ -21,5 +32,8 @@ export function applyEdit(routine: Routine, edit: Edit): void {
       `${edit.name} has this ${matches.length} times; add a neighbouring statement`,
     );
   }
-  matches[0].block.splice(matches[0].start, wanted.length, ...edit.to);
+  const [{ block, start }] = matches;
+  const rest = block.splice(start).slice(edit.from.length);
+  for (const statement of [...edit.to, ...rest]) block.push(statement);
+  depthOf(routine);
 }

@@ -38,19 +38,28 @@ export class Emitter {
   registers = 0;
   private readonly jumps: [Instruction, Label][] = [];
 
+  /** @param budget What is left for the whole model. */
+  constructor(private readonly budget: { left: number }) {}
+
   allocate(count = 1): number {
     this.top += count;
     this.registers = Math.max(this.registers, this.top);
     return this.top - count;
   }
 
-  emit(site: Site, op: Op, target = NO_TARGET, a = ZERO, b = ZERO, c = ZERO): Instruction {
-    if (this.instructions.length === Limit.Instructions) {
+  /** Counts work that goes into the model, so that no text can make compiling endless. */
+  spend(at: Position): void {
+    if (--this.budget.left < 0)
       fail(
-        site.at,
-        `the model exceeds ${Limit.Instructions} instructions once its calls are expanded`,
+        at,
+        `the model exceeds ${Limit.Instructions.toLocaleString('en-US')} instructions once its calls are expanded`,
       );
-    }
+    if (this.registers > Limit.Registers)
+      fail(at, `more than ${Limit.Registers} locals exist at once here`);
+  }
+
+  emit(site: Site, op: Op, target = NO_TARGET, a = ZERO, b = ZERO, c = ZERO): Instruction {
+    this.spend(site.at);
     const instruction = { op, target, a, b, c, site };
     this.instructions.push(instruction);
     return instruction;

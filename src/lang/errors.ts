@@ -24,7 +24,7 @@ export function fail({ source, offset }: Position, message: string): never {
 /** The tail of a message about an unknown name: the nearest known one, or a short list of all. */
 export function suggest(name: string, known: Iterable<string>): string {
   const names = [...known];
-  if (names.length === 0) return '';
+  if (names.length === 0 || name.length > CONTEXT) return '';
   const nearest = closest(name, names);
   if (distance(name, nearest) <= Math.max(2, name.length / 3)) return `; did you mean ${nearest}?`;
   return names.length <= 16 ? `; there is ${names.join(', ')}` : '';

@@ -2,7 +2,10 @@
 import type { Declaration } from './ast';
 import type { Source } from './source';
 
-export function parse(text: string, options: { source: Source }): Declaration[];
+export function parse(
+  text: string,
+  options: { source: Source; nesting: number; tooDeep: string },
+): Declaration[];
 
 export class SyntaxError extends Error {
   expected: { type: string; text?: string; description?: string }[] | null;

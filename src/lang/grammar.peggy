@@ -6,6 +6,8 @@
   const rank = { '||': 1, '&&': 2, '|': 3, '^': 4, '&': 5, '==': 6, '!=': 6, '<': 7, '<=': 7,
     '>': 7, '>=': 7, '<<': 8, '>>': 8, '+': 9, '-': 9, '*': 10, '/': 10, '%': 10 };
 
+  let depth = 0;
+
   // Applies C's precedence to a flat list of operators and operands.
   function associate(head, tail) {
     let next = 0;
@@ -48,7 +50,7 @@ Variable = name:Name scope:("[" _ @Word "]" _)? { return node('variable', { name
 MixList = of:$("op" / "state" / "device") End names:Word|1.., "," _| ";" _ { return { of, names }; }
 Weight = "weight" End @Integer
 
-Parameters = "(" _ @Word|.., "," _| ")" _
+Parameters = "(" _ "void" End ")" _ { return []; } / "(" _ @Word|.., "," _| ")" _
 Routine = name:Name params:Parameters body:Block
   { return node('routine', { name, params, body }); }
 Callback = "callback" End routine:Routine { return { ...routine, kind: 'callback' }; }
@@ -74,7 +76,13 @@ Block = "{" _ @Statement* "}" _
 Body = statement:Statement { return statement.type === 'block' ? statement.body : [statement]; }
 Condition = "(" _ @Expression ")" _
 
-Statement
+// These keep the parser's own recursion within bounds. Each Enter is matched by a Leave on either way out.
+Enter = &{ return ++depth <= options.nesting || error(options.tooDeep); }
+Leave = &{ depth--; return true; }
+Never = &{ return false; } .
+
+Statement = Enter @PlainStatement Leave / Leave Never
+PlainStatement
   = body:Block { return node('block', { body }); }
   / ";" _ { return node('block', { body: [] }); }
   / "if" End condition:Condition then:Body otherwise:("else" End @Body)?
@@ -93,7 +101,9 @@ Statement
   / label:Name ":" _ { return node('label', { label }); }
   / @Simple ";" _
 
-Simple = target:Reference change:(Change / !Assigns) {
+Simple
+  = op:("++" / "--") _ target:Reference { return node('assign', { target, op: op[0], value: number(1) }); }
+  / target:Reference change:(Change / !Assigns) {
     if (change) return node('assign', { target, ...change });
     if (target.type !== 'call') error('this statement does nothing: expected a call or an assignment');
     return node('run', { call: target });
@@ -101,18 +111,20 @@ Simple = target:Reference change:(Change / !Assigns) {
 Change
   = op:("++" / "--") _ { return { op: op[0], value: number(1) }; }
   / op:Assigns value:Expression { return { op: op || undefined, value }; }
-Assigns "an assignment" = @$([-+|&^*] / "<<" / ">>")? "=" !"=" _
+Assigns "an assignment" = @$([-+|&^*/%] / "<<" / ">>")? "=" !"=" _
 
-Expression = condition:Binary choice:("?" _ @Expression ":" _ @Expression)?
+Expression = Enter @Choice Leave / Leave Never
+Choice = condition:Binary choice:("?" _ @Expression ":" _ @Expression)?
   { return choice ? node('choice', { condition, then: choice[0], otherwise: choice[1] }) : condition; }
 Binary = head:Unary tail:Operand* { return associate(head, tail); }
 Operand = op:Operator operand:Unary { return { op, operand, at: at() }; }
 Operator "an operator" = @$("||" / "&&" / "==" / "!=" / "<=" / ">=" / "<<" / ">>" / [-+*/%&|^<>]) _
 Unary
-  = op:Prefix operand:Unary { return node('unary', { op, operand }); }
+  = op:Prefix operand:Prefixed { return node('unary', { op, operand }); }
   / "(" _ @Expression ")" _
   / Literal
   / Reference
+Prefixed = Enter @Unary Leave / Leave Never
 Prefix "an operator" = @[-!~&] _
 Literal = value:Integer { return number(value); }
 Reference = name:Name suffix:(
@@ -128,5 +140,7 @@ Integer "a number" = digits:$("0x"i [0-9a-f]i+ / "0" / [1-9] [0-9]*) [uUlL]* End
 String "a string" = '"' @$[^"\n]* '"' _
 Letter = [a-zA-Z0-9_]
 End "the end of the word" = !Letter _
-_ "space" = ([ \t\n] / "//" [^\n]* / Comment)*
+_ "space" = $(Blank+ / "//" [^\n]* / Comment)*
+// With what web pages and East Asian keyboards put in place of a space.
+Blank = [ \t\n\f\v\u00a0\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]
 Comment = "/*" (!"*/" .)* "*/" / "/*" { error('this comment is never closed with */'); }

@@ -4,6 +4,7 @@ import { fail } from './errors';
 import { Limit } from './limits';
 import { parse } from './parse';
 import type { Position, Source } from './source';
+import { kilobytes } from './text';
 
 /**
  * Gives the file for a key, or fails at the include that asked for it. A key is `NAME.mmu` for a
@@ -26,6 +27,7 @@ export function expandIncludes(
 ): { declarations: Declaration[]; sources: Map<string, Source> } {
   const declarations: Declaration[] = [];
   const sources = new Map<string, Source>();
+  let size = 0;
   const visit = (key: string, open: string[], at?: Position): void => {
     if (at && open.includes(key))
       fail(at, `includes go round in a circle: ${[...open, key].join(', ')}`);
@@ -33,7 +35,11 @@ export function expandIncludes(
       fail(at, `includes nest more than ${Limit.IncludeDepth} deep`);
     }
     if (sources.has(key)) return;
+    if (at && sources.size === Limit.Files) fail(at, `a model can have ${Limit.Files} files`);
     const source = read(key, at);
+    size += source.text.length;
+    if (size > Limit.ModelBytes)
+      fail(at ?? { source, offset: 0 }, `a model can have ${kilobytes(Limit.ModelBytes)} in all`);
     sources.set(key, source);
     for (const declaration of parse(source)) {
       if (declaration.type !== 'include') {

@@ -7,11 +7,11 @@ export class KnownFindings {
   private readonly reasons = new Map<string, string>();
 
   constructor({ known, routines, scenarios }: Linked) {
-    const names = [...routines.keys(), ...scenarios.keys()];
+    const names = new Set([...routines.keys(), ...scenarios.keys()]);
     for (const { kind, sites, open, reason, at } of known) {
       const found = KINDS.find((name) => name === kind.name);
       if (!found) fail(kind.at, `unknown kind ${kind.name}${suggest(kind.name, KINDS)}`);
-      const unknown = sites.find(({ name }) => !names.includes(name));
+      const unknown = sites.find(({ name }) => !names.has(name));
       if (unknown) fail(unknown.at, `unknown path ${unknown.name}${suggest(unknown.name, names)}`);
       if (open && sites.length !== 1) fail(at, 'a * comes after exactly one path');
       this.reasons.set(

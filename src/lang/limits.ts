@@ -18,6 +18,21 @@ export const enum Limit {
   /** Numbers are signed and wrap at this width. */
   NumberBits = 20,
   IncludeDepth = 32,
-  /** Instructions once every call is expanded. */
-  Instructions = 400_000,
+  Files = 200,
+  /** The size of one file, and of a model with all that it includes. */
+  FileBytes = 1 << 20,
+  ModelBytes = 2 << 20,
+  EntryBytes = 16 << 20,
+  /** Statements and expressions within each other: in one routine, and once calls are expanded. */
+  Nesting = 200,
+  ExpandedNesting = 800,
+  CallDepth = 64,
+  /** Locals and intermediate values that exist at once. */
+  Registers = 1000,
+  Edits = 200,
+  Mixes = 100,
+  /** Instructions and calls, in all operations and states, once every call is expanded. */
+  Instructions = 1_000_000,
+  /** Steps in a stored schedule. */
+  Steps = 100_000,
 }

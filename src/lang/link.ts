@@ -57,6 +57,7 @@ export function link(declarations: ast.Declaration[]): Linked {
     mixes: new Map(),
     known: [],
   };
+  let edits = 0;
   for (const node of declarations) {
     switch (node.type) {
       case 'const':
@@ -75,6 +76,7 @@ export function link(declarations: ast.Declaration[]): Linked {
         declareDevice(linked, node);
         break;
       case 'edit':
+        if (++edits > Limit.Edits) fail(node.at, `a model can have ${Limit.Edits} edits`);
         applyEdit(
           linked.routines.get(node.name) ??
             fail(
@@ -89,6 +91,7 @@ export function link(declarations: ast.Declaration[]): Linked {
         break;
       case 'mix':
         define(linked.mixes, node.name, node);
+        if (linked.mixes.size > Limit.Mixes) fail(node.at, `a model can have ${Limit.Mixes} mixes`);
         break;
       case 'known':
         linked.known.push(node);
@@ -169,4 +172,11 @@ function declareDevice(linked: Linked, node: ast.DeviceNode): void {
 /** The index of the device that a routine's key belongs to, or -1. */
 export function deviceOf(linked: Linked, key: string): number {
   return linked.devices.findIndex(({ name }) => key.startsWith(`${name}.`));
+}
+
+/** The keys of the devices' callbacks of one name, in order of declaration. */
+export function callbacksOf({ devices, routines }: Linked, name: string): string[] {
+  return devices
+    .map((device) => `${device.name}.${name}`)
+    .filter((key) => routines.get(key)?.kind === 'callback');
 }

@@ -3,6 +3,7 @@ import { basename, dirname, join, sep } from 'node:path';
 import { compile } from './compile';
 import { fail, InputError, suggest } from './errors';
 import { isUserKey, type Reader } from './include';
+import { Limit } from './limits';
 import { parse } from './parse';
 import type { ModelText, Program } from './program';
 import { resolveScenario, type Scenario } from './scenario';
@@ -52,7 +53,7 @@ function compileFrom(name: string, root: string, folder: string, rootText?: stri
       fail(at, `no built-in model is called ${bare}${hint}`);
     }
     if (at && !existsSync(path)) fail(at, `cannot find ${path}`);
-    return new Source(isUserKey(key) ? path : key, readText(path));
+    return new Source(isUserKey(key) ? path : key, readText(path, Limit.FileBytes));
   });
 }
 

@@ -1,6 +1,6 @@
 import { assignedNames, flatten } from './ast';
 import type { Binary, Call, Expression, Name, Routine } from './ast';
-import { Emitter, type Label, type Site } from './emit';
+import type { Emitter, Label, Site } from './emit';
 import { fail } from './errors';
 import {
   calculate,
@@ -14,6 +14,8 @@ import {
   register,
   type Operand,
 } from './instructions';
+import { Limit } from './limits';
+import { depthOf } from './nesting';
 import { deviceOf, PAGE_COUNT, PTL, type Linked, type Variable } from './link';
 import type { Position } from './source';
 import { Bits } from './values';
@@ -22,6 +24,9 @@ import { Bits } from './values';
 export interface Frame {
   routine: Routine;
   caller?: Frame;
+  /** How many expansions are open, and how deep their syntax trees are together. */
+  calls: number;
+  nesting: number;
   /** The path being expanded; for a helper, also the place in the path that called it. */
   path: number;
   callers: readonly number[];
@@ -37,26 +42,36 @@ export interface Frame {
   callback?: { name: string; key: string };
 }
 
-const NAMES = new WeakMap<Routine, { assigned: Set<string>; labels: string[] }>();
+interface Outline {
+  assigned: Set<string>;
+  labels: string[];
+  depth: number;
+}
+
+const OUTLINES = new WeakMap<Routine, Outline>();
 
 /** A routine is expanded many times, and read once. */
-function namesIn(routine: Routine): { assigned: Set<string>; labels: string[] } {
-  if (!NAMES.has(routine)) {
+function outline(routine: Routine): Outline {
+  if (!OUTLINES.has(routine)) {
     const labels = flatten(routine.body).flatMap((s) => (s.type === 'label' ? s.label : []));
-    NAMES.set(routine, { assigned: assignedNames(routine.body), labels });
+    OUTLINES.set(routine, {
+      assigned: assignedNames(routine.body),
+      labels,
+      depth: depthOf(routine),
+    });
   }
-  return NAMES.get(routine)!;
+  return OUTLINES.get(routine)!;
 }
 
 /** Lowers expressions, and expands the calls in them. */
 export abstract class Expressions {
-  readonly out = new Emitter();
   protected readonly perThread = new Map<string, number>();
   protected frame!: Frame;
 
   constructor(
     protected readonly linked: Linked,
     protected readonly pathId: (name: string) => number,
+    readonly out: Emitter,
   ) {}
 
   /** Lowers the statements of the current routine, which returns into a register. */
@@ -84,7 +99,14 @@ export abstract class Expressions {
     const caller = this.frame as Frame | undefined;
     const isHelper = routine.kind === 'helper';
     const device = deviceOf(this.linked, key);
-    const { assigned, labels } = namesIn(routine);
+    const { assigned, labels, depth } = outline(routine);
+    const [calls, nesting] = [1 + (caller?.calls ?? 0), depth + (caller?.nesting ?? 0)];
+    if (calls > Limit.CallDepth) fail(from.at, `calls nest more than ${Limit.CallDepth} deep`);
+    if (nesting > Limit.ExpandedNesting)
+      fail(
+        from.at,
+        `statements and expressions nest more than ${Limit.ExpandedNesting} deep once calls are expanded`,
+      );
     const locals = new Map(routine.params.map(({ name }, i) => [name, args[i]]));
     for (const name of assigned) {
       if (this.linked.variables.has(name)) continue;
@@ -99,6 +121,8 @@ export abstract class Expressions {
     this.frame = {
       routine,
       caller,
+      calls,
+      nesting,
       path: transparent ? from.path : this.pathId(key),
       callers: transparent || !caller ? from.callers : [...from.callers, from.path],
       calledFrom: shown ? undefined : { ...from, helpers: [...from.helpers, key] },
@@ -155,6 +179,7 @@ export abstract class Expressions {
   }
 
   protected value(node: Expression): Operand {
+    this.out.spend(node.at);
     const site = this.site(node.at);
     switch (node.type) {
       case 'number':

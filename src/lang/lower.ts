@@ -1,8 +1,8 @@
 import type { Assignment, Loop, Name, Routine, Statement } from './ast';
-import type { Instruction, Label } from './emit';
+import { Emitter, type Instruction, type Label } from './emit';
 import { constant, NO_TARGET, Op, OPERATORS, register } from './instructions';
 import { Limit } from './limits';
-import type { Linked } from './link';
+import { callbacksOf, type Linked } from './link';
 import { Expressions } from './lower-expressions';
 
 /**
@@ -14,8 +14,9 @@ export function lower(
   key: string,
   routine: Routine,
   pathId: (name: string) => number,
+  budget: { left: number },
 ): { instructions: Instruction[]; registers: number } {
-  const lowering = new Lowering(linked, pathId);
+  const lowering = new Lowering(linked, pathId, new Emitter(budget));
   lowering.entry(key, routine);
   return { instructions: lowering.out.finish(), registers: lowering.out.registers };
 }
@@ -45,6 +46,7 @@ class Lowering extends Expressions {
 
   private block(body: Statement[]): void {
     for (const statement of body) {
+      this.out.spend(statement.at);
       const top = this.out.top;
       this.statement(statement);
       this.out.top = top;
@@ -110,9 +112,8 @@ class Lowering extends Expressions {
   private subscribers(name: string, body: Statement[]): void {
     const exit = this.out.label();
     const outer = this.frame.callback;
-    for (const device of this.linked.devices.toReversed()) {
-      const key = `${device.name}.${name}`;
-      if (this.linked.routines.get(key)?.kind !== 'callback') continue;
+    for (const key of callbacksOf(this.linked, name).reverse()) {
+      this.out.spend(this.frame.routine.at);
       this.frame.callback = { name, key };
       this.loopBody(body, exit);
     }

@@ -24,6 +24,8 @@ export function resolveMixes(vocabulary: Vocabulary, nodes: MixNode[], own: Sour
   };
   for (const { at, weight, lists } of nodes) {
     if (weight > Limit.Weight) fail(at, `a weight goes from 0 to ${Limit.Weight}`);
+    if (lists.flatMap(({ names }) => names).length > Limit.Paths)
+      fail(at, `a mix can list ${Limit.Paths} names`);
     for (const { of, names } of lists) {
       const exists = (name: string): boolean =>
         all[of].includes(name) || (of === 'op' && vocabulary.operations.has(name));
@@ -38,7 +40,8 @@ export function resolveMixes(vocabulary: Vocabulary, nodes: MixNode[], own: Sour
   const members = (node: MixNode, what: keyof typeof all): string[] => {
     const names = listed(node, what);
     if (names.length === 0) return all[what];
-    const isNew = (name: string): boolean => !nodes.some((mix) => listed(mix, what).includes(name));
+    const heardOf = new Set(nodes.flatMap((mix) => listed(mix, what)));
+    const isNew = (name: string): boolean => !heardOf.has(name);
     return [...names, ...(narrowed ? [] : all[what].filter(isNew))].filter((name) =>
       all[what].includes(name),
     );

@@ -17,20 +17,25 @@ function uses({ op, a, b, c }: Instruction): bigint {
 export function liveness(code: Instruction[]): { before: bigint[]; after: bigint[] } {
   const before = code.map(() => 0n);
   const after = code.map(() => 0n);
-  const used = code.map(uses);
   const next = code.map(successors);
-  for (let changed = true, isFirstPass = true; changed; isFirstPass = false) {
-    changed = false;
-    for (let i = code.length - 1; i >= 0; i--) {
-      const [first, second] = next[i];
-      let live = first === undefined ? 0n : before[first];
-      if (second !== undefined) live |= before[second];
-      if (live === after[i] && !isFirstPass) continue;
-      after[i] = live;
-      const written = writesTarget(code[i]) ? bit(code[i].target) : 0n;
-      if (!isPure(code[i].op) || live & written) live = (live & ~written) | used[i];
-      if (live !== before[i]) changed = true;
-      before[i] = live;
+  const previous = code.map((): number[] => []);
+  next.forEach((list, i) => list.forEach((j) => previous[j].push(i)));
+  // Going backwards, most instructions are settled at their first visit.
+  const pending = code.map((_, i) => i);
+  const queued = new Uint8Array(code.length).fill(1);
+  for (let i; (i = pending.pop()) !== undefined;) {
+    queued[i] = 0;
+    const [first, second] = next[i];
+    let live = first === undefined ? 0n : before[first];
+    if (second !== undefined) live |= before[second];
+    after[i] = live;
+    const written = writesTarget(code[i]) ? bit(code[i].target) : 0n;
+    if (!isPure(code[i].op) || live & written) live = (live & ~written) | uses(code[i]);
+    if (live === before[i]) continue;
+    before[i] = live;
+    for (const j of previous[i]) {
+      if (queued[j] === 0) pending.push(j);
+      queued[j] = 1;
     }
   }
   return { before, after };

@@ -1,16 +1,27 @@
 import type { Declaration } from './ast';
 import { fail } from './errors';
 import * as grammar from './grammar';
+import { syntaxHint } from './hints';
+import { Limit } from './limits';
+import { depthOf, TOO_DEEP } from './nesting';
 import type { Source } from './source';
 
 /** Parses one file, or throws an error with its position. */
 export function parse(source: Source): Declaration[] {
   try {
-    return grammar.parse(source.text, { source });
+    const declarations = grammar.parse(source.text, {
+      source,
+      nesting: Limit.Nesting,
+      tooDeep: TOO_DEEP,
+    });
+    depthOf(declarations);
+    return declarations;
   } catch (error) {
     if (!(error instanceof grammar.SyntaxError)) throw error;
     const { offset } = error.location.start;
-    if (!error.expected) fail({ source, offset }, error.message);
+    const line = source.locate(offset);
+    const hint = syntaxHint(line.before, line.text.slice(line.before.length));
+    if (!error.expected) fail({ source, offset }, error.message + hint);
     const wanted = new Set(
       error.expected.map((e) => e.description ?? (e.text ? `"${e.text}"` : '')).filter(Boolean),
     );
@@ -18,6 +29,7 @@ export function parse(source: Source): Declaration[] {
     // A missing semicolon is noticed at the next word, but belongs after the previous one.
     const before = source.text.slice(0, offset).trimEnd();
     if (
+      !hint &&
       wanted.has('";"') &&
       !wanted.has('"if"') &&
       source.text.slice(before.length, offset).includes('\n')
@@ -25,7 +37,7 @@ export function parse(source: Source): Declaration[] {
       fail({ source, offset: before.length }, 'expected ";"');
     }
     const what = found === undefined ? 'the end of the file' : JSON.stringify(found);
-    return fail({ source, offset }, `expected ${summarise(wanted)}, found ${what}`);
+    return fail({ source, offset }, `expected ${summarise(wanted)}, found ${what}${hint}`);
   }
 }
 

@@ -8,9 +8,20 @@ export class Source {
     readonly text: string,
   ) {}
 
+  /** The lines from one number to another, as far as there are any. */
+  lines(first: number, last: number): string[] {
+    return this.lineStarts()
+      .slice(first - 1, last)
+      .map((start) => this.locate(start).text);
+  }
+
+  private lineStarts(): number[] {
+    return (this.starts ??= [0, ...[...this.text.matchAll(/\n/g)].map((m) => m.index + 1)]);
+  }
+
   /** The line, counted from 1, that holds an offset, with its text and the text before the offset. */
   locate(offset: number): { line: number; text: string; before: string } {
-    const starts = (this.starts ??= [0, ...[...this.text.matchAll(/\n/g)].map((m) => m.index + 1)]);
+    const starts = this.lineStarts();
     let low = 0;
     for (let high = starts.length - 1; low < high;) {
       const middle = (low + high + 1) >> 1;

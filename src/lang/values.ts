@@ -58,6 +58,8 @@ export const BUILTIN_CONSTANTS: ReadonlyMap<string, number> = new Map([
   ['false', 0],
   ['true', 1],
   ['PAGE_SIZE', 1],
+  ['PAGE_SHIFT', 0],
+  ['PAGE_MASK', -1],
   ['HPAGE_PMD_NR', 2],
   ['MM_SIZE', Limit.Pages],
   ['NR_MMS', Limit.Mms],

@@ -93,7 +93,10 @@ export class Core {
   checkRange(start: number, end: number): void {
     const limit = start - (start % Limit.Pages) + Limit.Pages;
     if (start < 0 || start >= Limit.Addresses || end < start || end > limit) {
-      throw new Halt('crash', `${describe(start)} to ${describe(end)} is not a range of addresses`);
+      throw new Halt(
+        'crash',
+        `${describe(start)} to ${describe(end)} is not a range of addresses, which count pages`,
+      );
     }
   }
 

@@ -2,7 +2,7 @@ import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/link';
 import { Bits } from '../lang/values';
 import type { Core } from './core';
-import { bitRange } from './memory';
+import { bitRange, Cell } from './memory';
 import { Halt } from './watcher';
 
 /** Finds the cells of a model's shared variables and locks. */
@@ -47,6 +47,16 @@ export class Variables {
     const { scope, name } = this.byId[id]!;
     if (scope === 'addr') this.core.checkAddress(index);
     throw new Halt('crash', `${name} is indexed by an address space, from 0 to ${Limit.Mms - 1}`);
+  }
+
+  /** A reference to each element of a variable that can be in use. */
+  references(id: number): number[] {
+    const count =
+      this.shifts[id] === 1 ? this.core.memory.cells[Cell.FramesUsed] : this.lengths[id];
+    return Array.from(
+      { length: count },
+      (_, i) => (id << Bits.VariableShift) | (i << this.shifts[id]),
+    );
   }
 
   ptlCell(addr: number): number {

@@ -1,7 +1,7 @@
 import { plural } from '../lang/errors';
 import type { Placement } from '../search/advice/placements';
 import type { Today } from '../search/advice/triggers';
-import { resultJson, type Result } from './result';
+import { resultJson, scenarioLines, type Result } from './result';
 import { wrap, type Screen } from './terminal';
 
 export interface Advice {
@@ -62,16 +62,10 @@ export function adviceTable(list: Advice[], { colors }: Screen): string[] {
 /** Why a path got its verdict, and what was searched. */
 export function adviceNotes(advice: Advice, { width, colors }: Screen): string[] {
   const { next, harmToday, redundant, doubt } = advice;
-  const inline = ({ entry }: Result): string =>
-    entry.scenario
-      .split('\n')
-      .slice(1, -1)
-      .map((line) => line.trim())
-      .join(' ');
   const notes = [
     next &&
       `If it notifies ${PLACEMENT_WORDS[next.placement]}: ${next.result.kind}. ${next.result.timeline.summary}`,
-    next && `Scenario: ${inline(next.result)}`,
+    next && `Scenario: ${scenarioLines(next.result).join(' ')}`,
     harmToday &&
       `As it stands: ${harmToday.signature}${harmToday.known === undefined ? '' : ' (known)'}.`,
     !harmToday &&

@@ -3,6 +3,7 @@ import { Bits, FAULT, frameOf, isPage } from '../lang/values';
 import { holderBit, Stale } from '../machine/tlbs';
 import type { Snapshot, TraceStep } from '../search/trace';
 import type { Names } from './names';
+import { isOutdated } from './state';
 
 /** What a step did to the state that matters, in short phrases. Most steps did nothing of the sort. */
 export function effectsOf(step: TraceStep, before: Snapshot, names: Names): string[] {
@@ -42,7 +43,7 @@ export function effectsOf(step: TraceStep, before: Snapshot, names: Names): stri
     case Op.TlbRead:
     case Op.TlbWrite: {
       const entry = step.stale || after.ptes[a];
-      const current = ((entry ^ after.ptes[a]) & Bits.Page) === 0 && names.isMirror(entry);
+      const current = names.isMirror(entry) && !isOutdated(entry, after.ptes[a]);
       const through = step.stale && !current ? ' through a stale TLB entry' : '';
       if (value === FAULT) return [`faults${through}`];
       const where = `${step.stale & Stale.Freed ? 'freed ' : ''}${names.page(entry)}${through}`;
@@ -74,10 +75,10 @@ export function staleEntries({ stale }: Snapshot, names: Names): string[] {
 }
 
 /** The mappings of a state and what their frames hold. */
-export function mappings({ ptes, frames }: Snapshot, names: Names, pages: number): string[] {
+export function mappings({ ptes, frames }: Snapshot, names: Names): string[] {
   return [
     ...ptes.flatMap((pte, addr) =>
-      pte !== 0 || addr < pages ? [`${names.address(addr)} → ${names.pte(pte)}`] : [],
+      pte !== 0 || names.isOwn(addr) ? [`${names.address(addr)} → ${names.pte(pte)}`] : [],
     ),
     ...[...new Set(ptes.map((pte) => pte & Bits.Page))]
       .filter((page) => isPage(page) && frameOf(page) > 0)

@@ -24,6 +24,11 @@ export class Names {
     return addr < Limit.Pages ? name : `child${Math.floor(addr / Limit.Pages)}'s ${name}`;
   }
 
+  /** Whether an address is one of the scenario's pages in the first address space. */
+  isOwn(addr: number): boolean {
+    return addr < this.scenario.pages.length;
+  }
+
   range(start: number, end: number): string {
     const last = Math.min(end, start - (start % Limit.Pages) + this.scenario.pages.length) - 1;
     return last <= start

@@ -23,23 +23,27 @@ export interface Result {
 export const quote = (word: string): string =>
   /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 
+/** "linux-6.1: rule-b at wp_page_copy", with what qualifies it. */
+export const titleOf = ({ model, signature, known, entry }: Result): string =>
+  `${model}: ${signature}${known === undefined ? '' : ' (known)'}${entry.kernel?.injected ? ' (injected fault)' : ''}`;
+
+/** The lines within the scenario's braces. */
+export const scenarioLines = ({ entry }: Result): string[] =>
+  entry.scenario
+    .split('\n')
+    .slice(1, -1)
+    .map((line) => line.trim());
+
 /** @param brief Leave out the timeline, which a replay shows. */
-export function formatResult(
-  { model, signature, known, timeline, entry, file }: Result,
-  screen: Screen,
-  brief = false,
-): string[] {
+export function formatResult(result: Result, screen: Screen, brief = false): string[] {
+  const { known, timeline, file } = result;
   const { colors, width } = screen;
   const paint = known === undefined ? colors.red : colors.yellow;
-  const scenario = entry.scenario.split('\n').slice(1, -1);
   return [
-    ...wrap(
-      `${model}: ${signature}${known === undefined ? '' : ' (known)'}${entry.kernel?.injected ? ' (injected fault)' : ''}`,
-      width,
-    ).map((line) => paint(colors.bold(line))),
+    ...wrap(titleOf(result), width).map((line) => paint(colors.bold(line))),
     '',
-    ...scenario.flatMap((line) => wrap(line.trim(), width, '  ')),
-    ...(brief ? [] : ['', ...drawTimeline(timeline, screen)]),
+    ...scenarioLines(result).flatMap((line) => wrap(line, width, '  ')),
+    ...(brief || timeline.rows.length === 0 ? [] : ['', ...drawTimeline(timeline, screen)]),
     '',
     ...wrap(timeline.summary, width).map((line) => colors.bold(line)),
     ...(known === undefined ? [] : wrap(`Known: ${known}`, width)),

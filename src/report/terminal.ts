@@ -7,20 +7,32 @@ import type { Row, Timeline } from './timeline';
 export interface Screen {
   width: number;
   colors: Colors;
+  /** Draw with ASCII alone. */
+  ascii?: boolean;
 }
 
 /** The room that the rightmost thread's text should have. */
 const TEXT_WIDTH = 46;
 const WIDEST_LANE = 16;
+const WIDEST_PLACE = 24;
 
 /** Makes text from a model or an entry safe to print: no control characters but line breaks. */
 export const printable = (text: string): string =>
-  text.replace(/[^\P{Cc}\n]|[\u202a-\u202e\u2066-\u2069]/gu, '\uFFFD');
+  text
+    .replaceAll('\t', ' ')
+    .replace(/[^\P{Cc}\n]|\p{Cs}|[\ufffe\uffff]|[\u202a-\u202e\u2066-\u2069]/gu, '\uFFFD');
 
 export function wrap(text: string, width: number, indent = ''): string[] {
   return wrapAnsi(printable(text), Math.max(12, width - indent.length), { hard: true })
     .split('\n')
     .map((line) => indent + line);
+}
+
+/** As much of the end of a text as fits. */
+function lastColumns(text: string, width: number): string {
+  const characters = [...text].slice(-width);
+  while (stringWidth(characters.join('')) > width) characters.shift();
+  return characters.join('');
 }
 
 const pad = (text: string, width: number): string =>
@@ -32,10 +44,15 @@ const pad = (text: string, width: number): string =>
  */
 export function drawTimeline(
   { lanes, start, rows }: Timeline,
-  { width, colors }: Screen,
+  { width, colors, ascii }: Screen,
 ): string[] {
-  const places = rows.map(({ place = '' }) => printable(place).slice(-24));
-  const gutter = Math.max(0, ...places.map((place) => stringWidth(place))) + 2;
+  const [held, free, gives] = ascii ? ['#', '|', '=>'] : ['┃', '│', '⇒'];
+  const words = (list: string[], between: string): string =>
+    list.join(between).replaceAll('→', ascii ? '->' : '→');
+  const places = rows.map(({ place = '' }) =>
+    lastColumns(printable(place).replaceAll('\n', ' '), WIDEST_PLACE),
+  );
+  const gutter = places.reduce((most, place) => Math.max(most, stringWidth(place)), 0) + 2;
   const room = Math.floor((width - gutter - TEXT_WIDTH) / Math.max(1, lanes.length - 1));
   const most = Math.floor((width - gutter - 20) / Math.max(1, lanes.length - 1));
   const lane = Math.max(
@@ -47,12 +64,12 @@ export function drawTimeline(
     ),
   );
   const bar = (row: Row, thread: number): string =>
-    row.after.ptlHolders & (1 << thread) ? colors.yellow('┃') : colors.dim('│');
+    row.after.ptlHolders & (1 << thread) ? colors.yellow(held) : colors.dim(free);
   const heads = lanes.map((name, i) =>
     i < lanes.length - 1 && name.length >= lane ? name.slice(1 - lane) : name,
   );
   const lines = [
-    ...wrap(`At first: ${start.join(', ')}`, width),
+    ...wrap(`At first: ${words(start, ', ')}`, width),
     '',
     ' '.repeat(gutter) +
       colors.bold(
@@ -75,17 +92,19 @@ export function drawTimeline(
     const text = wrap(row.text, space - 2).map(
       (line, i) => (i === 0 ? inLane : `${bar(row, row.thread)}   `) + paint(line),
     );
-    const effects = row.effects.length === 0 ? [] : wrap(row.effects.join('; '), space - 4);
+    const effects =
+      row.effects.length === 0 ? [] : wrap(words(row.effects, '; '), space - 3 - gives.length);
     const tint = row.fault ? colors.red : colors.cyan;
     const fits =
       text.length === 1 &&
       effects.length === 1 &&
-      stringWidth(row.text) + stringWidth(effects[0]) + 4 <= space;
-    if (fits) text[0] += tint(`  ⇒ ${effects[0]}`);
+      stringWidth(row.text) + stringWidth(effects[0]) + 3 + gives.length <= space;
+    if (fits) text[0] += tint(`  ${gives} ${effects[0]}`);
     else
       text.push(
         ...effects.map(
-          (line, i) => `${bar(row, row.thread)}   ${tint(`${i === 0 ? '⇒' : ' '} ${line}`)}`,
+          (line, i) =>
+            `${bar(row, row.thread)}   ${tint(`${i === 0 ? gives : ' '.repeat(gives.length)} ${line}`)}`,
         ),
       );
     text.forEach((line, i) =>

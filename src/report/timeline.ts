@@ -4,10 +4,19 @@ import { Op } from '../lang/instructions';
 import type { Program } from '../lang/program';
 import { formatCall, type Scenario } from '../lang/scenario';
 import type { Finding } from '../oracles/finding';
-import type { Snapshot, Trace, TraceStep } from '../search/trace';
+import type { Trace, TraceStep } from '../search/trace';
 import { effectsOf, mappings, staleEntries } from './effects';
 import { explain } from './explain';
 import { Names } from './names';
+import { viewOf, type StateView } from './state';
+
+export interface Excerpt {
+  file: string;
+  /** The number of the first line, and of the step's. */
+  first: number;
+  line: number;
+  lines: string[];
+}
 
 export interface Row {
   thread: number;
@@ -16,16 +25,19 @@ export interface Row {
   text: string;
   /** `file:line`, for a statement. */
   place?: string;
+  /** The lines of the model around the step. */
+  excerpt?: Excerpt;
   effects: string[];
   /** This is where it goes wrong. */
   fault?: boolean;
-  after: Snapshot;
+  after: StateView;
 }
 
 /** The steps of a run that a reader needs, ready for any format. */
 export interface Timeline {
   lanes: string[];
   start: string[];
+  before: StateView;
   rows: Row[];
   summary: string;
 }
@@ -41,6 +53,18 @@ export function sourceOf({ at }: Site): { text: string; place: string } {
     .replace(/\s+/g, ' ')
     .replace(/^\} | \{$/g, '');
   return { text: code, place: `${posix.basename(at.source.name)}:${line}` };
+}
+
+const EXCERPT_RADIUS = 5;
+const EXCERPT_WIDTH = 200;
+
+function excerptOf({ at: { source, offset } }: Site): Excerpt {
+  const { line } = source.locate(offset);
+  const first = Math.max(1, line - EXCERPT_RADIUS);
+  const lines = source
+    .lines(first, line + EXCERPT_RADIUS)
+    .map((text) => text.slice(0, EXCERPT_WIDTH));
+  return { file: posix.basename(source.name), first, line, lines };
 }
 
 export function timeline(
@@ -59,9 +83,19 @@ export function timeline(
   const calls = scenario.threads.map(() => -1);
   const paths = scenario.threads.map(() => 0);
   steps.forEach((step, i) => {
-    const { thread, site, after } = step;
+    const { thread, site } = step;
+    let view: StateView | undefined;
+    const after = (): StateView => (view ??= viewOf(step.after, names));
     const add = (role: Row['role'], text: string, rest?: Partial<Row>): void =>
-      void rows.push({ thread, role, text, effects: [], after, ...rest });
+      void rows.push({
+        thread,
+        role,
+        text,
+        effects: [],
+        excerpt: excerptOf(site),
+        ...rest,
+        after: role === 'path' ? rows.at(-1)!.after : after(),
+      });
     const lane = scenario.threads[thread];
     const call = formatCall(program, scenario, lane, lane.calls[step.call]);
     const fault = step.findings.includes(finding);
@@ -79,7 +113,7 @@ export function timeline(
         add('statement', text, { place });
       const row = rows.at(-1)!;
       Object.assign(row, {
-        after,
+        after: after(),
         fault: row.fault || fault,
         effects: [...row.effects, ...effects[i]],
       });
@@ -88,11 +122,12 @@ export function timeline(
       const { text, place } = sourceOf(step.next!);
       add('pause', `stops ${step.next!.at === site.at ? 'in' : 'before'} ${text}`, {
         place,
-        effects: staleEntries(after, names),
+        excerpt: excerptOf(step.next!),
+        effects: staleEntries(step.after, names),
       });
     }
   });
-  const after = steps.at(-1)?.after ?? trace.start;
+  const after = viewOf(steps.at(-1)?.after ?? trace.start, names);
   const stuck = trace.pending.flatMap((site, thread) => (site ? [{ site, thread }] : []));
   if (finding.kind === 'deadlock' || finding.kind === 'no-progress') {
     for (const { site, thread } of stuck) {
@@ -103,6 +138,7 @@ export function timeline(
         role: 'pause',
         text: `${verb} at ${text}`,
         place,
+        excerpt: excerptOf(site),
         effects: [],
         fault: true,
         after,
@@ -112,7 +148,8 @@ export function timeline(
   const who = names.threads[steps.find((step) => step.findings.includes(finding))?.thread ?? 0];
   return {
     lanes: names.threads,
-    start: mappings(trace.start, names, scenario.pages.length),
+    start: mappings(trace.start, names),
+    before: viewOf(trace.start, names),
     rows,
     summary: explain(
       finding,

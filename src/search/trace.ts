@@ -19,6 +19,8 @@ export interface Snapshot {
   frames: { refs: number; data: [number, number] }[];
   /** The threads that hold a ptl, one bit each. */
   ptlHolders: number;
+  /** Every lock that is held, by its reference. A real kernel's trace has none. */
+  locks?: { lock: number; holders: number }[];
 }
 
 export interface TraceStep {
@@ -53,10 +55,26 @@ export interface Trace {
 /** How much of an endless loop is recorded. */
 const LOOP_STEPS = 12;
 
+function heldLocks({ program, memory, parts }: Machine): NonNullable<Snapshot['locks']> {
+  return program.variables.flatMap(({ id, kind }) => {
+    if (kind === 'shared' || kind === 'per_thread') return [];
+    return parts.variables.references(id).flatMap((lock) => {
+      const holders = memory.cells[parts.variables.cell(lock)] & Bits.Threads;
+      return holders === 0 ? [] : { lock, holders };
+    });
+  });
+}
+
 function snapshot(machine: Machine): Snapshot {
   const { cells } = machine.memory;
   const { tlbs, variables } = machine.parts;
-  const state: Snapshot = { ptes: [], stale: [], frames: [], ptlHolders: 0 };
+  const state: Snapshot = {
+    ptes: [],
+    stale: [],
+    frames: [],
+    ptlHolders: 0,
+    locks: heldLocks(machine),
+  };
   for (let addr = 0; addr < Limit.Addresses; addr++) {
     const stale = [];
     for (let i = 0; i < tlbs.count(addr); i++) stale.push(tlbs.entry(addr, i));

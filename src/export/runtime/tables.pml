@@ -3,7 +3,7 @@
 hidden int table_at, gone, moved, half, halves, before, wanted, tlb_used;
 
 /* Changes the entry at addr, and if halves is 2, then the other of its pair. */
-inline change(addr, value) {
+inline change_entry(addr, value) {
   before = pte[AT(addr)];
   for (half : 0 .. halves - 1) {
     table_at = AT(addr ^ half);
@@ -21,12 +21,12 @@ inline change(addr, value) {
 inline set_entry(addr, value) {
   wanted = value;
   halves = 1 + HAS(wanted, HUGE);
-  change(addr, (halves == 1 -> wanted : wanted & ~1 | table_at % PAGES & 1))
+  change_entry(addr, (halves == 1 -> wanted : wanted & ~1 | table_at % PAGES & 1))
 }
 
 inline clear_bits(addr, bits) {
   halves = 1 + HAS(pte[AT(addr)], HUGE);
-  change(addr, old_pte & ~(bits))
+  change_entry(addr, old_pte & ~(bits))
 }
 
 #define MAPS(at, page) (FRAME(page) != 0 && HAS(pte[at], MAPPING) && FRAME(pte[at]) == FRAME(page))

@@ -1,0 +1,76 @@
+/** What to write in place of the things that C, or a web page, brings into a model. */
+
+const TYPE = String.raw`(?:static|inline|const|void|int|long|unsigned|bool|char|struct|enum|[us]\d+|\w+_t)\b`;
+
+/** Each pattern is tried on the text around a syntax error, in which `@` marks the error. */
+const SYNTAX: [RegExp, string][] = [
+  [/@#\s*define/, 'write const NAME = VALUE; or a helper'],
+  [/@#\s*include/, 'write include "NAME";'],
+  [/@#/, 'there is no preprocessor; comments start with //'],
+  [
+    new RegExp(String.raw`^@${TYPE}[^=;]*\(`),
+    'a function is written with no types, as path NAME(a, b) { … }',
+  ],
+  [new RegExp(String.raw`^@${TYPE}`), 'a global variable is written as shared NAME;'],
+  [
+    new RegExp(String.raw`\(\s*${TYPE}[\w\s*]*@[\w\s*]*\)\s*[\w(]`),
+    'values have no types; leave out the cast',
+  ],
+  [
+    new RegExp(String.raw`(?:^|[(,;{])\s*@?${TYPE}[\s*]*@?[\w*]`),
+    'locals and parameters have no types; write the name alone, as in x = 0;',
+  ],
+  [/(?:@->|-@>|\w@\.\w)/, 'there are no structs; use an array such as shared field[page];'],
+  [/\bswitch\s*\(/, 'there is no switch; write if and else'],
+  [/(?<![\w.])0@\d/, 'there are no octal numbers; write decimal, or hexadecimal with 0x'],
+  [
+    /\b(?:if|while)\s*\(.*@=(?!=)/,
+    'an assignment is not an expression; put it on a line of its own, or compare with ==',
+  ],
+  [
+    /@\+\+|\+@\+|@\*\w|^\s*@\*/,
+    'an expression changes nothing, and there are no pointers to follow; use the variable itself',
+  ],
+  [/@'/, 'strings take double quotes, and there are no characters'],
+];
+
+const LOOKALIKES: [RegExp, string][] = [
+  [/[\u201c\u201d\u201e\u00ab\u00bb]/, '"'],
+  [/[\u2010-\u2015\u2212]/, '-'],
+];
+
+/** The tail of a message about a syntax error. */
+export function syntaxHint(before: string, rest: string): string {
+  const [found = ''] = rest.slice(0, 2);
+  if (/[^ -~\t]/.test(found)) {
+    const plain =
+      LOOKALIKES.find(([pattern]) => pattern.test(found))?.[1] ?? found.normalize('NFKC');
+    const code = `U+${found.codePointAt(0)!.toString(16).toUpperCase().padStart(4, '0')}`;
+    return /^[!-~]$/.test(plain)
+      ? ` (${code}); write ${plain} in its place`
+      : ` (${code}); outside comments and strings a model is plain ASCII`;
+  }
+  const around = `${before.slice(-80)}@${rest.slice(0, 80)}`;
+  const hint = SYNTAX.find(([pattern]) => pattern.test(around))?.[1];
+  return hint ? `; ${hint}` : '';
+}
+
+const CALLS: [RegExp, string][] = [
+  [/^(un)?likely$/, 'write the condition alone'],
+  [
+    /^(READ|WRITE)_ONCE$|^atomic_(read|set)$/,
+    'read or assign a shared variable; each access is one step',
+  ],
+  [/^(smp_[rw]?mb|barrier)/, 'steps are sequentially consistent, so leave barriers out'],
+  [/^(VM_)?(BUG|WARN)_ON/, 'write if (condition) BUG();'],
+  [/^atomic_(inc|dec|add|sub)$/, 'write atomic_add_return(n, &variable);'],
+  [/^pte_offset_map_lock$/, 'write spin_lock(ptl(addr));'],
+  [/^pte_unmap_unlock$/, 'write spin_unlock(ptl(addr));'],
+  [/^mmap_read_(un)?lock$/, 'write down_read(mmap_lock[0]); and up_read(mmap_lock[0]);'],
+];
+
+/** The tail of a message about a call to something that the kernel has and models do not. */
+export function callHint(name: string): string | undefined {
+  const hint = CALLS.find(([pattern]) => pattern.test(name))?.[1];
+  return hint && `; ${hint}`;
+}

@@ -1,0 +1,19 @@
+import { z } from 'zod';
+
+const explored = z.object({
+  model: z.string(),
+  scenarios: z.number(),
+  schedules: z.number(),
+  steps: z.number(),
+  reached: z.array(z.string()),
+  unreached: z.array(z.string()),
+});
+
+/** What `fuzz --json` says of a campaign, apart from its findings. */
+export const CAMPAIGN = z.object({
+  verdict: z.enum(['pass', 'fail', 'inconclusive']),
+  seed: z.number(),
+  doubts: z.array(z.string()),
+  explored: z.array(explored),
+});
+export type CampaignSummary = z.infer<typeof CAMPAIGN>;
