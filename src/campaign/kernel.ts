@@ -2,9 +2,10 @@ import fc from 'fast-check';
 import { alea } from 'seedrandom';
 import type { Entry } from '../corpus/entry';
 import { buildGuest, type GuestImage } from '../kernel/build';
+import { kernelCases, smallerCases } from '../kernel/cases';
 import { fetchDebian, type KernelFiles } from '../kernel/debian';
 import { turnsFor } from '../kernel/holds';
-import { guestModel, kernelCases, smallerCases, toPlan, type KernelCase } from '../kernel/plan';
+import { guestModel, toPlan, type KernelCase } from '../kernel/plan';
 import { Rig, type RigOptions } from '../kernel/rig';
 import { Guest } from '../kernel/session';
 import { InputError, plural } from '../lang/errors';
@@ -75,7 +76,7 @@ export async function fuzzKernel(
 ): Promise<KernelReport> {
   const { seed, runs, signal, corpus } = options;
   const rig = new Rig(guest, image, guestModel(model.text), { ...options, debian });
-  const cases = kernelCases(rig.program, options, image.swap);
+  const cases = kernelCases(rig.program, options, image.lacks);
   const report: KernelReport = {
     scenarios: 0,
     traces: { conforms: 0, differs: 0, undecided: 0 },
@@ -183,7 +184,7 @@ export async function confirm(
     throw error;
   }
   const scenario = parseScenario(program, entry.scenario);
-  const unfit = toPlan(program, { scenario, turns: [] }, defer, image.swap);
+  const unfit = toPlan(program, { scenario, turns: [] }, defer, image.lacks);
   if (typeof unfit === 'string') return refuse(unfit);
   const turns =
     entry.kernel?.turns ??

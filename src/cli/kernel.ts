@@ -103,9 +103,11 @@ async function run(flags: Flags): Promise<void> {
 
 async function fuzz(booted: Booted, model: Program, flags: Flags, output: Output): Promise<void> {
   const { seed = newSeed(), oracles = 'all', ops, states, corpus } = flags;
-  const { release, swap } = booted.image;
+  const { release, lacks } = booted.image;
   const defer = flags.fault === 'defer';
-  output.say(`Linux ${release}${swap ? '' : ', with no swap and so no reclaim'}. Seed ${seed}`);
+  output.say(`Linux ${release}. Seed ${seed}`);
+  const missing = Object.entries(lacks).map(([name, need]) => `${name} needs ${need}`);
+  if (missing.length > 0) output.say(`Left out: ${missing.join('; ')}.`);
   const logs: string[] = [];
   const report = await fuzzKernel(booted, model, {
     seed,

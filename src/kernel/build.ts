@@ -14,8 +14,8 @@ export interface GuestImage {
   release: string;
   /** The name of the TLB's callback in this kernel. */
   generation: 'invalidate_range' | 'arch_invalidate_secondary_tlbs';
-  /** Whether `reclaim` and `swapped` work. */
-  swap: boolean;
+  /** The operations and states that this kernel cannot do, each with what it would need. */
+  lacks: Record<string, string>;
 }
 
 const SOURCES = join(__dirname, 'guest');
@@ -123,6 +123,21 @@ function pack(directory: string, members: string[]): Promise<Buffer> {
   });
 }
 
+function lacking(swap: boolean, builtIn: (option: string) => boolean): GuestImage['lacks'] {
+  const needs: [string, boolean, string[]][] = [
+    ['CONFIG_KPROBES', builtIn('KPROBES'), ['reclaim']],
+    ['CONFIG_SWAP and CONFIG_BLK_DEV_RAM', swap, ['reclaim', 'madvise_pageout', 'swapped']],
+    [
+      'CONFIG_USERFAULTFD',
+      builtIn('USERFAULTFD'),
+      ['uffd_protect', 'uffd_unprotect', 'registered'],
+    ],
+  ];
+  return Object.fromEntries(
+    needs.flatMap(([need, met, names]) => (met ? [] : names.map((name) => [name, need]))),
+  );
+}
+
 export async function buildGuest(files: KernelFiles, say: Say): Promise<GuestImage> {
   const release = checkRelease(files);
   const headers = resolve(files.headers);
@@ -154,6 +169,6 @@ export async function buildGuest(files: KernelFiles, say: Say): Promise<GuestIma
     initramfs,
     release,
     generation: older ? 'invalidate_range' : 'arch_invalidate_secondary_tlbs',
-    swap: driver !== undefined || (builtIn('SWAP') && builtIn('BLK_DEV_RAM')),
+    lacks: lacking(driver !== undefined || (builtIn('SWAP') && builtIn('BLK_DEV_RAM')), builtIn),
   };
 }

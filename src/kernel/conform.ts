@@ -2,7 +2,8 @@ import { Op } from '../lang/instructions';
 import type { Scenario } from '../lang/scenario';
 import { Bits, FAULT } from '../lang/values';
 import { Slot } from '../machine/core';
-import { Status, type Machine } from '../machine/machine';
+import { GARBAGE } from '../machine/frames';
+import { Status } from '../machine/machine';
 import { bitRange, Cell, dataCell } from '../machine/memory';
 import { Store } from '../search/exhaustive/store';
 import type { Runner } from '../search/runner';
@@ -44,13 +45,26 @@ function wordsForRange(
   return `${event} of ${names.filter((_, i) => range & (1 << i)).join(', ')} (${state.join('; ')})`;
 }
 
-const wordsForAccess = (scenario: Scenario, page: number, write: boolean, value: number): string =>
-  `${write ? 'write' : 'read'} of ${value} at ${scenario.pages[page].name}`;
+const wordsForAccess = (
+  scenario: Scenario,
+  page: number,
+  write: boolean,
+  value: number | 'a freed page',
+): string => `${write ? 'write' : 'read'} of ${value} at ${scenario.pages[page].name}`;
 
-function kernelWords(scenario: Scenario, event: GuestEvent): string {
+function kernelWords(scenario: Scenario, event: GuestEvent, previous?: GuestEvent): string {
   if (event.event === 'access')
-    return wordsForAccess(scenario, event.page, event.write, event.value);
-  if (event.event === 'return') return `return of ${event.value}`;
+    return wordsForAccess(
+      scenario,
+      event.page,
+      event.write,
+      event.freed ? 'a freed page' : event.value,
+    );
+  if (event.event === 'return') {
+    // The probe refuses an access to a freed page, where the model's device notices nothing.
+    const refused = previous?.event === 'access' && previous.freed;
+    return `return of ${refused ? (previous.write ? 0 : GARBAGE) : event.value}`;
+  }
   if (!('range' in event)) return event.event;
   const views = event.pages.map(({ frame, writable, data, ptl }): PageView => ({
     entry: frame === 0 ? 'none' : writable ? 'writable' : 'read-only',
@@ -61,7 +75,7 @@ function kernelWords(scenario: Scenario, event: GuestEvent): string {
 }
 
 /** The machine's latest step, if the probe would have seen it. */
-function modelWords(machine: Machine): string | undefined {
+function modelWords({ machine, findings }: Runner): string | undefined {
   const { scenario, a, b, value, pages } = machine;
   const { cells } = machine.memory;
   const op: Op = machine.program.code[machine.pc];
@@ -70,7 +84,9 @@ function modelWords(machine: Machine): string | undefined {
     machine.deviceOf(machine.thread) >= 0 &&
     value !== FAULT
   ) {
-    return wordsForAccess(scenario, a, op === Op.TlbWrite, op === Op.TlbWrite ? b : value);
+    const write = op === Op.TlbWrite;
+    const freed = findings.some(({ kind }) => kind === 'use-after-free');
+    return wordsForAccess(scenario, a, write, freed ? 'a freed page' : write ? b : value);
   }
   const event = RANGE_EVENTS[op];
   if (!event || a >= pages || (op === Op.FlushDevice && machine.third() !== 0)) return undefined;
@@ -110,7 +126,7 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
   runner.load(scenario);
   runner.begin();
   const store = new Store(machine, { frames: false, threads: false, registers: true });
-  const words = events.map((event) => kernelWords(scenario, event));
+  const words = events.map((event, i) => kernelWords(scenario, event, events[i - 1]));
   // For each cursor, how many operations each thread has begun.
   const begun = [threads.map(() => 0)];
   for (const { event, thread } of events)
@@ -156,11 +172,11 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
       for (let choice = 0, options = 1; choice < options; choice++) {
         store.restore(state);
         if (callOf(thread) >= begun[cursor][thread]) break;
-        const status = machine.step(thread, choice);
         runner.findings.length = 0;
+        const status = machine.step(thread, choice);
         options = machine.options;
         if (status !== Status.Moved) continue;
-        const shown = modelWords(machine);
+        const shown = modelWords(runner);
         if (shown !== undefined && (thread !== next || shown !== words[cursor])) {
           if (thread === next) note(cursor, shown);
           continue;

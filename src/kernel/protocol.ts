@@ -9,6 +9,9 @@ export const GUEST_STATES = [
   'readonly',
   'merged',
   'swapped',
+  'hole',
+  'lazyfree',
+  'registered',
 ] as const;
 export const GUEST_OPS = [
   'read',
@@ -25,6 +28,11 @@ export const GUEST_OPS = [
   'reclaim',
   'signal',
   'wait',
+  'madvise_pageout',
+  'madvise_free',
+  'mremap',
+  'uffd_protect',
+  'uffd_unprotect',
 ] as const;
 
 /** The guest keeps a merged page for each value below this, so KSM always has a partner. */
@@ -36,6 +44,8 @@ export interface GuestCall {
   value: number;
   /** 1 or 2, for an operation on a child. */
   child: number;
+  /** The page that `mremap` moves to. */
+  target: number;
 }
 
 /** Where a thread can be stopped: at `range_start`, at `range_end`, or when its operation returns. */

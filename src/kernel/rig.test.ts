@@ -26,7 +26,7 @@ function event(thread, name, page, more = {}) {
 
 async function judge(model, body, run, defer = false) {
   const program = guestModel(loadModel(model).text);
-  const rig = new Rig({ run }, { release: 'test', swap: false }, program, {
+  const rig = new Rig({ run }, { release: 'test', lacks: {} }, program, {
     defer,
     oracles: 'all',
   });

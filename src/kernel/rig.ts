@@ -42,7 +42,7 @@ export class Rig {
   /** @param program A model with the guest's operations. */
   constructor(
     private readonly guest: Pick<Guest, 'run'>,
-    private readonly image: Pick<GuestImage, 'release' | 'swap'>,
+    private readonly image: Pick<GuestImage, 'release' | 'lacks'>,
     readonly program: Program,
     private readonly options: RigOptions,
   ) {
@@ -53,7 +53,7 @@ export class Rig {
   async run(subject: KernelCase, provenance: Entry['provenance']): Promise<Outcome | string> {
     const { scenario } = subject;
     const { defer, oracles } = this.options;
-    const plan = toPlan(this.program, subject, defer, this.image.swap);
+    const plan = toPlan(this.program, subject, defer, this.image.lacks);
     if (typeof plan === 'string') return plan;
     let trace: GuestTrace;
     try {

@@ -133,10 +133,6 @@ class Qemu {
   }
 }
 
-const needsSwap = ({ pages, threads }: Plan): boolean =>
-  pages.some(({ state }) => state === 'swapped') ||
-  threads.some(({ calls }) => calls.some(({ op }) => op === 'reclaim'));
-
 /** A kernel that boots when it is first needed, and again after a failure. */
 export class Guest {
   private qemu?: Qemu;
@@ -164,11 +160,12 @@ export class Guest {
 
   private async runNow(plan: Plan): Promise<GuestTrace> {
     const bytes = encodePlan(plan);
-    if (needsSwap(plan) && !this.image.swap) {
-      throw new InputError(
-        'reclaim and swapped pages need swap: use a kernel with CONFIG_SWAP and CONFIG_BLK_DEV_RAM',
-      );
-    }
+    const { lacks } = this.image;
+    const unable = [
+      ...plan.pages.map(({ state }) => state),
+      ...plan.threads.flatMap(({ calls }) => calls.map(({ op }) => op)),
+    ].find((name) => Object.hasOwn(lacks, name));
+    if (unable) throw new InputError(`${unable} needs a kernel with ${lacks[unable]}`);
     try {
       const qemu = this.qemu ?? (await this.boot());
       qemu.send(bytes);

@@ -28,13 +28,15 @@ function within(what: string, value: number, least: number, most: number): numbe
 
 const encodeValue = (value: number): number => within('a value', value, 0, GUEST_VALUES - 1);
 
-function encodeCall({ op, page, value, child }: GuestCall, device: boolean, plan: Plan): number[] {
+function encodeCall(call: GuestCall, device: boolean, plan: Plan): number[] {
+  const { op, page, value, child, target } = call;
   if (device && op !== 'read' && op !== 'write') throw new InputError(`a device cannot ${op}`);
   return [
     GUEST_OPS.indexOf(op),
     within('a page', page, 0, plan.pages.length - 1),
     encodeValue(value),
     op.startsWith('child_') ? within('a child', child, 1, 2) : 0,
+    within('a page', target, 0, plan.pages.length - 1),
   ];
 }
 

@@ -43,6 +43,7 @@ enum request {
 	PROBE_FILL,
 	PROBE_DEVICE_READ,    /* page */
 	PROBE_DEVICE_WRITE,   /* page, value */
+	PROBE_RECLAIM,	      /* page */
 	PROBE_HIDE_FROM_KSM,  /* page, pid */
 	PROBE_SAY,	      /* tag, value */
 };

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Brings the pages into their starting states, as states.mmu describes them. */
+/* Brings the pages into their starting states, as states.mmu describes them, and moves them. */
 #include <linux/mman.h>
 #include "agent.h"
 
@@ -9,7 +9,8 @@ static const struct plan *const plan = &shared->run.plan;
 
 static void advise(int page, int advice)
 {
-	MUST(madvise, PAGE_ADDRESS(page), PAGE_SIZE, advice);
+	if (plan->pages[page].state != HOLE)
+		MUST(madvise, PAGE_ADDRESS(page), PAGE_SIZE, advice);
 }
 
 /* Gives advice on the pages that are in a state, or on those that are not, and counts them. */
@@ -51,6 +52,12 @@ static void create(int page)
 		MUST(mprotect, PAGE_ADDRESS(page), PAGE_SIZE, PROT_READ);
 	if (state == SWAPPED)
 		advise(page, MADV_PAGEOUT);
+	if (state == LAZYFREE)
+		advise(page, MADV_FREE);
+	if (state == REGISTERED)
+		uffd_register(page);
+	if (state == HOLE)
+		MUST(munmap, PAGE_ADDRESS(page), PAGE_SIZE);
 }
 
 static void share_with_first_child(enum state state)
@@ -90,4 +97,29 @@ void pages_set_up(void)
 	choose_mergeable();
 	/* This drains the LRU caches, whose references would make a page look shared. */
 	MUST(madvise, NEIGHBOUR(0), PAGE_SIZE, MADV_COLD);
+}
+
+static bool is_mapped(int page)
+{
+	return SYS(msync, PAGE_ADDRESS(page), PAGE_SIZE, MS_ASYNC) == 0;
+}
+
+/*
+ * MREMAP_FIXED would unmap whatever is at the target, so this looks first. Only another move can
+ * fill a hole, and moves take turns. Gives -1 if nothing has moved.
+ */
+int page_move(int from, int to)
+{
+	struct run *run = &shared->run;
+	bool moved;
+
+	wait_while(&run->moving, true);
+	run->moving = true;
+	moved = !is_mapped(to) && !(run->registered[from] && is_mapped(from)) &&
+		SYS(mremap, PAGE_ADDRESS(from), PAGE_SIZE, PAGE_SIZE, MREMAP_MAYMOVE | MREMAP_FIXED,
+		    PAGE_ADDRESS(to)) >= 0;
+	if (moved)
+		run->registered[to] = false;
+	post(&run->moving, false);
+	return moved ? 0 : -1;
 }

@@ -40,7 +40,19 @@ static int perform(struct call call)
 		ksm_merge();
 		break;
 	case OP_RECLAIM:
+		must(probe(PROBE_RECLAIM, call.page, 0), "the probe finds no reclaim_pages()");
+		break;
+	case OP_MADVISE_PAGEOUT:
 		SYS(madvise, address, PAGE_SIZE, MADV_PAGEOUT);
+		break;
+	case OP_MADVISE_FREE:
+		SYS(madvise, address, PAGE_SIZE, MADV_FREE);
+		break;
+	case OP_MREMAP:
+		return page_move(call.page, call.target);
+	case OP_UFFD_PROTECT:
+	case OP_UFFD_UNPROTECT:
+		uffd_protect(call.page, call.op == OP_UFFD_PROTECT);
 		break;
 	case OP_SIGNAL:
 		post(&run->signalled, true);

@@ -157,4 +157,5 @@ void catch_faults(void)
 	};
 
 	MUST(rt_sigaction, SIGSEGV, &action, 0, sizeof(action.sa_mask));
+	MUST(rt_sigaction, SIGBUS, &action, 0, sizeof(action.sa_mask));
 }

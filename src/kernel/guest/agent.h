@@ -15,7 +15,7 @@
 #define CHILDREN 2
 
 /* In the order of GUEST_STATES and GUEST_OPS. */
-enum state { ANON, COW, ORPHAN, EMPTY, ZERO, READONLY, MERGED, SWAPPED };
+enum state { ANON, COW, ORPHAN, EMPTY, ZERO, READONLY, MERGED, SWAPPED, HOLE, LAZYFREE, REGISTERED };
 enum op {
 	OP_READ,
 	OP_WRITE,
@@ -31,10 +31,15 @@ enum op {
 	OP_RECLAIM,
 	OP_SIGNAL,
 	OP_WAIT,
+	OP_MADVISE_PAGEOUT,
+	OP_MADVISE_FREE,
+	OP_MREMAP,
+	OP_UFFD_PROTECT,
+	OP_UFFD_UNPROTECT,
 };
 
 struct call {
-	unsigned char op, page, value, child;
+	unsigned char op, page, value, child, target;
 };
 
 struct plan {
@@ -66,6 +71,11 @@ struct run {
 	struct plan plan;
 	bool finished[MAX_THREADS];
 	int signalled;
+	/* A futex: a thread is in mremap. */
+	int moving;
+	/* The userfaultfd, or 0, and the pages whose latest mapping was registered with it. */
+	int uffd;
+	bool registered[MAX_PAGES];
 	struct child children[CHILDREN];
 };
 
@@ -103,7 +113,7 @@ void wait_while(int *word, int value);
 void post(int *word, int value);
 void map_private(unsigned long address, unsigned long size, int protection);
 void catch_faults(void);
-/* These give -1 on SIGSEGV. Otherwise store() gives 0. */
+/* These give -1 on SIGSEGV or SIGBUS. Otherwise store() gives 0. */
 int load(unsigned long address);
 int store(unsigned long address, int value);
 
@@ -118,8 +128,13 @@ void ksm_merge(void);
 
 /* agent-pages.c */
 void pages_set_up(void);
+int page_move(int from, int to);
 
 /* agent-plan.c */
 void conduct(long unused);
+
+/* agent-uffd.c */
+void uffd_register(int page);
+void uffd_protect(int page, bool protect);
 
 #endif

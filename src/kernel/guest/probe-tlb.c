@@ -46,7 +46,7 @@ int tlb_attach(void)
 	return 0;
 }
 
-static pte_t *pte_of(unsigned int page)
+pte_t *tlb_pte(unsigned int page)
 {
 	return pte_offset_kernel(tables[page], PAGE_ADDRESS(page));
 }
@@ -72,12 +72,12 @@ static bool is_freed(struct entry *entry)
 /* Caches the pte if it permits the access. */
 static bool walk(unsigned int page, bool write)
 {
-	pte_t pte = ptep_get(pte_of(page));
+	pte_t pte = ptep_get(tlb_pte(page));
 
 	if (!pte_present(pte) || (write && !pte_write(pte)))
 		return false;
 	if (write)
-		set_bit(_PAGE_BIT_DIRTY, (unsigned long *)pte_of(page));
+		set_bit(_PAGE_BIT_DIRTY, (unsigned long *)tlb_pte(page));
 	entries[page] = (struct entry){
 		.pfn = pte_pfn(pte),
 		.writable = pte_write(pte) && (write || pte_dirty(pte)),
@@ -107,7 +107,7 @@ void tlb_drop(unsigned int range)
 
 struct sample tlb_sample(unsigned int page)
 {
-	pte_t pte = ptep_get(pte_of(page));
+	pte_t pte = ptep_get(tlb_pte(page));
 	struct sample sample = {
 		.ptl = !!spin_is_locked(pte_lockptr(watched.mm, tables[page])),
 		.cached = frame_number(entries[page].pfn),
@@ -140,7 +140,7 @@ static bool request_page(unsigned int page, bool write)
 static int access_cached(unsigned int page, bool write, int value)
 {
 	struct entry *entry = &entries[page];
-	pte_t pte = ptep_get(pte_of(page));
+	pte_t pte = ptep_get(tlb_pte(page));
 	bool freed = is_freed(entry);
 	bool stale = !pte_present(pte) || pte_pfn(pte) != entry->pfn ||
 		     (entry->writable && !pte_write(pte));

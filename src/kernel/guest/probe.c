@@ -59,9 +59,10 @@ static int hide_from_ksm(unsigned int page, pid_t pid)
 
 static long serve_plan(enum request request, unsigned int first, int second)
 {
-	bool device = request == PROBE_DEVICE_READ || request == PROBE_DEVICE_WRITE;
+	bool on_page = request == PROBE_DEVICE_READ || request == PROBE_DEVICE_WRITE ||
+		       request == PROBE_RECLAIM;
 
-	if (current->mm != watched.mm || first >= (device ? watched.pages : MAX_THREADS))
+	if (current->mm != watched.mm || first >= (on_page ? watched.pages : MAX_THREADS))
 		return -EINVAL;
 	switch (request) {
 	case PROBE_FINISH:
@@ -80,6 +81,8 @@ static long serve_plan(enum request request, unsigned int first, int second)
 	case PROBE_DEVICE_READ:
 	case PROBE_DEVICE_WRITE:
 		return tlb_access(first, request == PROBE_DEVICE_WRITE, second);
+	case PROBE_RECLAIM:
+		return reclaim_page(first);
 	default:
 		return -ENOTTY;
 	}
@@ -126,6 +129,7 @@ static int __init probe_init(void)
 		pr_err("mmufuzz: this module is only for the guest that mmufuzz boots\n");
 		return -EPERM;
 	}
+	reclaim_prepare();
 	return threads_adopt_ksmd() ?: proc_create(PROBE_FILE, 0600, NULL, &operations) ? 0 : -ENOMEM;
 }
 module_init(probe_init);

@@ -32,6 +32,10 @@ void log_event(enum tag tag, int value);
 int notifiers_subscribe(void);
 void notifiers_unsubscribe(void);
 
+/* probe-reclaim.c */
+void reclaim_prepare(void);
+int reclaim_page(unsigned int page);
+
 /* probe-threads.c */
 int threads_adopt_ksmd(void);
 void threads_reset(void);
@@ -43,6 +47,7 @@ enum outcome thread_release(unsigned int id, enum stop until);
 
 /* probe-tlb.c */
 int tlb_attach(void);
+pte_t *tlb_pte(unsigned int page);
 void tlb_fill(void);
 void tlb_drop(unsigned int range);
 struct sample tlb_sample(unsigned int page);
