@@ -1,7 +1,10 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { formatEntry } from '../src/corpus/entry';
+import { loadModel } from '../src/lang/load';
 import { BIN, mmufuzz, ROOT, scratch } from '../src/testing/cli';
 
 const RUNS = process.env.MMUFUZZ_KERNEL_RUNS ?? '150';
@@ -9,10 +12,31 @@ const SEED = String(jest.getSeed());
 const folder = scratch();
 const shipped = (name) => join(ROOT, 'corpus', name);
 
+/** An entry in which reclaim frees a page at its new address, while mremap is held at range_end. */
+function moveRace(target) {
+  const file = join(folder, `move-to-${target}.json`);
+  const turns = ['end', 'return', 'return'].map((until, thread) => ({ thread, until }));
+  const threads = 'cpu { mremap(A, B); } cpu { reclaim(B); } device { write(A, 1); }';
+  writeFileSync(
+    file,
+    formatEntry({
+      finding: { kind: 'use-after-free', sites: ['mremap'], summary: 'A freed page is written.' },
+      minimised: true,
+      oracles: 'all',
+      provenance: {},
+      scenario: `scenario move_race { page A anon, B ${target}; ${threads} }`,
+      schedule: { moves: [] },
+      kernel: { release: 'any', injected: false, turns },
+      model: loadModel('linux-6.1').text,
+    }),
+  );
+  return file;
+}
+
 describe.each([
-  ['6.1', 'linux-6.12', 10],
-  ['6.12', 'linux-6.1', 0],
-])('Debian %s', (version, wrongModel, lostWrites) => {
+  ['6.1', 'linux-6.12', 10, 10],
+  ['6.12', 'linux-6.1', 0, 0],
+])('Debian %s', (version, wrongModel, lostWrites, freedPages) => {
   const kernel = (...args) =>
     mmufuzz(folder, 'kernel', '--debian', version, '--json', ...args).json();
 
@@ -75,6 +99,13 @@ describe.each([
     expect(kernel('--replay', shipped('known'), '--repeat', '10').entries[0].message).toContain(
       `lost-write, ${lostWrites} times in 10`,
     );
+  });
+
+  test(`mremap leaves the device a freed page ${freedPages} times in 10, and only if its VMA merges`, () => {
+    const { entries } = kernel('--replay', moveRace('vacated'), moveRace('hole'), '--repeat', '10');
+    const message = (target) => entries.find(({ file }) => file.endsWith(`${target}.json`)).message;
+    expect(message('vacated')).toContain(`use-after-free, ${freedPages} times in 10`);
+    expect(message('hole')).toContain('use-after-free, 0 times in 10');
   });
 });
 

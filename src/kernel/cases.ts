@@ -34,24 +34,27 @@ function fit(program: Program, scenario: Scenario): Scenario {
   return { ...scenario, ptl: 'split', threads: threads.filter(runnable) };
 }
 
-/** A move needs a hole. If the first has none to go to, one is added for it. */
-function withHole(scenario: Scenario): Scenario {
-  const { pages, threads } = scenario;
-  const first = threads.flatMap(({ calls }) => calls).find(({ op }) => op === 'mremap');
-  if (!first || pages[first.args[1]].state === 'hole' || pages.length > 2) return scenario;
-  const [from, to] = first.args;
-  const hole = pages.length;
-  // Every other call on the old target follows, so that the new address is used too.
-  let uses = 0;
-  const retarget = (call: Call): Call => {
-    if (call === first) return { ...call, args: [from, hole] };
-    const onPage = ['read', 'write', 'reclaim', 'mremap'].includes(call.op) && call.args[0] === to;
-    return onPage && uses++ % 2 === 0 ? { ...call, args: call.args.with(0, hole) } : call;
+const HOLES = ['hole', 'vacated'];
+
+/** A move needs a hole, so the target of the first becomes one. The first page keeps its state. */
+function withHole(scenario: Scenario, state: string): Scenario {
+  const calls = scenario.threads.flatMap((thread) => thread.calls);
+  const first = calls.find(({ op }) => op === 'mremap');
+  if (!first) return scenario;
+  const target = Math.max(1, ...first.args);
+  if (HOLES.includes(scenario.pages[target]?.state)) return scenario;
+  // Reclaim finds a page under either address, so every other call for the old one takes the new.
+  const source = Math.min(...first.args, target - 1);
+  let reclaims = 0;
+  const aim = (call: Call): Call => {
+    if (call === first) return { ...call, args: [source, target] };
+    const follows = call.op === 'reclaim' && call.args[0] === source && reclaims++ % 2 === 0;
+    return follows ? { ...call, args: [target] } : call;
   };
   return {
     ...scenario,
-    pages: [...pages, { name: pageName(hole), state: 'hole', value: 0 }],
-    threads: threads.map((thread) => ({ ...thread, calls: thread.calls.map(retarget) })),
+    pages: scenario.pages.toSpliced(target, 1, { name: pageName(target), state, value: 0 }),
+    threads: scenario.threads.map((thread) => ({ ...thread, calls: thread.calls.map(aim) })),
   };
 }
 
@@ -93,9 +96,10 @@ export function kernelCases(
     .tuple(
       trials(withGuestMixes(program, selection, lacks)),
       fc.noBias(fc.array(turn, { minLength: 4, maxLength: 10 })),
+      fc.noBias(fc.constantFrom(...HOLES)),
     )
-    .map(([trial, raw]) => {
-      const scenario = withHole(fit(program, trial.scenario));
+    .map(([trial, raw, hole]) => {
+      const scenario = withHole(fit(program, trial.scenario), hole);
       const turns = raw.map(({ pick, until }): Turn => {
         const thread = pick % scenario.threads.length;
         // A device meets a range only if it faults, so it is seldom asked to stop at one.

@@ -12,6 +12,7 @@ export const GUEST_STATES = [
   'hole',
   'lazyfree',
   'registered',
+  'vacated',
 ] as const;
 export const GUEST_OPS = [
   'read',

@@ -130,6 +130,70 @@ test('a write that is not there at the end is lost', async () => {
   ).toEqual(['lost-write at write']);
 });
 
+/** The harms of operations that run one after another. Each step has its pages as they are afterwards. */
+async function harmsOf(pages, steps, final) {
+  const program = guestModel(loadModel('linux-6.1').text);
+  const calls = steps.map(([call]) => `${call};`).join(' ');
+  const events = steps.flatMap(([, value, after]) => [
+    { ...event(0, 'call', '-'), pages: after.map(() => event(0, 'call', '-').pages[0]) },
+    {
+      ...event(0, 'return', '-', { value }),
+      pages: after.map((page) => event(0, 'return', page).pages[0]),
+    },
+  ]);
+  const guest = { run: async () => ({ events, turns: [], final }) };
+  const rig = new Rig(guest, { release: 'test', lacks: {} }, program, {
+    defer: true,
+    oracles: 'harms',
+  });
+  const scenario = parseScenario(program, `scenario s { page ${pages}; cpu { ${calls} } }`);
+  return signatures(await rig.run({ scenario, turns: [] }, {}));
+}
+
+const MOVE = ['mremap(A, B)', 0, ['-', '7w=1']];
+
+test.each([
+  ['contents that arrive', [MOVE], [-1, 1], []],
+  [
+    'contents that do not arrive',
+    [['mremap(A, B)', 0, ['-', '8w=0']]],
+    [-1, 0],
+    ['lost-write at mremap'],
+  ],
+  [
+    'a read of the old address',
+    [MOVE, ['read(A)', 1, ['-', '7w=1']]],
+    [-1, 1],
+    ['revoked-access at read'],
+  ],
+  ['a discard of the old address', [MOVE, ['madvise_dontneed(A)', 0, ['-', '7w=1']]], [-1, 1], []],
+  [
+    'a move back',
+    [MOVE, ['mremap(B, A)', 0, ['7w=1', '-']], ['read(A)', 1, ['7w=1', '-']]],
+    [1, -1],
+    [],
+  ],
+  [
+    'a protection that is left behind',
+    [['mprotect_read(A)', 0, ['7=1', '-']], MOVE, ['write(B, 2)', 0, ['-', '7w=2']]],
+    [-1, 2],
+    ['revoked-access at write'],
+  ],
+])('mremap: %s', async (_, steps, final, expected) => {
+  expect(await harmsOf('A anon = 1, B hole', steps, final)).toEqual(expected);
+});
+
+const FREE = ['madvise_free(A)', 0, ['7w=1']];
+
+test.each([
+  ['may keep its contents', [FREE], 1, []],
+  ['may turn to zeros', [FREE], 0, []],
+  ['may hold nothing else', [FREE], 2, ['lost-write at madvise_free']],
+  ['must keep a later write', [FREE, ['write(A, 2)', 0, ['7w=2']]], 0, ['lost-write at write']],
+])('after MADV_FREE a page %s', async (_, steps, final, expected) => {
+  expect(await harmsOf('A anon = 1', steps, [final])).toEqual(expected);
+});
+
 test('a guest that fails is a finding, with its console', async () => {
   const outcome = await judge('linux-6.1', 'page A cow; cpu { write(A, 1); }', () =>
     Promise.reject(

@@ -7,9 +7,20 @@
 
 static const struct plan *const plan = &shared->run.plan;
 
+static bool is_hole(int page)
+{
+	return plan->pages[page].state == HOLE || plan->pages[page].state == VACATED;
+}
+
+static long move(int from, int to)
+{
+	return SYS(mremap, PAGE_ADDRESS(from), PAGE_SIZE, PAGE_SIZE, MREMAP_MAYMOVE | MREMAP_FIXED,
+		   PAGE_ADDRESS(to));
+}
+
 static void advise(int page, int advice)
 {
-	if (plan->pages[page].state != HOLE)
+	if (!is_hole(page))
 		MUST(madvise, PAGE_ADDRESS(page), PAGE_SIZE, advice);
 }
 
@@ -35,11 +46,25 @@ static bool any_page_is(enum state state)
 	return false;
 }
 
+/* The first page starts as the second half of a VMA at the first vacated page, if there is one. */
+static void map_page(int page)
+{
+	for (int home = 1; page == 0 && home < plan->page_count; home++) {
+		if (plan->pages[home].state != VACATED)
+			continue;
+		map_private(PAGE_ADDRESS(home) - PAGE_SIZE, 2 * PAGE_SIZE, PROT_READ | PROT_WRITE);
+		store(PAGE_ADDRESS(home), 0);
+		must(move(home, page), "cannot vacate a page");
+		return;
+	}
+	map_private(PAGE_ADDRESS(page), PAGE_SIZE, PROT_READ | PROT_WRITE);
+}
+
 static void create(int page)
 {
 	enum state state = plan->pages[page].state;
 
-	map_private(PAGE_ADDRESS(page), PAGE_SIZE, PROT_READ | PROT_WRITE);
+	map_page(page);
 	/* This keeps the page table when the page is unmapped. */
 	map_private(NEIGHBOUR(page), PAGE_SIZE, PROT_NONE);
 	/* Even an empty page gets its table and its anon_vma, which the model takes for granted. */
@@ -56,7 +81,7 @@ static void create(int page)
 		advise(page, MADV_FREE);
 	if (state == REGISTERED)
 		uffd_register(page);
-	if (state == HOLE)
+	if (is_hole(page))
 		MUST(munmap, PAGE_ADDRESS(page), PAGE_SIZE);
 }
 
@@ -116,8 +141,7 @@ int page_move(int from, int to)
 	wait_while(&run->moving, true);
 	run->moving = true;
 	moved = !is_mapped(to) && !(run->registered[from] && is_mapped(from)) &&
-		SYS(mremap, PAGE_ADDRESS(from), PAGE_SIZE, PAGE_SIZE, MREMAP_MAYMOVE | MREMAP_FIXED,
-		    PAGE_ADDRESS(to)) >= 0;
+		move(from, to) >= 0;
 	if (moved)
 		run->registered[to] = false;
 	post(&run->moving, false);
