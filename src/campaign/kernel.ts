@@ -9,7 +9,7 @@ import { guestModel, toPlan, type KernelCase } from '../kernel/plan';
 import { Rig, type RigOptions } from '../kernel/rig';
 import { Guest } from '../kernel/session';
 import { InputError, plural } from '../lang/errors';
-import { parseScenario } from '../lang/load';
+import { compileText, parseScenario } from '../lang/load';
 import type { Program } from '../lang/program';
 import type { Result } from '../report/result';
 import type { Selection } from '../search/selection';
@@ -154,6 +154,8 @@ async function shrink(
   return { ...best, entry: { ...best.entry, minimised: true } };
 }
 
+const STOCK_FILE = 'mm/core.mmu';
+
 export interface Confirmation {
   status: 'reproduced' | 'not-reproduced' | 'not-expressible';
   message: string;
@@ -179,9 +181,11 @@ export async function confirm(
   try {
     program = guestModel(entry.model);
   } catch (error) {
-    if (error instanceof InputError && !entry.kernel)
+    if (!(error instanceof InputError) || entry.kernel) throw error;
+    if (!Object.hasOwn(entry.model.files, STOCK_FILE))
       return refuse('its model is not built on a stock kernel');
-    throw error;
+    // The guest's forms do not fit this version of the stock files. Turns can be sought without them.
+    program = compileText(entry.model);
   }
   const scenario = parseScenario(program, entry.scenario);
   const unfit = toPlan(program, { scenario, turns: [] }, defer, image.lacks);

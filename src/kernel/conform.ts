@@ -110,6 +110,22 @@ interface Node {
 }
 
 /**
+ * The nodes still to try: those furthest along the trace first, and of them, those that the thread of
+ * the next event led to. So that thread tries all its choices before another takes a step.
+ */
+class Frontier {
+  private readonly stacks: Node[][] = [];
+
+  add(nodes: Node[], preferred: boolean): void {
+    for (const node of nodes) (this.stacks[2 * node.cursor + Number(preferred)] ??= []).push(node);
+  }
+
+  take(): Node | undefined {
+    return this.stacks.findLast((stack) => stack?.length > 0)?.pop();
+  }
+}
+
+/**
  * Searches for a run of the model that gives a kernel's events in their order. Ranges, notifications
  * and device accesses must match step for step, with every page's entry, contents and ptl. Each
  * operation must lie between its call and its return, and return the same. Other steps are free.
@@ -157,17 +173,15 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
   };
 
   const seen = new Set<number>();
-  const pending: Node[] = [{ state: store.save(), cursor: settle(0) }];
-  for (let node; (node = pending.pop());) {
+  const pending = new Frontier();
+  pending.add([{ state: store.save(), cursor: settle(0) }], true);
+  for (let node; (node = pending.take());) {
     const { state, cursor } = node;
     if (cursor === events.length)
       return { status: 'conforms', signatures: findingsOf(runner, node) };
     if (seen.size > MAX_STATES) return { status: 'undecided' };
     const next = events[cursor].thread;
-    // The thread of the next event is pushed last, and so tried first.
-    for (const thread of threads
-      .map((_, t) => t)
-      .sort((x, y) => Number(x === next) - Number(y === next))) {
+    for (let thread = 0; thread < threads.length; thread++) {
       const children: Node[] = [];
       for (let choice = 0, options = 1; choice < options; choice++) {
         store.restore(state);
@@ -191,7 +205,7 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
         if (child.cursor >= 0 && !seen.has(key)) children.push(child);
         if (child.cursor >= 0) seen.add(key);
       }
-      pending.push(...children.reverse());
+      pending.add(children.reverse(), thread === next);
     }
   }
   return {
