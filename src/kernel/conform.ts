@@ -1,4 +1,4 @@
-import { Op } from '../lang/instructions';
+import { Field, Op } from '../lang/instructions';
 import type { Scenario } from '../lang/scenario';
 import { Bits, FAULT } from '../lang/values';
 import { Slot } from '../machine/core';
@@ -65,6 +65,7 @@ function kernelWords(scenario: Scenario, event: GuestEvent, previous?: GuestEven
     const refused = previous?.event === 'access' && previous.freed;
     return `return of ${refused ? (previous.write ? 0 : GARBAGE) : event.value}`;
   }
+  if (event.event === 'hold') return `hold at range_${event.at}`;
   if (!('range' in event)) return event.event;
   const views = event.pages.map(({ frame, writable, data, ptl }): PageView => ({
     entry: frame === 0 ? 'none' : writable ? 'writable' : 'read-only',
@@ -150,6 +151,9 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
   const callOf = (thread: number): number =>
     machine.memory.cells[machine.block(thread) + Slot.Call];
 
+  const isAtStart = (thread: number): boolean =>
+    machine.program.instructions[machine.pcOf(thread) / Field.Width]?.op === Op.RangeStart;
+
   let furthest = { index: 0, possible: new Set<string>() };
   const note = (index: number, instead?: string): void => {
     if (index > furthest.index) furthest = { index, possible: new Set() };
@@ -159,7 +163,10 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
   const settle = (from: number): number => {
     let cursor = from;
     for (; cursor < events.length; cursor++) {
-      const { event, thread } = events[cursor];
+      const current = events[cursor];
+      const { event, thread } = current;
+      // A thread that is held at range_start has done all that comes before it.
+      if (current.event === 'hold' && current.at === 'start' && !isAtStart(thread)) break;
       if (event === 'begin' || event === 'call' || event === 'hold') continue;
       const call = begun[cursor][thread] - 1;
       if (thread < 0 || callOf(thread) <= call) break;
