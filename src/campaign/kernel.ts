@@ -2,13 +2,14 @@ import fc from 'fast-check';
 import { alea } from 'seedrandom';
 import type { Entry } from '../corpus/entry';
 import { buildGuest, type GuestImage } from '../kernel/build';
+import { kernelCases, smallerCases } from '../kernel/cases';
 import { fetchDebian, type KernelFiles } from '../kernel/debian';
 import { turnsFor } from '../kernel/holds';
-import { guestModel, kernelCases, smallerCases, toPlan, type KernelCase } from '../kernel/plan';
+import { guestModel, toPlan, type KernelCase } from '../kernel/plan';
 import { Rig, type RigOptions } from '../kernel/rig';
 import { Guest } from '../kernel/session';
 import { InputError, plural } from '../lang/errors';
-import { parseScenario } from '../lang/load';
+import { compileText, parseScenario } from '../lang/load';
 import type { Program } from '../lang/program';
 import type { Result } from '../report/result';
 import type { Selection } from '../search/selection';
@@ -75,7 +76,7 @@ export async function fuzzKernel(
 ): Promise<KernelReport> {
   const { seed, runs, signal, corpus } = options;
   const rig = new Rig(guest, image, guestModel(model.text), { ...options, debian });
-  const cases = kernelCases(rig.program, options, image.swap);
+  const cases = kernelCases(rig.program, options, image.lacks);
   const report: KernelReport = {
     scenarios: 0,
     traces: { conforms: 0, differs: 0, undecided: 0 },
@@ -153,6 +154,8 @@ async function shrink(
   return { ...best, entry: { ...best.entry, minimised: true } };
 }
 
+const STOCK_FILE = 'mm/core.mmu';
+
 export interface Confirmation {
   status: 'reproduced' | 'not-reproduced' | 'not-expressible';
   message: string;
@@ -178,12 +181,14 @@ export async function confirm(
   try {
     program = guestModel(entry.model);
   } catch (error) {
-    if (error instanceof InputError && !entry.kernel)
+    if (!(error instanceof InputError) || entry.kernel) throw error;
+    if (!Object.hasOwn(entry.model.files, STOCK_FILE))
       return refuse('its model is not built on a stock kernel');
-    throw error;
+    // The guest's forms do not fit this version of the stock files. Turns can be sought without them.
+    program = compileText(entry.model);
   }
   const scenario = parseScenario(program, entry.scenario);
-  const unfit = toPlan(program, { scenario, turns: [] }, defer, image.swap);
+  const unfit = toPlan(program, { scenario, turns: [] }, defer, image.lacks);
   if (typeof unfit === 'string') return refuse(unfit);
   const turns =
     entry.kernel?.turns ??

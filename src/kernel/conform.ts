@@ -1,8 +1,9 @@
-import { Op } from '../lang/instructions';
+import { Field, Op } from '../lang/instructions';
 import type { Scenario } from '../lang/scenario';
 import { Bits, FAULT } from '../lang/values';
 import { Slot } from '../machine/core';
-import { Status, type Machine } from '../machine/machine';
+import { GARBAGE } from '../machine/frames';
+import { Status } from '../machine/machine';
 import { bitRange, Cell, dataCell } from '../machine/memory';
 import { Store } from '../search/exhaustive/store';
 import type { Runner } from '../search/runner';
@@ -44,13 +45,27 @@ function wordsForRange(
   return `${event} of ${names.filter((_, i) => range & (1 << i)).join(', ')} (${state.join('; ')})`;
 }
 
-const wordsForAccess = (scenario: Scenario, page: number, write: boolean, value: number): string =>
-  `${write ? 'write' : 'read'} of ${value} at ${scenario.pages[page].name}`;
+const wordsForAccess = (
+  scenario: Scenario,
+  page: number,
+  write: boolean,
+  value: number | 'a freed page',
+): string => `${write ? 'write' : 'read'} of ${value} at ${scenario.pages[page].name}`;
 
-function kernelWords(scenario: Scenario, event: GuestEvent): string {
+function kernelWords(scenario: Scenario, event: GuestEvent, previous?: GuestEvent): string {
   if (event.event === 'access')
-    return wordsForAccess(scenario, event.page, event.write, event.value);
-  if (event.event === 'return') return `return of ${event.value}`;
+    return wordsForAccess(
+      scenario,
+      event.page,
+      event.write,
+      event.freed ? 'a freed page' : event.value,
+    );
+  if (event.event === 'return') {
+    // The probe refuses an access to a freed page, where the model's device notices nothing.
+    const refused = previous?.event === 'access' && previous.freed;
+    return `return of ${refused ? (previous.write ? 0 : GARBAGE) : event.value}`;
+  }
+  if (event.event === 'hold') return `hold at range_${event.at}`;
   if (!('range' in event)) return event.event;
   const views = event.pages.map(({ frame, writable, data, ptl }): PageView => ({
     entry: frame === 0 ? 'none' : writable ? 'writable' : 'read-only',
@@ -61,7 +76,7 @@ function kernelWords(scenario: Scenario, event: GuestEvent): string {
 }
 
 /** The machine's latest step, if the probe would have seen it. */
-function modelWords(machine: Machine): string | undefined {
+function modelWords({ machine, findings }: Runner): string | undefined {
   const { scenario, a, b, value, pages } = machine;
   const { cells } = machine.memory;
   const op: Op = machine.program.code[machine.pc];
@@ -70,7 +85,9 @@ function modelWords(machine: Machine): string | undefined {
     machine.deviceOf(machine.thread) >= 0 &&
     value !== FAULT
   ) {
-    return wordsForAccess(scenario, a, op === Op.TlbWrite, op === Op.TlbWrite ? b : value);
+    const write = op === Op.TlbWrite;
+    const freed = findings.some(({ kind }) => kind === 'use-after-free');
+    return wordsForAccess(scenario, a, write, freed ? 'a freed page' : write ? b : value);
   }
   const event = RANGE_EVENTS[op];
   if (!event || a >= pages || (op === Op.FlushDevice && machine.third() !== 0)) return undefined;
@@ -94,6 +111,22 @@ interface Node {
 }
 
 /**
+ * The nodes still to try: those furthest along the trace first, and of them, those that the thread of
+ * the next event led to. So that thread tries all its choices before another takes a step.
+ */
+class Frontier {
+  private readonly stacks: Node[][] = [];
+
+  add(nodes: Node[], preferred: boolean): void {
+    for (const node of nodes) (this.stacks[2 * node.cursor + Number(preferred)] ??= []).push(node);
+  }
+
+  take(): Node | undefined {
+    return this.stacks.findLast((stack) => stack?.length > 0)?.pop();
+  }
+}
+
+/**
  * Searches for a run of the model that gives a kernel's events in their order. Ranges, notifications
  * and device accesses must match step for step, with every page's entry, contents and ptl. Each
  * operation must lie between its call and its return, and return the same. Other steps are free.
@@ -110,13 +143,16 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
   runner.load(scenario);
   runner.begin();
   const store = new Store(machine, { frames: false, threads: false, registers: true });
-  const words = events.map((event) => kernelWords(scenario, event));
+  const words = events.map((event, i) => kernelWords(scenario, event, events[i - 1]));
   // For each cursor, how many operations each thread has begun.
   const begun = [threads.map(() => 0)];
   for (const { event, thread } of events)
     begun.push(begun.at(-1)!.map((count, t) => count + Number(event === 'call' && t === thread)));
   const callOf = (thread: number): number =>
     machine.memory.cells[machine.block(thread) + Slot.Call];
+
+  const isAtStart = (thread: number): boolean =>
+    machine.program.instructions[machine.pcOf(thread) / Field.Width]?.op === Op.RangeStart;
 
   let furthest = { index: 0, possible: new Set<string>() };
   const note = (index: number, instead?: string): void => {
@@ -127,7 +163,10 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
   const settle = (from: number): number => {
     let cursor = from;
     for (; cursor < events.length; cursor++) {
-      const { event, thread } = events[cursor];
+      const current = events[cursor];
+      const { event, thread } = current;
+      // A thread that is held at range_start has done all that comes before it.
+      if (current.event === 'hold' && current.at === 'start' && !isAtStart(thread)) break;
       if (event === 'begin' || event === 'call' || event === 'hold') continue;
       const call = begun[cursor][thread] - 1;
       if (thread < 0 || callOf(thread) <= call) break;
@@ -141,26 +180,24 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
   };
 
   const seen = new Set<number>();
-  const pending: Node[] = [{ state: store.save(), cursor: settle(0) }];
-  for (let node; (node = pending.pop());) {
+  const pending = new Frontier();
+  pending.add([{ state: store.save(), cursor: settle(0) }], true);
+  for (let node; (node = pending.take());) {
     const { state, cursor } = node;
     if (cursor === events.length)
       return { status: 'conforms', signatures: findingsOf(runner, node) };
     if (seen.size > MAX_STATES) return { status: 'undecided' };
     const next = events[cursor].thread;
-    // The thread of the next event is pushed last, and so tried first.
-    for (const thread of threads
-      .map((_, t) => t)
-      .sort((x, y) => Number(x === next) - Number(y === next))) {
+    for (let thread = 0; thread < threads.length; thread++) {
       const children: Node[] = [];
       for (let choice = 0, options = 1; choice < options; choice++) {
         store.restore(state);
         if (callOf(thread) >= begun[cursor][thread]) break;
-        const status = machine.step(thread, choice);
         runner.findings.length = 0;
+        const status = machine.step(thread, choice);
         options = machine.options;
         if (status !== Status.Moved) continue;
-        const shown = modelWords(machine);
+        const shown = modelWords(runner);
         if (shown !== undefined && (thread !== next || shown !== words[cursor])) {
           if (thread === next) note(cursor, shown);
           continue;
@@ -175,7 +212,7 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
         if (child.cursor >= 0 && !seen.has(key)) children.push(child);
         if (child.cursor >= 0) seen.add(key);
       }
-      pending.push(...children.reverse());
+      pending.add(children.reverse(), thread === next);
     }
   }
   return {
