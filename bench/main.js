@@ -1,7 +1,7 @@
 // Measures each figure beside its peer. docs/performance.md gives the method.
 const { Argument, Command } = require('commander');
 
-const PARTS = ['throughput', 'versus-spin', 'first-harm', 'scale'];
+const PARTS = ['throughput', 'versus-spin', 'first-harm', 'scale', 'parse'];
 
 const figure = (value) =>
   Number(value.toPrecision(3)).toLocaleString('en-US', { maximumFractionDigits: 4 });

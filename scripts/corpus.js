@@ -45,8 +45,11 @@ const entries = [
     find(loadModel('mutants/cow-deferred'), 'forbidden-outcome', { scenario: 'documented_race' }),
   ],
   ['corpus/known', find(stock, 'lost-write at write_protect_page, wp_page_copy')],
+  [
+    'corpus/known-mremap',
+    find(stock, 'use-after-free at move_ptes', { scenario: 'mremap_beside_reclaim' }),
+  ],
   ...[
-    ['use-after-free at move_ptes', 'mremap_beside_reclaim'],
     ['lost-write at zap_page_range, do_fault', 'zap_beside_writeback'],
     ['stale-read at set_tlb_ubc_flush_pending', 'batch_beside_fault'],
     ['lost-write at set_tlb_ubc_flush_pending, do_fault', 'batch_beside_writeback'],

@@ -1,4 +1,4 @@
-// What the three Jest configurations share.
+// What the Jest configurations share.
 const path = require('node:path');
 
 function refuse(message) {

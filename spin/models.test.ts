@@ -39,10 +39,11 @@ test('the finding that linux-6.1 lists as known fails once it is not listed', ()
   );
 });
 
-test.each(listEntries([join(ROOT, 'corpus', 'model-only')]).map(readEntry))(
-  '$finding.kind at $finding.sites fails once it is not listed as known',
-  ({ scenario }) => {
-    const program = { ...loadModel('linux-6.1'), known: new Map() };
-    expect(expectAgreement(program, parseScenario(program, scenario), 'harms')).not.toBe('pass');
-  },
-);
+test.each(
+  listEntries(['known-mremap', 'model-only'].map((name) => join(ROOT, 'corpus', name))).map(
+    readEntry,
+  ),
+)('$finding.kind at $finding.sites fails once it is not listed as known', ({ scenario }) => {
+  const program = { ...loadModel('linux-6.1'), known: new Map() };
+  expect(expectAgreement(program, parseScenario(program, scenario), 'harms')).not.toBe('pass');
+});

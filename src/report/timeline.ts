@@ -79,6 +79,7 @@ export function timeline(
     effectsOf(step, steps[i - 1]?.after ?? trace.start, names),
   );
   const shown = worthShowing(program, trace, effects, finding);
+  const before = viewOf(trace.start, names);
   const rows: Row[] = [];
   const calls = scenario.threads.map(() => -1);
   const paths = scenario.threads.map(() => 0);
@@ -94,7 +95,10 @@ export function timeline(
         effects: [],
         excerpt: excerptOf(site),
         ...rest,
-        after: role === 'path' ? rows.at(-1)!.after : after(),
+        after:
+          role === 'path' || (role === 'call' && !isAccess(step.op))
+            ? (rows.at(-1)?.after ?? before)
+            : after(),
       });
     const lane = scenario.threads[thread];
     const call = formatCall(program, scenario, lane, lane.calls[step.call]);
@@ -149,7 +153,7 @@ export function timeline(
   return {
     lanes: names.threads,
     start: mappings(trace.start, names),
-    before: viewOf(trace.start, names),
+    before,
     rows,
     summary: explain(
       finding,

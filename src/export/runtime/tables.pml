@@ -21,7 +21,7 @@ inline change_entry(addr, value) {
 inline set_entry(addr, value) {
   wanted = value;
   halves = 1 + HAS(wanted, HUGE);
-  change_entry(addr, (halves == 1 -> wanted : wanted & ~1 | table_at % PAGES & 1))
+  change_entry(addr, wanted & ~(halves - 1) | table_at % PAGES & (halves - 1))
 }
 
 inline clear_bits(addr, bits) {

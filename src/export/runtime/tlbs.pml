@@ -53,7 +53,8 @@ inline keep_stale(at) {
   };
 #endif
   leaving = CACHED(old_pte) | (HAS(old_pte, HUGE) -> WAS_HUGE : 0);
-  keep(at, (at < PAGES -> WALKERS : CPUS))
+  covered = (at < PAGES -> WALKERS : CPUS);
+  keep(at, covered)
 }
 
 /* The TLB may keep the entry that leaves a mirror's table. */

@@ -55,7 +55,7 @@ function stepper({ timeline: { lanes, rows, before, start } }: Result): Markup {
 <span class="keys">Arrow keys step, Home and End jump, n and p change the finding.</span>
 <span class="legend"><span class="ptl">holds a ptl</span><span class="lock">holds another lock</span><span class="stale">a TLB may be stale</span></span>
 </div>
-<div class="stepper"><div class="scroll"><table class="lanes">
+<div class="stepper"><div class="scroll"><table class="lanes ${lanes.length > 3 && 'many'}">
 <thead><tr><td></td>${lanes.map((name) => markup`<th>${name}</th>`)}</tr></thead>
 <tbody><tr class="step"><th>At first</th><td colspan="${lanes.length}">${start.join(', ')}</td></tr>
 ${rows.map((row) => rowOf(row, lanes))}</tbody></table></div>

@@ -1,0 +1,27 @@
+import { join } from 'node:path';
+import fc from 'fast-check';
+import * as api from './index';
+import { ROOT } from './testing/cli';
+
+const { assertSafe, InputError, loadModel, scenarios } = api;
+const model = loadModel(join(ROOT, 'fixtures', 'v1', 'edit.mmu'));
+
+test('these are the exports', () => {
+  expect(Object.keys(api).sort()).toEqual(['InputError', 'assertSafe', 'loadModel', 'scenarios']);
+});
+
+test('a property fails on a faulty model, with a timeline', () => {
+  const arbitrary = scenarios(model, { ops: ['write'], states: ['cow'] });
+  const { errorInstance } = fc.check(
+    fc.property(arbitrary, (trial) => assertSafe(model, trial)),
+    { seed: jest.getSeed() },
+  );
+  expect(errorInstance.message).toMatch(/at wp_page_copy[^]*ptep_clear_flush\(addr\)/);
+});
+
+test('a written scenario passes or fails by the oracles chosen', () => {
+  const trial = { scenario: 'scenario s { page A cow; cpu { write(A, 1); } }', seed: 1 };
+  expect(() => assertSafe(model, trial, { oracles: 'harms' })).not.toThrow();
+  expect(() => assertSafe(model, trial)).toThrow('rule-b');
+  expect(() => assertSafe(model, trial, { schedules: 0 })).toThrow(InputError);
+});

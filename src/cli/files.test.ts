@@ -1,0 +1,102 @@
+import { spawnSync } from 'node:child_process';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import stringWidth from 'string-width';
+import { BIN, mmufuzz, ROOT, scratch } from '../testing/cli';
+
+const folder = scratch();
+const run = (line) => mmufuzz(folder, ...line.split(' '));
+const read = (name) => readFileSync(join(folder, name), 'utf8');
+for (const name of ['every-feature.json', 'every-feature.mmu', 'documented-race.json'])
+  cpSync(join(ROOT, 'fixtures', 'v1', name), join(folder, name));
+
+test('init never overwrites a file', () => {
+  writeFileSync(join(folder, 'mine.mmu'), 'mine');
+  expect(run('init mine.mmu')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('already exists'),
+  });
+  expect(read('mine.mmu')).toBe('mine');
+});
+
+describe('report', () => {
+  test('draws six threads in 72 columns of ASCII', () => {
+    const { stdout } = run('report documented-race.json');
+    expect(stdout).toContain('iommu1');
+    expect(stdout.split('\n').filter((line) => !/^[ -~]{0,72}$/.test(line))).toEqual([]);
+  });
+
+  test('goes on past a bad entry, and exits 2', () => {
+    writeFileSync(join(folder, 'bad.json'), '{ "format": 1,');
+    const { status, stderr } = run('report bad.json every-feature.json -o some.html');
+    expect([status, stderr]).toEqual([
+      2,
+      expect.stringMatching(/^error: bad\.json:1:15: .*truncated/),
+    ]);
+    expect(read('some.html')).toContain('stale-read at swap');
+  });
+
+  test('does not write over its input', () => {
+    expect(run('report every-feature.json -o every-feature.json').status).toBe(2);
+    expect(run('replay every-feature.json').status).toBe(0);
+  });
+});
+
+test("an entry's text reaches the terminal as text, and wide names keep the columns", () => {
+  const entry = JSON.parse(read('every-feature.json'));
+  const lines = entry.model.files[entry.model.root];
+  entry.model = {
+    name: '\x1b]0;x\x07\x9b2J',
+    root: './页表锁.mmu',
+    files: { './页表锁.mmu': lines },
+  };
+  writeFileSync(join(folder, 'hostile.json'), JSON.stringify(entry));
+  const { status, stdout } = run('replay hostile.json');
+  expect([status, stdout.match(/[^\P{Cc}\n]/gu)]).toEqual([0, null]);
+  const bars = stdout.split('\n').flatMap((line) => /^[^│┃]*(?=[│┃])/.exec(line) ?? []);
+  expect(bars.some((lead) => lead.includes('页表锁'))).toBe(true);
+  expect(Math.min(...bars.map((lead) => stringWidth(lead)))).toBe(
+    stringWidth(bars.find((lead) => lead.includes('页'))),
+  );
+});
+
+test('--junit has a failure for each finding, and a case for each entry', () => {
+  const { findings } = run('check every-feature.mmu --junit check.xml --json').json();
+  expect(read('check.xml')).toContain(
+    `tests="${findings.length + 1}" failures="${findings.length + 1}" errors="0"`,
+  );
+  run('replay every-feature.json --junit replay.xml');
+  expect(read('replay.xml')).toContain('tests="2" failures="0" errors="0"');
+});
+
+test('every command has an example in its help, and a typo gets the nearest name', () => {
+  const commands = [
+    ...run('--help')
+      .stdout.split('Commands:')[1]
+      .matchAll(/^ {2}(\w+) \[options/gm),
+  ].map(([, name]) => name);
+  expect(commands).toHaveLength(9);
+  for (const name of commands)
+    expect(run(`${name} --help`).stdout).toContain(`Example:\n  mmufuzz ${name}`);
+  expect(run('repotr')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('Did you mean report?'),
+  });
+  expect(run('fuzz --sede 1').stderr).toContain('Did you mean --seed?');
+});
+
+test('NO_COLOR wins over FORCE_COLOR, and a closed pipe keeps the exit code', () => {
+  const shell = (line, env) =>
+    spawnSync('bash', ['-c', line, process.execPath, BIN], {
+      cwd: folder,
+      env: { ...process.env, ...env },
+      encoding: 'utf8',
+    });
+  const replay = '"$0" "$1" replay every-feature.json';
+  expect(shell(replay, { FORCE_COLOR: '1', NO_COLOR: '' }).stdout).toContain('\x1b[');
+  expect(shell(replay, { FORCE_COLOR: '1', NO_COLOR: '1' }).stdout).not.toContain('\x1b[');
+  expect(shell('set -o pipefail; "$0" "$1" check every-feature.mmu | true')).toMatchObject({
+    status: 1,
+    stderr: '',
+  });
+});

@@ -1,0 +1,138 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { ROOT, scratch } from '../src/testing/cli';
+
+const folder = scratch();
+const source = join(folder, 'source');
+// The npm that runs this suite must not pass its own project on.
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(
+    ([name]) => !/^npm_(package|lifecycle|config_local_prefix)/.test(name),
+  ),
+);
+const must = (cwd, command, ...args) =>
+  execFileSync(command, args, { cwd, env, encoding: 'utf8', stdio: 'pipe' });
+const snapshot = (root) =>
+  readdirSync(root, { recursive: true, encoding: 'utf8' }).map(
+    (file) => `${file} ${statSync(join(root, file)).mtimeMs}`,
+  );
+
+/** A repository of the checkout's files as they are now, with nothing built. */
+beforeAll(() => {
+  const files = must(
+    ROOT,
+    'git',
+    'ls-files',
+    '-z',
+    '--cached',
+    '--others',
+    '--exclude-standard',
+  ).split('\0');
+  for (const file of files.filter((name) => name && existsSync(join(ROOT, name))))
+    cpSync(join(ROOT, file), join(source, file));
+  must(source, 'git', 'init', '-q');
+  must(source, 'git', 'add', '.');
+  must(
+    source,
+    'git',
+    '-c',
+    'user.name=test',
+    '-c',
+    'user.email=test@example.invalid',
+    'commit',
+    '-qm',
+    'Copy',
+  );
+});
+
+function packed() {
+  symlinkSync(join(ROOT, 'node_modules'), join(source, 'node_modules'));
+  return join(folder, must(source, 'npm', 'pack', '--silent', '--pack-destination', folder).trim());
+}
+
+describe.each([
+  ['a git URL', () => `git+${pathToFileURL(source)}`],
+  ['npm pack', packed],
+])('installed from %s', (name, spec) => {
+  const project = join(folder, name);
+  const bin = (...args) =>
+    spawnSync('npx', ['--no', 'mmufuzz', ...args], { cwd: project, env, encoding: 'utf8' });
+  beforeAll(() => {
+    mkdirSync(project);
+    writeFileSync(join(project, 'package.json'), '{ "private": true }');
+    must(project, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', spec());
+  });
+
+  test('fuzzes its built-in models, with workers, and writes only where the user works', () => {
+    const installed = join(project, 'node_modules', 'mmufuzz');
+    const before = snapshot(installed);
+    const run = bin('fuzz', '--runs', '300', '--workers', '2', '--seed', '1', '--json');
+    expect(JSON.parse(run.stdout)).toMatchObject({
+      verdict: 'pass',
+      explored: [{ scenarios: 300 }, { scenarios: 300 }],
+    });
+    expect(bin('init').status).toBe(0);
+    expect(bin('fuzz', 'model.mmu', '--runs', '50', '--report', 'race.html').status).toBe(1);
+    expect(bin('export', 'model.mmu').stdout).toContain('proctype');
+    expect(snapshot(installed)).toEqual(before);
+    expect(readdirSync(project)).toEqual([
+      'corpus',
+      'model.mmu',
+      'node_modules',
+      'package-lock.json',
+      'package.json',
+      'race.html',
+    ]);
+    expect(readdirSync(join(installed, 'dist', 'kernel', 'guest'))).toContain('probe.c');
+  });
+
+  test.each([
+    ['commonjs', "const { loadModel, scenarios, assertSafe, InputError } = require('mmufuzz');"],
+    ['module', "import { loadModel, scenarios, assertSafe, InputError } from 'mmufuzz';"],
+  ])('loads as %s', (type, line) => {
+    const script = `${line} console.log(loadModel('linux-6.1').name, typeof scenarios, typeof assertSafe, InputError.name)`;
+    expect(must(project, 'node', `--input-type=${type}`, '-e', script)).toBe(
+      'linux-6.1 function function InputError\n',
+    );
+  });
+
+  test('has types', () => {
+    const text = `import { assertSafe, loadModel } from 'mmufuzz';
+      // @ts-expect-error A trial needs a seed.
+      assertSafe(loadModel('linux-6.1'), { scenario: '' });`;
+    for (const file of ['use.cts', 'use.mts']) writeFileSync(join(project, file), text);
+    const tsc = [
+      require.resolve('typescript/bin/tsc'),
+      '--noEmit',
+      '--strict',
+      '--module',
+      'node16',
+      'use.cts',
+      'use.mts',
+    ];
+    expect(must(project, 'node', ...tsc)).toBe('');
+  });
+
+  test("runs the API page's example in the user's Jest, which fails with a timeline", () => {
+    const [, example] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs', 'api.md'), 'utf8'));
+    writeFileSync(join(project, 'own.test.js'), example);
+    const { status, stderr } = spawnSync('node', [require.resolve('jest/bin/jest')], {
+      cwd: project,
+      env,
+      encoding: 'utf8',
+    });
+    expect(stderr).toMatch(/at move_to_new_page[^]*ptep_clear_flush\(addr\)/);
+    expect(status).toBe(1);
+  });
+});
