@@ -24,7 +24,7 @@ describe('format 1', () => {
   test('has frozen fixtures', () => {
     const hash = createHash('sha256');
     for (const file of files) hash.update(file).update(readFileSync(join(V1, file)));
-    expect(hash.digest('hex').slice(0, 16)).toBe('HASH');
+    expect(hash.digest('hex').slice(0, 16)).toBe('69bc433947c37bea');
   });
 
   test.each(files.filter((file) => file.endsWith('.json')))(

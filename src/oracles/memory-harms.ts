@@ -3,7 +3,7 @@ import { Limit } from '../lang/limits';
 import { Bits, frameOf } from '../lang/values';
 import type { Machine } from '../machine/machine';
 import { Cell, dataCell } from '../machine/memory';
-import { Stale, stalePath } from '../machine/tlbs';
+import { holderBit, Stale, stalePath } from '../machine/tlbs';
 import { LIVE } from '../machine/watcher';
 import type { Findings } from './finding';
 import { Promises } from './promises';
@@ -101,7 +101,7 @@ export class MemoryHarms {
         this.promises.written(home);
         return this.record(home, value, stale ? cause : 0);
       }
-      return this.findings.report('lost-write', cause, 0, {
+      return this.findings.report('lost-write', stale ? this.lastToLeave(addr, entry) : cause, 0, {
         addr,
         page,
         other: pte & Bits.Page,
@@ -113,7 +113,13 @@ export class MemoryHarms {
     const wanted = memory.get(this.latest + home);
     if (value === wanted) return;
     if (wanted !== UNKNOWN)
-      this.findings.report('stale-read', cause, 0, { addr, page, got: value, wanted, stale });
+      this.findings.report('stale-read', stale ? this.lastToLeave(addr, entry) : cause, 0, {
+        addr,
+        page,
+        got: value,
+        wanted,
+        stale,
+      });
     if (!stale) this.record(home, value, 0);
   }
 
@@ -126,6 +132,20 @@ export class MemoryHarms {
     this.promises.returned();
     memory.set(this.writingAt + thread, 0);
     memory.set(this.writing + thread, 0);
+  }
+
+  /**
+   * The latest path that left this TLB an entry for the same page. If the harm is that the address
+   * has another page now, that path is to blame, and not one that only took a right away before it.
+   */
+  private lastToLeave(addr: number, used: number): number {
+    const { parts, thread } = this.machine;
+    const holder = holderBit(this.machine.deviceOf(thread));
+    let last = used;
+    for (let i = 0, entry; (entry = parts.tlbs.entry(addr, i)) !== 0; i++) {
+      if (entry & holder && ((entry ^ used) & (Bits.Page | Stale.Freed)) === 0) last = entry;
+    }
+    return stalePath(last);
   }
 
   /** An address is about to map a page, which must hold its latest write. */

@@ -1,4 +1,4 @@
-import { BARE, kindsOf } from '../testing/model';
+import { BARE, kindsOf, signatures } from '../testing/model';
 
 const locked = (body) => `spin_lock(ptl(addr)); ${body} spin_unlock(ptl(addr));`;
 
@@ -47,4 +47,16 @@ describe('promise_move', () => {
     expect(kindsOf(model('promise_move(addr, to);'), scenario)).toEqual([]);
   });
   test('is needed for that', () => expect(kindsOf(model(''), scenario)).toContain('lost-write'));
+});
+
+test('a write to a replaced page is blamed on the path that replaced it, not on an earlier protection', () => {
+  const model = `${BARE}
+    op protect(addr addr) { ${locked('ptep_clear_bits(addr, _PAGE_RW);')} }
+    op replace(addr addr) { page = page_with(0); ${locked('set_pte_at(addr, page | RO);')} }`;
+  const found = signatures(
+    model,
+    'page A rw; cpu { protect(A); replace(A); write(A, 1); }',
+    'harms',
+  );
+  expect(found).toEqual(['lost-write at replace']);
 });

@@ -44,9 +44,23 @@ inline harms_change(at) {
   discards_change(at)
 }
 
+/* If the address has another page now, the latest path that left this TLB the old one is to blame. */
+inline blame_last() {
+#if CAUSES
+  for (child_at : 0 .. ADDRS * SLOTS - 1) {
+    if
+    :: via >= 0 && child_at / SLOTS == via / SLOTS && HAS(stale[child_at], tlb_used) && !HAS(stale[child_at] ^ entry, 63 | FREED) ->
+      blamed = CAUSE_OF(child_at)
+    :: else
+    fi
+  };
+#endif
+  skip
+}
+
 inline harms_write(at, value) {
   if
-  :: !reaches && HAS(pte[at], PRESENT) && DATA(pte[at]) != value -> REPORT(lost_write, blamed, 0)
+  :: !reaches && HAS(pte[at], PRESENT) && DATA(pte[at]) != value -> blame_last(); REPORT(lost_write, blamed, 0)
   :: else -> written(at); record(at, value, (via < 0 -> 0 : blamed))
   fi
 }
@@ -54,6 +68,7 @@ inline harms_write(at, value) {
 inline harms_read(at, value) {
   if
   :: value != latest[at] ->
+    blame_last();
     REPORT_IF(latest[at] != UNKNOWN, stale_read, blamed, 0);
     if :: via < 0 -> record(at, value, 0) :: else fi
   :: else

@@ -46,5 +46,5 @@ MARK stale_mark[ADDRS * SLOTS];
 
 /* The pte change in progress, and the mark that the old entry gets if a TLB keeps it. */
 hidden int old_pte, new_pte, new_mark;
-/* The access in progress: its slot, or -1 for a walk, and the entry that it uses. */
-hidden int via, entry;
+/* The access in progress: its TLB, its slot or -1 for a walk, and the entry that it uses. */
+hidden int tlb_used, via, entry;

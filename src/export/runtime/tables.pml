@@ -1,6 +1,6 @@
 /* ---- The page tables, and accesses through them. ---- */
 
-hidden int table_at, gone, moved, half, halves, before, wanted, tlb_used;
+hidden int table_at, gone, moved, half, halves, before, wanted;
 
 /* Changes the entry at addr, and if halves is 2, then the other of its pair. */
 inline change_entry(addr, value) {
