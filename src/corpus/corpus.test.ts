@@ -61,11 +61,11 @@ describe('the format', () => {
     [
       {
         schedule: [
-          { thread: 0, steps: 1e6 },
+          { thread: 0, steps: 1e5 },
           { thread: 1, steps: 1 },
         ],
       },
-      'schedule: more than 1000000 steps',
+      'schedule: more than 100000 steps',
     ],
   ])('%j is refused', (change, message) => {
     const text = JSON.stringify({ ...JSON.parse(formatEntry(entry)), ...change });

@@ -22,7 +22,7 @@ const SYNTAX: [RegExp, string][] = [
   ],
   [/(?:@->|-@>|\w@\.\w)/, 'there are no structs; use an array such as shared field[page];'],
   [/\bswitch\s*\(/, 'there is no switch; write if and else'],
-  [/(?<![\w.])0@\d/, 'there are no octal numbers; write decimal, or hexadecimal with 0x'],
+  [/@0\d/, 'there are no octal numbers; write decimal, or hexadecimal with 0x'],
   [
     /\b(?:if|while)\s*\(.*@=(?!=)/,
     'an assignment is not an expression; put it on a line of its own, or compare with ==',

@@ -13,7 +13,7 @@ export function depthOf(tree: object): number {
   const pending: [object, number][] = [[tree, 0]];
   for (let next; (next = pending.pop());) {
     const [node] = next;
-    const { at } = node as { at?: Position };
+    const at = Array.isArray(node) ? undefined : (node as { at?: Position }).at;
     const depth = next[1] + (at ? 1 : 0);
     if (at && depth > Limit.Nesting) fail(at, TOO_DEEP);
     if (depth > deepest) deepest = depth;
