@@ -27,6 +27,8 @@ export interface Instruction {
 
 export interface Label {
   index: number;
+  /** Some jump goes there, or may yet. */
+  used: boolean;
 }
 
 const ZERO = constant(0);
@@ -34,6 +36,8 @@ const ZERO = constant(0);
 /** Collects instructions and hands out registers, which are released as a stack. */
 export class Emitter {
   readonly instructions: Instruction[] = [];
+  /** Nothing leads to the next instruction, so code that has no label need not be expanded. */
+  unreachable = false;
   top = 0;
   registers = 0;
   private readonly jumps: [Instruction, Label][] = [];
@@ -65,16 +69,20 @@ export class Emitter {
     return instruction;
   }
 
-  label(): Label {
-    return { index: -1 };
+  label(used = false): Label {
+    return { index: -1, used };
   }
 
   place(label: Label): void {
     label.index = this.instructions.length;
+    if (label.used) this.unreachable = false;
   }
 
   jump(site: Site, label: Label, op = Op.Jump, a = ZERO, b = ZERO): void {
+    if (this.unreachable) return;
     this.jumps.push([this.emit(site, op, 0, a, b), label]);
+    label.used = true;
+    this.unreachable = op === Op.Jump;
   }
 
   finish(): Instruction[] {

@@ -128,7 +128,7 @@ export abstract class Expressions {
       calledFrom: shown ? undefined : { ...from, helpers: [...from.helpers, key] },
       device: device >= 0 ? device : (caller?.device ?? -1),
       locals,
-      labels: new Map(labels.map((label) => [label, this.out.label()])),
+      labels: new Map(labels.map((label) => [label, this.out.label(true)])),
       result: NO_TARGET,
       done: this.out.label(),
     };
@@ -237,6 +237,8 @@ export abstract class Expressions {
   }
 
   private branchOnBinary({ op, left, right, at }: Binary, when: boolean, label: Label): void {
+    if ((op === '==' || op === '!=') && right.type === 'number' && right.value === 0)
+      return this.branch(left, when === (op === '!='), label);
     if (OPERATORS[op])
       return this.jumpIf(at, OPERATORS[op].op, this.value(left), this.value(right), when, label);
     const decides = op === '||';
@@ -290,6 +292,7 @@ export abstract class Expressions {
   }
 
   protected call(node: Call): Operand {
+    if (this.out.unreachable) return constant(0);
     const site = this.site(node.at);
     if (node.name === PTL.name) return this.reference(site, PTL, this.value(node.args[0]));
     const primitive = PRIMITIVES.get(node.name);

@@ -97,7 +97,9 @@ class Lowering extends Expressions {
   }
 
   private loop(node: Loop): void {
-    const [start, exit] = [this.out.label(), this.out.label()];
+    // A goto can lead into the body of a loop that nothing else reaches.
+    const entered = !this.out.unreachable || this.frame.labels.size > 0;
+    const [start, exit] = [this.out.label(entered), this.out.label()];
     this.block(node.init);
     this.out.place(start);
     if (node.testFirst) this.branch(node.condition, false, exit);

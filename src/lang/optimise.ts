@@ -5,6 +5,7 @@ import { Limit } from './limits';
 const BITS: bigint[] = [];
 const bit = (r: number): bigint => (BITS[r] ??= 1n << BigInt(r));
 const isPure = (op: Op): boolean => op <= Op.ArrayGet;
+const isArrayAccess = (op: Op): boolean => op === Op.ArrayGet || op === Op.ArrayPut;
 const writesTarget = ({ op, target }: Instruction): boolean => !isJump(op) && target !== NO_TARGET;
 
 function uses({ op, a, b, c }: Instruction): bigint {
@@ -70,7 +71,7 @@ function dropUnreachable(code: Instruction[]): Instruction[] {
   return keep(code, reached);
 }
 
-/** Drops results that nobody reads, and computes a value straight into the variable it is for. */
+/** Drops results that nobody reads, and copies that only the next instruction reads or writes through. */
 function dropDead(code: Instruction[]): Instruction[] {
   const { after } = liveness(code);
   const targets = new Set(code.filter(({ op }) => isJump(op)).map(({ target }) => target));
@@ -89,6 +90,12 @@ function dropDead(code: Instruction[]): Instruction[] {
     ) {
       it.target = next.target;
       kept[i + 1] = false;
+    } else if (it.op === Op.Move && !targets.has(i + 1) && !isArrayAccess(next.op)) {
+      const overwritten = writesTarget(next) && next.target === it.target;
+      if (after[i + 1] & bit(it.target) && !overwritten) return;
+      for (const operand of ['a', 'b', 'c'] as const)
+        if (next[operand] === register(it.target)) next[operand] = it.a;
+      kept[i] = false;
     }
   });
   return keep(code, kept);
