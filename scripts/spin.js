@@ -34,16 +34,7 @@ function kindIn(report) {
  * for any other reason. `collapse` trades time for memory; the hash table has 2 ** `hashBits` slots
  * and grows as it fills. `frames` overrides the export's estimate.
  */
-function runSpin(
-  promela,
-  {
-    optimise = false,
-    collapse = false,
-    hashBits = optimise ? 24 : 20,
-    megabytes = 8192,
-    frames,
-  } = {},
-) {
+function runSpin(promela, { optimise = false, collapse = false, frames } = {}) {
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'mmufuzz-spin-'));
   try {
     fs.writeFileSync(path.join(folder, 'model.pml'), promela);
@@ -54,18 +45,17 @@ function runSpin(
     ]);
     const compile = timed(folder, 'gcc', [
       optimise ? '-O2' : '-O0',
-      ...['-w', '-DSAFETY', '-DNOFAIR', `-DMEMLIM=${megabytes}`],
+      ...['-w', '-DSAFETY', '-DNOFAIR', '-DMEMLIM=8192'],
       ...(collapse ? ['-DCOLLAPSE'] : []),
       ...['-o', 'pan', 'pan.c'],
     ]);
-    const pan = ['./pan', '-n', '-m100000', `-w${hashBits}`];
+    const pan = ['./pan', '-n', '-m100000', optimise ? '-w24' : '-w20'];
     const run = timed(folder, '/usr/bin/time', ['-f', '%M', '-o', 'peak', ...pan]);
     const kind = kindIn(run.stdout);
     return {
       verdict: kind ? 'fail' : 'pass',
       kind,
       states: Number(/(\S+) states, stored/.exec(run.stdout)[1]),
-      stateBytes: Number(/State-vector (\d+) byte/.exec(run.stdout)[1]),
       seconds: { generate: generate.seconds, compile: compile.seconds, run: run.seconds },
       peakBytes: 1024 * Number(fs.readFileSync(path.join(folder, 'peak'), 'utf8')),
     };

@@ -170,7 +170,7 @@ class HarmSearch {
       this.states += states;
       const first = found.find(({ finding }) => until(finding));
       if (first) return { signature: first.finding.signature, scenario, schedule: first.schedule };
-      this.doubt = cut?.reason;
+      this.doubt ??= cut?.reason;
     }
     return undefined;
   }
@@ -180,11 +180,13 @@ class HarmSearch {
     if (sites[0] === this.path) return true;
     if (!this.inherited.has(signature)) {
       const until = (finding: Finding): boolean => finding.signature === signature;
-      const { found } = explore(this.baseline, scenario, { until, deadline: this.deadline });
-      this.inherited.set(
-        signature,
-        found.some(({ finding }) => until(finding)),
-      );
+      const { found, cut } = explore(this.baseline, scenario, { until, deadline: this.deadline });
+      const inherited = found.some(({ finding }) => until(finding));
+      if (cut && !inherited) {
+        this.doubt ??= cut.reason;
+        return false;
+      }
+      this.inherited.set(signature, inherited);
     }
     return !this.inherited.get(signature);
   }

@@ -118,6 +118,8 @@ export async function fuzzKernel(
     options.onProgress(report);
   }
 
+  // A new finding and a known one of the same signature have one file, which the first keeps.
+  found.sort((a, b) => Number(a.result.known !== undefined) - Number(b.result.known !== undefined));
   report.results = [];
   for (const { subject, result } of found)
     report.results.push(keep(await shrink(rig, subject, result, signal), corpus));

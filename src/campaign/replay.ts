@@ -62,7 +62,7 @@ export async function searchAgainst(
   });
   const blind =
     family !== 'all' &&
-    entry.finding.kind !== 'kernel-bug' &&
+    !['kernel-bug', 'deadlock', 'no-progress'].includes(entry.finding.kind) &&
     isRule(entry.finding.kind) !== (family === 'rules');
   if (blind && family !== entry.oracles)
     searched.doubt ??= `the ${family} cannot see ${entry.finding.kind}`;

@@ -7,7 +7,7 @@ import {
   type Campaign,
 } from '../campaign/fuzz';
 import { verdictOf } from '../campaign/result';
-import { checkWritable } from '../corpus/store';
+import { checkWritable, checkWritableFile } from '../corpus/store';
 import { plural } from '../lang/errors';
 import { loadModel } from '../lang/load';
 import type { Family } from '../oracles/oracles';
@@ -109,6 +109,7 @@ async function run(models: string[], flags: Flags): Promise<void> {
   const programs = (models.length > 0 ? models : STOCK).map(loadModel);
   for (const program of programs) prepare(program, settings);
   checkWritable(corpus);
+  if (flags.report !== undefined) checkWritableFile(flags.report);
   const signal = interruption();
   output.say(`Seed ${seed}`);
 

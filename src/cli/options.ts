@@ -18,7 +18,7 @@ export function seconds(text: string): number {
   throw new InvalidArgumentError('It must be a number of seconds above 0.');
 }
 
-export function names(text: string): string[] {
+function names(text: string): string[] {
   const list = text.split(',').map((name) => name.trim());
   if (list.includes(''))
     throw new InvalidArgumentError('It must be names with commas between them.');
@@ -49,9 +49,10 @@ export const option = {
   corpus: () => new Option('--corpus <dir>', 'where findings are saved').default('corpus'),
   strict: () => new Option('--strict', 'fail on known findings too'),
   workers: () =>
-    new Option('--workers <n>', 'threads to work in (default: all cores, for long runs)').argParser(
-      integer(1, 256),
-    ),
+    new Option(
+      '--workers <n>',
+      'threads to work in (default: all cores, but one for a short fuzz)',
+    ).argParser(integer(1, 256)),
   ops: (what = 'use only these CPU operations') =>
     new Option('--ops <names>', `${what}, with commas between`).argParser(names),
   states: () => new Option('--states <names>', 'start pages only in these states').argParser(names),

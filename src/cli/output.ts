@@ -1,7 +1,6 @@
-import { dirname } from 'node:path';
 import picocolors from 'picocolors';
 import type { Verdict } from '../campaign/result';
-import { checkWritable, writeAtomically } from '../corpus/store';
+import { checkWritableFile, writeAtomically } from '../corpus/store';
 import { InputError } from '../lang/errors';
 import { junit, type TestCase } from '../report/junit';
 import { plainText } from '../report/plain';
@@ -39,7 +38,7 @@ export class Output {
 
   constructor(private readonly flags: OutputFlags) {
     this.json = flags.json ?? false;
-    if (flags.junit !== undefined) checkWritable(dirname(flags.junit));
+    if (flags.junit !== undefined) checkWritableFile(flags.junit);
   }
 
   lines(lines: string[]): void {

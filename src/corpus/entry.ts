@@ -16,7 +16,7 @@ import {
   type Schedule,
 } from '../search/schedule';
 
-export const FORMAT = 1;
+const FORMAT = 1;
 
 /** A counterexample that stands alone. docs/corpus.md describes its file. */
 export interface Entry {

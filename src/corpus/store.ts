@@ -4,6 +4,7 @@ import {
   constants,
   existsSync,
   linkSync,
+  lstatSync,
   mkdirSync,
   readdirSync,
   renameSync,
@@ -44,21 +45,30 @@ export function checkWritable(folder: string): void {
   withFile('write to', folder, () => accessSync(existing, constants.W_OK));
 }
 
+/** A link, a device or a pipe, such as /dev/stdout. A rename would replace it, and not write to it. */
+const isSpecial = (path: string): boolean =>
+  lstatSync(path, { throwIfNoEntry: false })?.isFile() === false;
+
+/** Refuses, before any work is done, a file that could not be written. */
+export function checkWritableFile(path: string): void {
+  if (!withFile('write', path, () => isSpecial(path))) checkWritable(dirname(path));
+  else if (statSync(path, { throwIfNoEntry: false })?.isDirectory())
+    throw new InputError(`cannot write ${path}: it is a folder`);
+}
+
 /**
  * Writes a file so that a reader, or a crash, sees all of it or none.
  *
- * @param place Puts the finished temporary file at the path.
+ * @param place Puts the finished temporary file at the path, whatever is there.
  */
-export function writeAtomically(path: string, text: string, place = renameSync): void {
+export function writeAtomically(path: string, text: string, place?: typeof renameSync): void {
   const temporary = join(dirname(path), `.${randomUUID()}.tmp`);
   withFile('write', path, () => {
-    // A rename would replace a device or a pipe, such as /dev/stdout, and not write to it.
-    const existing = statSync(path, { throwIfNoEntry: false });
-    if (existing && !existing.isFile()) return writeFileSync(path, text);
+    if (place === undefined && isSpecial(path)) return writeFileSync(path, text);
     mkdirSync(dirname(path), { recursive: true });
     try {
       writeFileSync(temporary, text, { flush: true });
-      place(temporary, path);
+      (place ?? renameSync)(temporary, path);
     } finally {
       rmSync(temporary, { force: true });
     }

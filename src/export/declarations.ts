@@ -1,12 +1,11 @@
 import { Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { PTL, type Device, type Variable } from '../lang/link';
-import { Bits, frameOf } from '../lang/values';
+import { Bits, frameOf, upTo } from '../lang/values';
 import { Cell } from '../machine/memory';
 import type { Layout } from './layout';
 import { LOCKS } from './locks';
 import { fitsByte, indent, literal, typeOfBits } from './syntax';
-import { upTo } from './values';
 
 /** The sizes and switches that the runtime files depend on. */
 export function sizes(layout: Layout): string[] {

@@ -1,4 +1,4 @@
-import { Op } from '../lang/instructions';
+import { changesEntry, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/link';
 import { Bits } from '../lang/values';
@@ -10,9 +10,17 @@ import type { Shared } from './shared';
 import { fitsShort, identifier } from './syntax';
 import { always, only, variableOf, type Value } from './values';
 
-const CHANGES = [Op.PteClear, Op.PteSet, Op.PteClearBits];
 /** The primitives whose first operand is an address. */
-export const ADDRESSED = [...CHANGES, Op.PteGet, Op.TlbRead, Op.TlbWrite, Op.Writes, Op.DeviceSet];
+export const ADDRESSED = [
+  Op.PteClear,
+  Op.PteSet,
+  Op.PteClearBits,
+  Op.PteGet,
+  Op.TlbRead,
+  Op.TlbWrite,
+  Op.Writes,
+  Op.DeviceSet,
+];
 
 /** Which operand of an instruction refers to a variable, if one does. */
 export function referenceIn(op: Op): number | undefined {
@@ -142,7 +150,7 @@ export class Layout {
 
   private callsChanging(addr: number): number {
     const changes = (node: Node): boolean =>
-      CHANGES.includes(node.it.op) && this.addressesIn(node).includes(addr);
+      changesEntry(node.it.op) && this.addressesIn(node).includes(addr);
     const calls = this.threads.map((nodes) => new Set(nodes.filter(changes).map((n) => n.call)));
     return calls.reduce((sum, { size }) => sum + size, 0);
   }

@@ -1,7 +1,8 @@
 import { Op } from '../lang/instructions';
+import { upTo } from '../lang/values';
 import { LOCKS } from './locks';
 import type { Shared } from './shared';
-import { combine, MOST_VALUES, SOME_PAGE, upTo, type Value } from './values';
+import { combine, MOST_VALUES, SOME_PAGE, type Value } from './values';
 
 /**
  * Every value that an instruction can give, noting in `shared` what it can write. There is none if

@@ -1,10 +1,10 @@
 import { Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/link';
-import { Bits, frameOf, isPage, pageOf } from '../lang/values';
+import { Bits, frameOf, isPage, pageOf, upTo } from '../lang/values';
 import type { Machine } from '../machine/machine';
 import { Cell } from '../machine/memory';
-import { blur, combine, isExact, MOST_VALUES, SOME_PAGE, upTo, variableOf } from './values';
+import { blur, combine, isExact, MOST_VALUES, SOME_PAGE, variableOf } from './values';
 import type { Value } from './values';
 
 /** Every value that each pte and shared variable can take, in any schedule. */

@@ -1,14 +1,13 @@
 import { isJump, NO_TARGET, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { PTL } from '../lang/link';
-import { Bits, isPage } from '../lang/values';
+import { Bits, isPage, upTo } from '../lang/values';
 import { operand, type Node } from './flow';
 import { ADDRESSED, referenceIn, type Layout } from './layout';
 import { LOCKS } from './locks';
 import { binary, literal, when } from './syntax';
-import { always, only, upTo, type Value } from './values';
+import { always, only, type Value } from './values';
 
-const MOST_CHOICES = 64;
 const RANGED = [Op.FlushCpus, Op.FlushDevice, Op.RangeStart, Op.RangeEnd];
 const PROMISED_RANGES = [Op.Discards, Op.Revokes, Op.Grants, Op.LazyFrees, Op.Protects];
 const PAGED = [Op.GetPage, Op.PutPage, Op.RefCount, Op.MapCount, Op.PageLoad, Op.PageStore];
@@ -80,7 +79,11 @@ export class Translation {
     if (op === Op.RmapNext) return page(x, a).map((text) => `(!IN_SPACE(${b}) || ${text})`);
     if (op === Op.Forks) return [...mm(x, a), ...mm(y, b)];
     if (op === Op.Choose) {
-      return unless(x, (n) => n >= 1 && n <= MOST_CHOICES, `${a} >= 1 && ${a} <= ${MOST_CHOICES}`);
+      return unless(
+        x,
+        (n) => n >= 1 && n <= Limit.Choices,
+        `${a} >= 1 && ${a} <= ${Limit.Choices}`,
+      );
     }
     if (op === Op.Bug) return ['false'];
     if (layout.referencesIn(node).every((reference) => shared.isValid(reference))) return [];
@@ -104,8 +107,8 @@ export class Translation {
   ways(device: number): string[] {
     const { op, a } = this;
     if (op === Op.Choose) {
-      const most = Math.max(...operand(this.node, 0).map((count) => count ?? MOST_CHOICES));
-      return upTo(Math.min(most, MOST_CHOICES) - 1).map((way) => `${a} > ${way + 1}`);
+      const most = Math.max(...operand(this.node, 0).map((count) => count ?? Limit.Choices));
+      return upTo(Math.min(most, Limit.Choices) - 1).map((way) => `${a} > ${way + 1}`);
     }
     if (op !== Op.TlbRead && op !== Op.TlbWrite) return [];
     const tlb = tlbOf(device);

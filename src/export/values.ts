@@ -1,6 +1,6 @@
 import { calculate, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { Bits, frameOf, isPage, pageOf } from '../lang/values';
+import { Bits, frameOf, isPage, pageOf, upTo } from '../lang/values';
 
 /**
  * What is known of a word before any search: its value, or its value but for which frame it names,
@@ -15,7 +15,7 @@ const FRAME_BITS = Bits.PageNumber & ~1;
 export const MOST_VALUES = 32;
 
 export const SOME_PAGE = SOME_FRAME + pageOf(0);
-export const upTo = (count: number): number[] => Array.from({ length: count }, (_, i) => i);
+
 export const isExact = (value: Value): value is number => value !== null && value < SOME_FRAME;
 
 /** Forgets which frame a word names. */

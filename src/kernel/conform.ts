@@ -1,7 +1,6 @@
 import { Field, Op } from '../lang/instructions';
 import type { Scenario } from '../lang/scenario';
 import { Bits, FAULT } from '../lang/values';
-import { Slot } from '../machine/core';
 import { GARBAGE } from '../machine/frames';
 import { Status } from '../machine/machine';
 import { bitRange, Cell, dataCell } from '../machine/memory';
@@ -148,8 +147,6 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
   const begun = [threads.map(() => 0)];
   for (const { event, thread } of events)
     begun.push(begun.at(-1)!.map((count, t) => count + Number(event === 'call' && t === thread)));
-  const callOf = (thread: number): number =>
-    machine.memory.cells[machine.block(thread) + Slot.Call];
 
   const isAtStart = (thread: number): boolean =>
     machine.program.instructions[machine.pcOf(thread) / Field.Width]?.op === Op.RangeStart;
@@ -169,7 +166,7 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
       if (current.event === 'hold' && current.at === 'start' && !isAtStart(thread)) break;
       if (event === 'begin' || event === 'call' || event === 'hold') continue;
       const call = begun[cursor][thread] - 1;
-      if (thread < 0 || callOf(thread) <= call) break;
+      if (thread < 0 || machine.callOf(thread) <= call) break;
       const returned = `return of ${machine.memory.cells[firstResult[thread] + call]}`;
       if (returned === words[cursor]) continue;
       note(cursor, returned);
@@ -192,7 +189,7 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
       const children: Node[] = [];
       for (let choice = 0, options = 1; choice < options; choice++) {
         store.restore(state);
-        if (callOf(thread) >= begun[cursor][thread]) break;
+        if (machine.callOf(thread) >= begun[cursor][thread]) break;
         runner.findings.length = 0;
         const status = machine.step(thread, choice);
         options = machine.options;

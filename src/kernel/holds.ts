@@ -1,6 +1,5 @@
 import { Field, Op } from '../lang/instructions';
 import type { Scenario } from '../lang/scenario';
-import { Slot } from '../machine/core';
 import { Status } from '../machine/machine';
 import { Store } from '../search/exhaustive/store';
 import type { Runner } from '../search/runner';
@@ -26,17 +25,15 @@ export function turnsFor(
   const ends = new Set(
     program.instructions.filter(({ op }) => op === Op.RangeEnd).map(({ site }) => site.at),
   );
-  const callOf = (thread: number): number =>
-    machine.memory.cells[machine.block(thread) + Slot.Call];
 
   /** Where the thread stops, or nothing if it blocks on the way. */
   const advance = (thread: number): Stop | undefined => {
-    const call = callOf(thread);
+    const call = machine.callOf(thread);
     for (let steps = 0; steps < LONGEST_TURN; steps++) {
       const { op, site } = program.instructions[machine.pcOf(thread) / Field.Width];
       const stale = machine.deviceOf(thread) >= 0 && (op === Op.TlbRead || op === Op.TlbWrite);
       if (machine.step(thread, stale ? 1 : 0) !== Status.Moved) return undefined;
-      if (callOf(thread) !== call) return 'return';
+      if (machine.callOf(thread) !== call) return 'return';
       const next = program.instructions[machine.pcOf(thread) / Field.Width];
       if (next.op === Op.RangeStart) return 'start';
       if (ends.has(next.site.at) && next.site.at !== site.at) return 'end';

@@ -160,12 +160,6 @@ export class Guest {
 
   private async runNow(plan: Plan): Promise<GuestTrace> {
     const bytes = encodePlan(plan);
-    const { lacks } = this.image;
-    const unable = [
-      ...plan.pages.map(({ state }) => state),
-      ...plan.threads.flatMap(({ calls }) => calls.map(({ op }) => op)),
-    ].find((name) => Object.hasOwn(lacks, name));
-    if (unable) throw new InputError(`${unable} needs a kernel with ${lacks[unable]}`);
     try {
       const qemu = this.qemu ?? (await this.boot());
       qemu.send(bytes);

@@ -39,7 +39,7 @@ export function kernelTimeline(
     return {
       ptes,
       stale,
-      frames: Array.from(contents, (frame) => frame ?? { refs: 0, data: 0 }),
+      frames: Array.from(contents, (frame) => frame ?? { refs: 0, data: [0, 0] }),
       ptlHolders: holds ? 1 << event.thread : 0,
     };
   };

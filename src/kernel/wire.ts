@@ -11,7 +11,7 @@ import {
   type Sample,
 } from './protocol';
 
-export const GUEST_LIMITS = { pages: 8, threads: 8, calls: 32, turns: 255 } as const;
+const GUEST_LIMITS = { pages: 8, threads: 8, calls: 32, turns: 255 } as const;
 
 /** The line with which the guest asks for a plan, and so ends the trace of the last. */
 export const READY = '. 0\n';

@@ -1,4 +1,4 @@
-import type { Instruction } from './emit';
+import { shifted, type Instruction } from './emit';
 import { Field, isJump, Op } from './instructions';
 import { liveness, registersIn } from './optimise';
 import type { Program } from './program';
@@ -40,9 +40,6 @@ export function entryPoints({ operations, states }: Program): number[] {
     .map(({ entry }) => entry)
     .sort((a, b) => a - b);
 }
-
-export const shifted = (code: Instruction[], by: number): Instruction[] =>
-  code.map((it) => (isJump(it.op) ? { ...it, target: it.target + by } : it));
 
 export function liveAtSteps(code: Instruction[]): number[][] {
   const { before } = liveness(code);

@@ -1,5 +1,6 @@
 import type { Declaration, Routine } from './ast';
-import { encode, liveAtSteps, shifted } from './assemble';
+import { encode, liveAtSteps } from './assemble';
+import { shifted } from './emit';
 import { check } from './check';
 import { fail, suggest } from './errors';
 import { expandIncludes, isUserKey, type Reader } from './include';

@@ -97,3 +97,7 @@ export function successors({ op, target }: Instruction, index: number): number[]
   if (op === Op.Jump) return [target];
   return isJump(op) ? [index + 1, target] : [index + 1];
 }
+
+/** The instructions as they would be if they stood further on. */
+export const shifted = (code: Instruction[], by: number): Instruction[] =>
+  code.map((it) => (isJump(it.op) ? { ...it, target: it.target + by } : it));

@@ -164,6 +164,9 @@ export const NO_TARGET = -1;
 
 export const isJump = (op: Op): boolean => op >= Op.Jump && op <= Op.JumpIfNone;
 
+export const changesEntry = (op: Op): boolean =>
+  op === Op.PteClear || op === Op.PteSet || op === Op.PteClearBits;
+
 const wrap = (value: number): number =>
   (value << (32 - Limit.NumberBits)) >> (32 - Limit.NumberBits);
 

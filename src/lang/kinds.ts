@@ -1,12 +1,6 @@
 /** What can go wrong. docs/protocol.md gives the meaning of each. */
-export const RULES = [
-  'rule-a',
-  'rule-b',
-  'unbalanced-range',
-  'sleep-in-atomic',
-  'lock-misuse',
-] as const;
-export const HARMS = [
+const RULES = ['rule-a', 'rule-b', 'unbalanced-range', 'sleep-in-atomic', 'lock-misuse'] as const;
+const HARMS = [
   'use-after-free',
   'stale-read',
   'lost-write',

@@ -15,6 +15,8 @@ export const enum Limit {
   Variables = 250,
   Paths = 500,
   Weight = 100,
+  /** The ways that `choose` can go. */
+  Choices = 64,
   /** Numbers are signed and wrap at this width. */
   NumberBits = 20,
   IncludeDepth = 32,

@@ -1,4 +1,4 @@
-import { successors, type Instruction } from './emit';
+import { shifted, successors, type Instruction } from './emit';
 import { constant, isConstant, isJump, NO_TARGET, Op, register } from './instructions';
 import { Limit } from './limits';
 
@@ -160,7 +160,7 @@ export function optimise(code: Instruction[]): Instruction[] {
       c: constant(0),
       site: code[0].site,
     };
-    code = [empty, ...code.map((it) => (isJump(it.op) ? { ...it, target: it.target + 1 } : it))];
+    code = [empty, ...shifted(code, 1)];
   }
   return shortenJumps(dropDead(shortenJumps(code)));
 }

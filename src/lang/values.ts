@@ -36,6 +36,9 @@ export const enum Prot {
   Write = 2,
 }
 
+/** The numbers from 0 up to, but without, `count`. */
+export const upTo = (count: number): number[] => Array.from({ length: count }, (_, i) => i);
+
 export function isPage(value: number): boolean {
   return value >> Bits.TagShift === 1;
 }

@@ -62,6 +62,11 @@ export class Core {
     return this.memory.cells[this.block(thread) + Slot.Pc];
   }
 
+  /** Which of its operations a thread is in. */
+  callOf(thread: number): number {
+    return this.memory.cells[this.block(thread) + Slot.Call];
+  }
+
   /** The index of the device that a thread belongs to, or -1 for a CPU thread. */
   deviceOf(thread: number): number {
     return this.devices[thread];

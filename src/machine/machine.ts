@@ -107,7 +107,7 @@ export class Machine extends Core {
 
   /** The path number of the operation that an unfinished thread is in. */
   operationOf(thread: number): number {
-    return this.tasks[thread][this.memory.cells[this.block(thread) + Slot.Call]].path;
+    return this.tasks[thread][this.callOf(thread)].path;
   }
 
   /**

@@ -15,8 +15,6 @@ export const enum Outcome {
   Blocked = -(1 << 30),
 }
 
-const MAX_CHOICES = 64;
-
 /** The meaning of each primitive, over the parts of the machine. */
 export class Primitives {
   readonly variables: Variables;
@@ -46,8 +44,8 @@ export class Primitives {
         this.core.memory.log?.wait();
         return this.sleep(this.core.memory.get(this.variables.cell(a)) !== b);
       case Op.Choose:
-        if (a < 1 || a > MAX_CHOICES)
-          throw new Halt('crash', `choose takes a count from 1 to ${MAX_CHOICES}`);
+        if (a < 1 || a > Limit.Choices)
+          throw new Halt('crash', `choose takes a count from 1 to ${Limit.Choices}`);
         return this.core.choose(a);
       case Op.Bug:
         throw new Halt('crash', 'BUG() was reached');

@@ -1,4 +1,5 @@
 import { Limit } from '../lang/limits';
+import { upTo } from '../lang/values';
 import type { Program } from '../lang/program';
 import {
   pageName,
@@ -19,8 +20,6 @@ export interface Bounds extends Selection {
   /** Operations in each thread. */
   calls: number;
 }
-
-const upTo = (count: number): number[] => Array.from({ length: count }, (_, i) => i);
 
 /** Every list of `length` items. With `sorted`, lists that differ only in order come once. */
 export function* lists<T>(items: T[], length: number, sorted = false, from = 0): Generator<T[]> {

@@ -36,6 +36,8 @@ export function selected(
     mixes.flatMap((mix) => mix.states),
     selection.states,
   );
+  if (ops.length === 0 && selection.ops)
+    throw new InputError(`only written scenarios can use ${selection.ops.join(', ')}, of weight 0`);
   if (ops.length === 0 || states.length === 0) {
     throw new InputError(
       `${program.text.name} declares no ${ops.length === 0 ? 'op' : 'state'}, so there is nothing to generate; ` +

@@ -3,7 +3,7 @@ import { Field, type Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Scenario } from '../lang/scenario';
 import { Bits } from '../lang/values';
-import { DONE, Slot } from '../machine/core';
+import { DONE } from '../machine/core';
 import type { Machine } from '../machine/machine';
 import { Cell } from '../machine/memory';
 import type { Finding } from '../oracles/finding';
@@ -27,8 +27,6 @@ export interface TraceStep {
   thread: number;
   /** Which of the thread's operations the step belongs to. */
   call: number;
-  /** The index of its instruction. */
-  instruction: number;
   op: Op;
   site: Site;
   args: number[];
@@ -109,14 +107,12 @@ export function trace(runner: Runner, scenario: Scenario, schedule: Schedule): T
   runner.observer = (step) => {
     if (steps.length === most) return;
     const thread = threadOf(step);
-    const instruction = machine.pc / Field.Width;
-    const { op, site } = program.instructions[instruction];
+    const { op, site } = program.instructions[machine.pc / Field.Width];
     const call = calls[thread];
-    calls[thread] = machine.memory.cells[machine.block(thread) + Slot.Call];
+    calls[thread] = machine.callOf(thread);
     steps.push({
       thread,
       call,
-      instruction,
       op,
       site,
       args: [machine.a, machine.b, machine.third()],

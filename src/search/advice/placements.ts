@@ -1,6 +1,6 @@
 import { entryPoints, withInstructions } from '../../lang/assemble';
 import type { Instruction, Site } from '../../lang/emit';
-import { constant, isJump, NO_TARGET, Op, register } from '../../lang/instructions';
+import { changesEntry, constant, isJump, NO_TARGET, Op, register } from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
 import { PTL } from '../../lang/link';
 import type { Program } from '../../lang/program';
@@ -16,9 +16,6 @@ export const PLACEMENTS = [
   'none',
 ] as const;
 export type Placement = (typeof PLACEMENTS)[number];
-
-export const changesEntry = (op: Op): boolean =>
-  op === Op.PteClear || op === Op.PteSet || op === Op.PteClearBits;
 
 /** Whether an instruction tells a device that shares the page table. */
 export const notifies = ({ devices }: Program, { op, c }: Instruction): boolean =>

@@ -1,4 +1,4 @@
-import { Field, Op } from '../../lang/instructions';
+import { changesEntry, Field, Op } from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
 import type { Program } from '../../lang/program';
 import type { Call, Page, Scenario, Thread } from '../../lang/scenario';
@@ -9,7 +9,7 @@ import { cachedForm } from '../../machine/tlbs';
 import { selected, type Selection } from '../selection';
 import { assemble, callsOf, deviceThreads, layouts, lists } from '../combinations';
 import { Runner } from '../runner';
-import { changesEntry, notifies, type Placement } from './placements';
+import { notifies, type Placement } from './placements';
 
 /** Where a path's first notification stands in the model as it is. */
 export type Today = Placement | 'after-range-end';

@@ -1,7 +1,7 @@
 import { Field } from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
 import { resultNames } from '../../lang/scenario';
-import { Bits, pageOf } from '../../lang/values';
+import { Bits, pageOf, upTo } from '../../lang/values';
 import { DONE, Slot } from '../../machine/core';
 import type { Machine } from '../../machine/machine';
 import { Cell, type Extent } from '../../machine/memory';
@@ -55,7 +55,7 @@ export class Store {
     private readonly folding: Folding,
   ) {
     const bases = (extent: Extent): number[] => machine.memory.bases(extent);
-    const upTo = (count: number): number[] => Array.from({ length: count }, (_, i) => i);
+
     const addresses = upTo(Limit.Addresses).filter((addr) => machine.addresses & (1 << addr));
     const [own, others] = [true, false].map((first) =>
       addresses.filter((addr) => addr < Limit.Pages === first),
