@@ -5,7 +5,7 @@ const { geometricMean, median, row } = require('./rows');
 
 const SEEDS = 20;
 /** A search that takes longer counts as this long, which can only flatter the slower side. */
-const CAP_SECONDS = 1.5;
+const CAP_SECONDS = 1;
 
 function secondsToHarm(program, seed, schedulers) {
   const start = performance.now();
@@ -23,16 +23,22 @@ function secondsToHarm(program, seed, schedulers) {
   return CAP_SECONDS;
 }
 
+/** Once most seeds have hit the cap, the rest cannot change the median. */
+function medianSeconds(program, schedulers) {
+  const times = [];
+  while (times.length < SEEDS) {
+    times.push(secondsToHarm(program, times.length, schedulers));
+    if (times.filter((time) => time === CAP_SECONDS).length > SEEDS / 2) return CAP_SECONDS;
+  }
+  return median(times);
+}
+
 module.exports = async () => {
   const details = builtinModels()
     .filter((name) => name.startsWith('mutants/'))
     .map((name) => {
       const program = loadModel(name);
-      const over = (schedulers) =>
-        median(
-          Array.from({ length: SEEDS }, (_, seed) => secondsToHarm(program, seed, schedulers)),
-        );
-      return { name, ours: over(undefined), peer: over(['uniform']) };
+      return { name, ours: medianSeconds(program), peer: medianSeconds(program, ['uniform']) };
     });
   const [ours, peer] = ['ours', 'peer'].map((side) =>
     geometricMean(details.map((one) => one[side])),

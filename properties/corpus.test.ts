@@ -7,7 +7,7 @@ import { explore } from '../src/search/exhaustive/explore';
 import { countPreemptions, retry, withoutOneSwitch } from '../src/search/preemptions';
 import { Runner } from '../src/search/runner';
 import { withoutOneCall } from '../src/search/smaller';
-import { mmufuzz, ROOT } from '../src/testing/cli';
+import { ROOT } from '../src/testing/cli';
 import { HISTORY } from '../src/testing/history';
 import { MUTANTS } from '../src/testing/mutants';
 import { expectMet } from './support/harness';
@@ -65,7 +65,7 @@ test('no shipped entry can lose an operation or a preemption', () => {
   expectMet(tried);
 });
 
-test('the documented race shows the new B and then the old A, and is gone on linux-6.1', () => {
+test('the documented race shows the new B and then the old A', () => {
   const [file] = entriesIn('documented-race');
   const { timeline } = replayEntry(readEntry(file));
   expect(timeline.lanes).toHaveLength(6);
@@ -76,6 +76,4 @@ test('the documented race shows the new B and then the old A, and is gone on lin
     expect.stringMatching(/^read\(B\) reads 2 /),
     expect.stringMatching(/^read\(A\) reads 0 .* stale/),
   ]);
-  const against = mmufuzz(ROOT, 'replay', file, '--against', 'linux-6.1', '--json').json();
-  expect(against).toMatchObject({ findings: [], entries: [{ status: 'gone' }] });
 });

@@ -30,6 +30,22 @@ const tsconfig = {
 module.exports = {
   rootDir: path.join(__dirname, '..'),
   transform: { '\\.ts$': ['ts-jest', { tsconfig }] },
+  // Inside Jest's sandbox, each look-up of a global is some eighty times slower than of a local.
+  sandboxInjectedGlobals: [
+    'Array',
+    'BigInt',
+    'Infinity',
+    'Int32Array',
+    'JSON',
+    'Map',
+    'Math',
+    'Number',
+    'Object',
+    'Set',
+    'String',
+    'Symbol',
+    'Uint8Array',
+  ],
   testMatch: ['**/*.test.ts'],
   showSeed: true,
   maxWorkers: '100%',

@@ -31,8 +31,7 @@ function kindIn(report) {
 
 /**
  * Searches until the first finding, with Spin's partial-order reduction. Throws if the search ends
- * for any other reason. `collapse` trades time for memory; the hash table has 2 ** `hashBits` slots
- * and grows as it fills. `frames` overrides the export's estimate.
+ * for any other reason. `collapse` trades time for memory, and `frames` overrides the export's estimate.
  */
 function runSpin(promela, { optimise = false, collapse = false, frames } = {}) {
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'mmufuzz-spin-'));

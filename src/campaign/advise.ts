@@ -45,7 +45,7 @@ export function subjects(
     const exists = program.paths.includes(only);
     throw new InputError(
       exists
-        ? `${only} changes no page table entry`
+        ? `${only} changes no page table entry itself; name the path that does`
         : `the model has no path ${only}${suggest(only, changing)}`,
     );
   }

@@ -9,7 +9,7 @@ import { loadModel } from '../lang/load';
 import type { Family } from '../oracles/oracles';
 import { countResults } from '../report/result';
 import type { Bounds } from '../search/combinations';
-import { describeCoverage, unreachedPaths } from '../search/coverage';
+import { describeCoverage, describeStates, unreachedPaths } from '../search/coverage';
 import { cores, deadlineIn, integer, option } from './options';
 import { interruption, Output, type OutputFlags } from './output';
 
@@ -121,6 +121,7 @@ async function run(model: string, flags: Flags): Promise<void> {
       `Every schedule of ${plural(checked.scenarios, 'combination')} searched, in ${plural(checked.states, 'state')}, ` +
         `${describeCoverage(program, reached)}. Bounds: --threads ${threads} --pages ${pages} --calls ${calls}, and one device thread.`,
     );
+    for (const sentence of describeStates(program, bounds)) output.say(sentence);
   }
   output.conclude(
     verdictOf(results, doubts, strict),

@@ -171,7 +171,7 @@ describe('bad input exits 2 with a message and no stack', () => {
       'fuzz syntax.mmu',
       'syntax.mmu:2:7: expected an expression, found ")"\n    if ();\n        ^\n',
     ],
-    ['replay truncated.json', 'truncated.json: the entry is truncated or damaged'],
+    ['replay truncated.json', 'the entry is truncated or damaged'],
     [
       'replay newer.json',
       'newer.json: format 99 is newer than this mmufuzz reads (1); upgrade mmufuzz',

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { writeAtomically } from '../corpus/store';
+import { checkWritableFile, writeAtomically } from '../corpus/store';
 import { toPromela } from '../export/promela';
 import { InputError } from '../lang/errors';
 import { findScenario, loadModel } from '../lang/load';
@@ -34,6 +34,7 @@ export function exportCommand(): Command {
 
 function run(model: string, { scenario, oracles = 'all', output: file, json }: Flags): void {
   const output = new Output({ json });
+  if (file !== undefined) checkWritableFile(file, [model]);
   const program = loadModel(model);
   const name = scenario ?? [...program.own.scenarios, ...program.scenarios.keys()].at(0);
   if (name === undefined) throw new InputError(`${model} has no scenario to export; declare one`);

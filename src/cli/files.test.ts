@@ -100,3 +100,14 @@ test('NO_COLOR wins over FORCE_COLOR, and a closed pipe keeps the exit code', ()
     stderr: '',
   });
 });
+
+test.each([
+  'fuzz every-feature.mmu --runs 1 --report every-feature.mmu',
+  'fuzz --runs 1 --junit every-feature.mmu',
+  'export every-feature.mmu -o every-feature.mmu',
+  'replay --junit every-feature.json documented-race.json',
+])('%s does not write over a model or an entry', (line) => {
+  const before = [read('every-feature.mmu'), read('every-feature.json')];
+  expect(run(line)).toMatchObject({ status: 2, stderr: expect.stringContaining('another file') });
+  expect([read('every-feature.mmu'), read('every-feature.json')]).toEqual(before);
+});

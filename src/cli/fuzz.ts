@@ -13,7 +13,7 @@ import { loadModel } from '../lang/load';
 import type { Family } from '../oracles/oracles';
 import { htmlReport } from '../report/html/page';
 import { countResults } from '../report/result';
-import { describeCoverage, unreachedPaths } from '../search/coverage';
+import { describeCoverage, describeStates, unreachedPaths } from '../search/coverage';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
 import { cores, integer, newSeed, option, seconds, shard } from './options';
 import { interruption, Output, type OutputFlags } from './output';
@@ -109,7 +109,7 @@ async function run(models: string[], flags: Flags): Promise<void> {
   const programs = (models.length > 0 ? models : STOCK).map(loadModel);
   for (const program of programs) prepare(program, settings);
   checkWritable(corpus);
-  if (flags.report !== undefined) checkWritableFile(flags.report);
+  if (flags.report !== undefined) checkWritableFile(flags.report, models);
   const signal = interruption();
   output.say(`Seed ${seed}`);
 
@@ -134,7 +134,11 @@ async function run(models: string[], flags: Flags): Promise<void> {
     });
     campaigns.push(campaign);
     output.findings(campaign.results);
-    output.say(summarise(campaign));
+    output.say(
+      [summarise(campaign), ...(scenario === undefined ? describeStates(program, flags) : [])].join(
+        ' ',
+      ),
+    );
   }
 
   const results = campaigns.flatMap((campaign) => campaign.results);

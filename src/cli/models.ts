@@ -33,6 +33,7 @@ function detail(output: Output, program: Program): object {
     paths: program.paths.filter(
       (name) => name && !program.operations.has(name) && !program.states.has(name),
     ),
+    helpers: program.helpers.toSorted(),
     scenarios: [...program.scenarios.keys()],
     known: [...program.known.keys()],
   };

@@ -1,8 +1,8 @@
-import { extname, resolve } from 'node:path';
+import { extname } from 'node:path';
 import { Command, Option } from 'commander';
 import { resultOf, signatureOf } from '../campaign/replay';
 import { parseJson, toEntry } from '../corpus/entry';
-import { listEntries, writeAtomically } from '../corpus/store';
+import { checkWritableFile, listEntries, writeAtomically } from '../corpus/store';
 import { InputError } from '../lang/errors';
 import { Limit } from '../lang/limits';
 import { readText } from '../lang/text';
@@ -58,8 +58,7 @@ function run(paths: string[], { output: file, format = formatFor(file), json }: 
   const campaigns: CampaignSummary[] = [];
   const problems: string[] = [];
   const inputs = listEntries(paths);
-  if (file !== undefined && inputs.some((input) => resolve(input) === resolve(file)))
-    throw new InputError(`${file} is one of the inputs; write the report to another file`);
+  if (file !== undefined) checkWritableFile(file, inputs);
   for (const input of inputs) {
     try {
       const data = parseJson(input, readText(input, Limit.EntryBytes));

@@ -49,11 +49,26 @@ export function checkWritable(folder: string): void {
 const isSpecial = (path: string): boolean =>
   lstatSync(path, { throwIfNoEntry: false })?.isFile() === false;
 
-/** Refuses, before any work is done, a file that could not be written. */
-export function checkWritableFile(path: string): void {
+/** Refuses, before any work is done, an output file that could not be written or must not be. */
+export function checkWritableFile(path: string, inputs: string[] = []): void {
+  if (/\.(mmu|json)$/i.test(path) || inputs.some((input) => resolve(input) === resolve(path)))
+    throw new InputError(
+      `${path} is the name of a model or an entry; write the output to another file`,
+    );
   if (!withFile('write', path, () => isSpecial(path))) checkWritable(dirname(path));
   else if (statSync(path, { throwIfNoEntry: false })?.isDirectory())
     throw new InputError(`cannot write ${path}: it is a folder`);
+}
+
+/** Node's recursive mkdir never returns where a parent exists and yet takes no new names, as in /proc. */
+function makeFolder(folder: string): void {
+  if (existsSync(folder)) return;
+  makeFolder(dirname(folder));
+  try {
+    mkdirSync(folder);
+  } catch (error) {
+    if (!existsSync(folder)) throw error;
+  }
 }
 
 /**
@@ -65,7 +80,7 @@ export function writeAtomically(path: string, text: string, place?: typeof renam
   const temporary = join(dirname(path), `.${randomUUID()}.tmp`);
   withFile('write', path, () => {
     if (place === undefined && isSpecial(path)) return writeFileSync(path, text);
-    mkdirSync(dirname(path), { recursive: true });
+    makeFolder(dirname(path));
     try {
       writeFileSync(temporary, text, { flush: true });
       (place ?? renameSync)(temporary, path);

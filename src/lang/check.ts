@@ -15,6 +15,12 @@ interface Context {
   callbacks: Map<string, Routine[]>;
 }
 
+const LOCK_KINDS = [
+  [/^spin_/, 'spinlock'],
+  [/^mutex_/, 'mutex'],
+  [/^(down|up)/, 'rwsem'],
+] as const;
+
 /** Checks the names, calls and jumps of every routine, whether or not an operation reaches it. */
 export function check(linked: Linked): void {
   for (const routine of [...linked.routines.values(), ...linked.states.values()]) {
@@ -144,6 +150,11 @@ class Checker {
       }
     }
     for (const arg of args) this.expression(arg, context);
+    const wanted = LOCK_KINDS.find(([pattern]) => PRIMITIVES.has(name) && pattern.test(name))?.[1];
+    const lock = args[0]?.type === 'unary' ? args[0].operand : args[0];
+    const kind = lock && 'name' in lock ? this.linked.variables.get(lock.name)?.kind : undefined;
+    if (wanted && kind && kind !== wanted && LOCK_KINDS.some(([, other]) => other === kind))
+      fail(lock.at, `${name} takes a ${wanted}, and this is a ${kind}`);
   }
 
   private signatures(name: string, context: Context): string[][] | undefined {

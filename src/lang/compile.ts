@@ -1,4 +1,4 @@
-import type { Declaration, Routine } from './ast';
+import { flatten, type Declaration, type Routine } from './ast';
 import { encode, liveAtSteps } from './assemble';
 import { shifted } from './emit';
 import { check } from './check';
@@ -33,6 +33,9 @@ export function compile(
     variables: [...linked.variables.values()],
     devices: linked.devices,
     paths: pathNames(linked),
+    helpers: [...linked.routines.values()].flatMap(({ kind, name, params }) =>
+      kind === 'helper' ? `${name}(${params.map((param) => param.name).join(', ')})` : [],
+    ),
     stepPaths: [],
     operations: new Map(),
     states: new Map(),
@@ -86,11 +89,12 @@ export function compile(
   program.code = encode(program.instructions);
   if (needed) return program;
 
+  checkCallbacks(linked, own);
   const paths = ownPaths(linked, own, expanded);
   if (isUserKey(root)) program.own.paths = paths;
   for (const [key, node] of linked.scenarios)
     program.scenarios.set(key, resolveScenario(program, node));
-  program.mixes = resolveMixes(program, [...linked.mixes.values()], source);
+  program.mixes = resolveMixes(program, [...linked.mixes.values()], source, paths);
   return program;
 }
 
@@ -102,6 +106,20 @@ function pathNames({ routines, states }: Linked): string[] {
   if (named.length > Limit.Paths)
     fail(named[Limit.Paths][1].at, `a model can have ${Limit.Paths} paths`);
   return ['', ...new Set(named.map(([key]) => key))];
+}
+
+/** A misspelt callback, or one of the other generation, would never run, and the search would pass. */
+function checkCallbacks({ routines }: Linked, own: Declaration[]): void {
+  const statements = [...routines.values()].flatMap(({ body }) => flatten(body));
+  const called = new Set(
+    statements.flatMap((it) => (it.type === 'subscribers' ? it.callback.name : [])),
+  );
+  for (const { kind, name, at } of own.flatMap((node) =>
+    node.type === 'device' ? node.members : [],
+  )) {
+    if (kind === 'callback' && !called.has(name))
+      fail(at, `nothing in this model calls ${name}${suggest(name, called)}`);
+  }
 }
 
 /** The paths that the model's own file defines or edits. */

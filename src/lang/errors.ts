@@ -25,8 +25,10 @@ export function fail({ source, offset }: Position, message: string): never {
 export function suggest(name: string, known: Iterable<string>): string {
   const names = [...known];
   if (names.length === 0 || name.length > CONTEXT) return '';
-  const nearest = closest(name, names);
-  if (distance(name, nearest) <= Math.max(2, name.length / 3)) return `; did you mean ${nearest}?`;
+  const inFolder = names.find((other) => other.endsWith(`/${name}`));
+  const nearest = inFolder ?? closest(name, names);
+  if (inFolder || distance(name, nearest) <= Math.max(2, name.length / 3))
+    return `; did you mean ${nearest}?`;
   return names.length <= 16 ? `; there is ${names.join(', ')}` : '';
 }
 

@@ -64,6 +64,10 @@ const CALLS: [RegExp, string][] = [
   [/^(smp_[rw]?mb|barrier)/, 'steps are sequentially consistent, so leave barriers out'],
   [/^(VM_)?(BUG|WARN)_ON/, 'write if (condition) BUG();'],
   [/^atomic_(inc|dec|add|sub)$/, 'write atomic_add_return(n, &variable);'],
+  [
+    /^mmu_notifier_range_init$/,
+    'give start and end to mmu_notifier_invalidate_range_start() itself',
+  ],
   [/^pte_offset_map_lock$/, 'write spin_lock(ptl(addr));'],
   [/^pte_unmap_unlock$/, 'write spin_unlock(ptl(addr));'],
   [/^mmap_read_(un)?lock$/, 'write down_read(mmap_lock[0]); and up_read(mmap_lock[0]);'],

@@ -139,3 +139,13 @@ test('a damaged model is accepted, or refused with its position', () => {
   );
   expect(Math.min(met.accepted, met.refused)).toBeGreaterThan(0);
 });
+
+test.each([
+  ['spinlock s; op f() { mutex_lock(&s); }', 'mutex_lock takes a mutex, and this is a spinlock'],
+  [
+    `${BARE} device dev { callback invalidat(addr) {} }`,
+    'calls invalidat; did you mean invalidate?',
+  ],
+])('a slip that would go unnoticed is refused: %#', (text, cause) => {
+  expect(refusal(() => compile(text))).toContain(cause);
+});

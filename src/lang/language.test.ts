@@ -237,7 +237,11 @@ describe('for_each_subscriber', () => {
     ['calls the newest subscriber first', '(tell) tell();', 31],
     ['stops at break', '(tell) { tell(); break; }', 3],
     ['goes on at continue', '(tell) { if (tell() == 3) continue; note(9); }', 319],
-    ['does nothing with no subscriber', '(other) { other(); note(9); }', 0],
+    [
+      'does nothing with no subscriber',
+      '(other) { other(); note(9); } if (0) for_each_subscriber (tell) tell();',
+      0,
+    ],
   ])('%s', (_, loop, log) => {
     expect(returned(`for_each_subscriber ${loop} return log;`, devices)).toBe(log);
   });

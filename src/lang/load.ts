@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join, sep } from 'node:path';
 import { compile } from './compile';
 import { fail, InputError, suggest } from './errors';
@@ -27,10 +27,16 @@ export function builtinModels(): string[] {
 
 /** Compiles a model given by its built-in name or the path of its file. */
 export function loadModel(name: string): Program {
-  if (builtinModels().includes(name)) return compileFrom(name, `${name}.mmu`, '.');
+  if (builtinModels().includes(name)) {
+    if (existsSync(name) && statSync(name).isFile())
+      throw new InputError(
+        `${name} is both a file and a built-in model; write ./${name} for the file, or move it`,
+      );
+    return compileFrom(name, `${name}.mmu`, '.');
+  }
   if (!existsSync(name)) {
     throw new InputError(
-      `${name} is neither a file nor a built-in model${suggest(name, builtinModels())}`,
+      `${name} is neither a file nor a built-in model${existsSync(`${name}.mmu`) ? `; did you mean ${name}.mmu?` : suggest(name, builtinModels())}`,
     );
   }
   return compileFrom(name, `./${basename(name)}`, dirname(name));

@@ -13,8 +13,12 @@ const compile = (text) => compileModel('own.mmu', `include "./base"; ${text}`, f
 const mixes = (text) =>
   compile(text).mixes.map(({ weight, ops, states }) => `${weight} ${ops} ${states}`);
 
-test('an operation that no included mix lists joins them all', () => {
-  expect(mixes('op c() {}')).toEqual(['3 a,c s', '1 b,c t']);
+test('a state that no included mix lists joins them all', () => {
+  expect(mixes('state u(addr) {}')).toEqual(['3 a s,u', '1 b t,u']);
+});
+
+test("an operation of the model's own gets the first included mix", () => {
+  expect(mixes('op c() {}')).toEqual(['3 a,c s']);
 });
 
 test("the model's own mixes replace the included ones, and a missing list means all", () => {

@@ -14,9 +14,15 @@ export interface Mix {
 
 /**
  * The mixes that a model is fuzzed with: those of its own file, or else the included ones. What no
- * included mix has heard of, such as a user's operation, joins them all.
+ * included mix has heard of joins them all. With a new operation of its own, a model gets only the
+ * first: the others have sorts of page that the operation's author may not have had in mind.
  */
-export function resolveMixes(vocabulary: Vocabulary, nodes: MixNode[], own: Source): Mix[] {
+export function resolveMixes(
+  vocabulary: Vocabulary,
+  nodes: MixNode[],
+  own: Source,
+  ownPaths: string[],
+): Mix[] {
   const all = {
     op: operationsOf(vocabulary, -1).flatMap(({ name, weight }) => (weight > 0 ? name : [])),
     state: [...vocabulary.states.keys()],
@@ -55,6 +61,9 @@ export function resolveMixes(vocabulary: Vocabulary, nodes: MixNode[], own: Sour
       devices: members(node, 'device'),
     }))
     .filter(({ ops }) => ops.length > 0);
+  const isUnlisted = (name: string): boolean =>
+    all.op.includes(name) && !nodes.some((mix) => listed(mix, 'op').includes(name));
+  if (!narrowed && ownPaths.some(isUnlisted)) mixes.splice(1);
   return mixes.length > 0
     ? mixes
     : [{ weight: 1, ops: all.op, states: all.state, devices: all.device }];

@@ -22,6 +22,8 @@ export interface Program {
   devices: Device[];
   /** Path names by number. Number 0 is no path. */
   paths: string[];
+  /** Each helper, with its parameters. */
+  helpers: string[];
   /** The paths in which an operation can take a step. */
   stepPaths: string[];
   /** A device's operations are under `device.name`. */

@@ -83,3 +83,11 @@ describe("a mirror's table", () => {
     ).toThrow('declared a mirror');
   });
 });
+
+test('a thread that waits for a lock of the wrong kind has found nothing yet', () => {
+  const model = `${BARE} spinlock s; op hold() { spin_lock(s); might_sleep(); } op take() { lock = s; mutex_lock(lock); }`;
+  const run = start(model, 'page A rw; cpu { hold(); } cpu { take(); }');
+  run.machine.step(0, 0);
+  run.finish(1);
+  expect(run.findings).toEqual([]);
+});

@@ -19,10 +19,12 @@ export class Locks {
   /** Takes the lock if it can be had now. If not, the thread `waits`, or else goes on without it. */
   take(lock: number, kind: VariableKind, exclusive: boolean, waits: boolean): boolean {
     const { memory, thread, watcher } = this.core;
-    const cell = this.cell(lock, kind);
+    const cell = this.variables.cell(lock);
     if (waits && memory.log !== null) memory.log.acquire(cell, exclusive);
     const word = memory.cells[cell];
     const free = exclusive ? word === 0 : (word & EXCLUSIVE) === 0;
+    // A thread that waits has taken no step, so nothing can be found yet.
+    if (free || !waits) this.cell(lock, kind);
     if (!free || word & (1 << thread)) {
       memory.get(cell);
       if (free)

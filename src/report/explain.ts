@@ -13,7 +13,8 @@ export function explain(
   who: string,
   stuck: string[],
 ): string {
-  const { got = 0, wanted = 0, stale, text } = evidence;
+  const { got = 0, stale, text } = evidence;
+  const wanted = names.data(evidence.wanted ?? 0);
   const [cause] = sites;
   const addr = names.address(evidence.addr ?? 0);
   const [page, other] = [names.page(evidence.page ?? 0), names.page(evidence.other ?? 0)];

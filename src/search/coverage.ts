@@ -1,6 +1,7 @@
 import { Field } from '../lang/instructions';
 import type { Program } from '../lang/program';
 import type { Runner } from './runner';
+import { selected, type Selection } from './selection';
 
 /** The paths in which a runner's machine has taken a step. */
 export function reachedPaths({ program, machine }: Runner): string[] {
@@ -25,4 +26,13 @@ export function describeCoverage(program: Program, reached: string[]): string {
   if (missed.length === 0) return `through all ${reached.length} paths`;
   const named = missed.length <= 6 ? ` (never ${missed.join(', ')})` : '';
   return `through ${reached.length} of ${reached.length + missed.length} paths${named}`;
+}
+
+/** A sentence on the starting states, if the model's mixes have left some out. */
+export function describeStates(program: Program, selection: Selection): string[] {
+  const { states } = selected(program, selection);
+  if (selection.states || states.length === program.states.size) return [];
+  return [
+    `Generated pages started only as ${states.join(', ')}; a mix or --states can name others.`,
+  ];
 }

@@ -1,6 +1,6 @@
 import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { mmufuzz, scratch } from '../testing/cli';
+import { mmufuzz, ROOT, scratch } from '../src/testing/cli';
 
 const folder = scratch();
 const run = (...args) => mmufuzz(folder, ...args, '--json');
@@ -60,6 +60,11 @@ describe('check', () => {
     expect(checked.status).toBe(3);
     expect(checked.json().doubts).toEqual([expect.stringMatching(/ran out after [\d,]+ states?/)]);
   });
+});
+
+test('the documented race is gone on linux-6.1', () => {
+  const against = run('replay', join(ROOT, 'corpus', 'documented-race'), '--against', 'linux-6.1');
+  expect(against.json()).toMatchObject({ findings: [], entries: [{ status: 'gone' }] });
 });
 
 describe('advise', () => {
