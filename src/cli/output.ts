@@ -34,16 +34,13 @@ export class Output {
   private progressAt = Date.now() + 3 * PROGRESS_MS;
   private progressShown = false;
 
-  private readonly json: boolean;
-
   constructor(private readonly flags: OutputFlags) {
-    this.json = flags.json ?? false;
     if (flags.junit !== undefined) checkWritableFile(flags.junit);
   }
 
   lines(lines: string[]): void {
     this.clearProgress();
-    if (!this.json) stdout.write(lines.map((line) => `${line}\n`).join(''));
+    if (!this.flags.json) stdout.write(lines.map((line) => `${line}\n`).join(''));
   }
 
   /** A paragraph, wrapped to the screen. */
@@ -94,7 +91,7 @@ export class Output {
 
   object(value: object): void {
     this.clearProgress();
-    if (this.json) stdout.write(`${JSON.stringify(value, null, 2)}\n`);
+    if (this.flags.json) stdout.write(`${JSON.stringify(value, null, 2)}\n`);
   }
 
   /**

@@ -32,13 +32,15 @@ export interface Entry {
   model: ModelText;
 }
 
+const threadNumber = z
+  .int()
+  .min(0)
+  .max(Limit.Threads - 1);
+
 const turns = z
   .array(
     z.object({
-      thread: z
-        .int()
-        .min(0)
-        .max(Limit.Threads - 1),
+      thread: threadNumber,
       steps: z.int().min(1).max(Limit.Steps),
       choice: z.int().min(0).max(LAST_CHOICE).optional(),
     }),
@@ -56,10 +58,7 @@ const kernel = z.object({
   turns: z
     .array(
       z.object({
-        thread: z
-          .int()
-          .min(0)
-          .max(Limit.Threads - 1),
+        thread: threadNumber,
         until: z.enum(['start', 'end', 'return']),
       }),
     )

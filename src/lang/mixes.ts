@@ -42,13 +42,15 @@ export function resolveMixes(
   }
   const listed = ({ lists }: MixNode, what: keyof typeof all): string[] =>
     lists.flatMap(({ of, names }) => (of === what ? names.map(({ name }) => name) : []));
+  const unlisted = (what: keyof typeof all): string[] => {
+    const heardOf = new Set(nodes.flatMap((mix) => listed(mix, what)));
+    return all[what].filter((name) => !heardOf.has(name));
+  };
   const narrowed = nodes.some(({ at }) => at.source === own);
   const members = (node: MixNode, what: keyof typeof all): string[] => {
     const names = listed(node, what);
     if (names.length === 0) return all[what];
-    const heardOf = new Set(nodes.flatMap((mix) => listed(mix, what)));
-    const isNew = (name: string): boolean => !heardOf.has(name);
-    return [...names, ...(narrowed ? [] : all[what].filter(isNew))].filter((name) =>
+    return [...names, ...(narrowed ? [] : unlisted(what))].filter((name) =>
       all[what].includes(name),
     );
   };
@@ -61,9 +63,7 @@ export function resolveMixes(
       devices: members(node, 'device'),
     }))
     .filter(({ ops }) => ops.length > 0);
-  const isUnlisted = (name: string): boolean =>
-    all.op.includes(name) && !nodes.some((mix) => listed(mix, 'op').includes(name));
-  if (!narrowed && ownPaths.some(isUnlisted)) mixes.splice(1);
+  if (!narrowed && unlisted('op').some((name) => ownPaths.includes(name))) mixes.splice(1);
   return mixes.length > 0
     ? mixes
     : [{ weight: 1, ops: all.op, states: all.state, devices: all.device }];

@@ -24,7 +24,7 @@ export class Locks {
     const word = memory.cells[cell];
     const free = exclusive ? word === 0 : (word & EXCLUSIVE) === 0;
     // A thread that waits has taken no step, so nothing can be found yet.
-    if (free || !waits) this.cell(lock, kind);
+    if (free || !waits) this.expectKind(lock, kind);
     if (!free || word & (1 << thread)) {
       memory.get(cell);
       if (free)
@@ -61,9 +61,13 @@ export class Locks {
   }
 
   private cell(lock: number, kind: VariableKind): number {
+    this.expectKind(lock, kind);
+    return this.variables.cell(lock);
+  }
+
+  private expectKind(lock: number, kind: VariableKind): void {
     if (this.variables.of(lock).kind !== kind)
       this.core.watcher.lockMisused(lock, `is not a ${kind}`);
-    return this.variables.cell(lock);
   }
 
   /** Readers come and go in any order. */
