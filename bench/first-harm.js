@@ -18,7 +18,7 @@ function secondsToHarm(program, seed, schedulers) {
   });
   for (let run = 0; elapsed() < CAP_SECONDS; run += 5) {
     const { found } = fuzzer.fuzz([run, run + 1, run + 2, run + 3, run + 4]);
-    if (found.some(({ signature }) => !program.known.has(signature))) return elapsed();
+    if (found.some(({ standing }) => standing === 'new')) return elapsed();
   }
   return CAP_SECONDS;
 }

@@ -12,7 +12,7 @@ const check = (model) => mmufuzz(folder, 'check', `${ROOT}/${model}`, '--json').
 describe.each(HISTORY)('$name', ({ name, model, kind }) => {
   test(`generated scenarios give ${kind}, on at least 19 of 20 seeds`, () => {
     const program = loadModel(`${ROOT}/${model}`);
-    const fits = ({ signature }) => signature.startsWith(kind) && !program.known.has(signature);
+    const fits = ({ finding, standing }) => finding.kind === kind && standing === 'new';
     const firstHits = Array.from({ length: SEEDS }, (_, i) => {
       const settings = { seed: jest.getSeed() + i, oracles: 'all', schedules: DEFAULT_SCHEDULES };
       const fuzzer = new Fuzzer(program, { ...settings, generatedOnly: true });

@@ -55,9 +55,11 @@ test('no shipped entry can lose an operation or a preemption', () => {
       tried['an operation removed']++;
     }
     runner.load(scenario);
+    runner.follow(entry.schedule);
+    const { id } = runner.findings.findLast((finding) => finding.signature === signature);
     const preemptions = countPreemptions(runner, entry.schedule.moves);
     for (const moves of withoutOneSwitch(entry.schedule.moves)) {
-      const kept = retry(runner, signature, moves, entry.schedule.loop);
+      const kept = retry(runner, id, moves, entry.schedule.loop);
       if (kept) expect(countPreemptions(runner, kept.moves)).toBeGreaterThanOrEqual(preemptions);
       tried['a switch removed']++;
     }

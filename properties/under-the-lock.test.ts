@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { listingOf } from '../src/lang/known';
 import { loadModel } from '../src/lang/load';
 import { criticalSections, deferredWindow } from './support/events';
 import { forAllRuns, KERNELS } from './support/harness';
@@ -26,7 +27,8 @@ describe.each(KERNELS)('%s:', (kernel) => {
             ({ what, frame }) => what === 'set' && frame === change.frame,
           );
           // mremap on 6.1 is a known finding: it keeps no reference.
-          const known = change.path === 'move_ptes' && program.known.has('rule-a at move_ptes');
+          const known =
+            change.path === 'move_ptes' && listingOf(program.known, 'rule-a at move_ptes');
           if (change.what !== 'clear' || remapped || known) continue;
           const frees = ({ what, frame }) => what === 'free' && frame === change.frame;
           const window = deferredWindow(section);

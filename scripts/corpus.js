@@ -24,8 +24,8 @@ function find(program, wanted, settings = {}) {
     generatedOnly: true,
     ...settings,
   });
-  const fits = ({ signature }) =>
-    signature === wanted || (signature.startsWith(`${wanted} at`) && !program.known.has(signature));
+  const fits = ({ finding, standing }) =>
+    finding.signature === wanted || (finding.kind === wanted && standing === 'new');
   for (let run = 0; run < MOST_RUNS; run++) {
     const found = fuzzer.fuzz([run]).found.find(fits);
     if (!found) continue;

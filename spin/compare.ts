@@ -1,9 +1,11 @@
 import { withEnoughFrames } from '../scripts/spin';
 import { toPromela } from '../src/export/promela';
+import { listingOf } from '../src/lang/known';
 import type { Program } from '../src/lang/program';
 import { formatScenario, type Scenario } from '../src/lang/scenario';
 import { judge, type Family } from '../src/oracles/oracles';
 import { explore, type ExploreOptions } from '../src/search/exhaustive/explore';
+import { knownRaces } from '../src/search/known';
 
 /** The kinds of the findings that the model does not list as known, or undefined if cut short. */
 export function ourKinds(
@@ -13,8 +15,13 @@ export function ourKinds(
   limits: ExploreOptions = {},
 ) {
   const { found, cut } = explore(judge(program, family), scenario, limits);
-  const unknown = found.filter(({ finding }) => !program.known.has(finding.signature));
-  return cut ? undefined : unknown.map(({ finding }) => finding.kind);
+  if (cut) return undefined;
+  const known = knownRaces(program).listingsFor(scenario);
+  // The export does not follow the order of locks.
+  const unknown = found.filter(
+    ({ finding }) => finding.kind !== 'lock-order' && !listingOf(known, finding.signature),
+  );
+  return unknown.map(({ finding }) => finding.kind);
 }
 
 /** Requires that Spin passes where we do, and else fails with one of our kinds, which is returned. */

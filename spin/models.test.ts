@@ -33,7 +33,7 @@ describe.each(MUTANTS)('$model', ({ model, rule }) => {
 });
 
 test('the finding that linux-6.1 lists as known fails once it is not listed', () => {
-  const program = { ...loadModel('linux-6.1'), known: new Map() };
+  const program = { ...loadModel('linux-6.1'), known: [] };
   expect(expectAgreement(program, program.scenarios.get('ksm_beside_cow'), 'all')).toBe(
     'lost-write',
   );
@@ -44,6 +44,6 @@ test.each(
     readEntry,
   ),
 )('$finding.kind at $finding.sites fails once it is not listed as known', ({ scenario }) => {
-  const program = { ...loadModel('linux-6.1'), known: new Map() };
+  const program = { ...loadModel('linux-6.1'), known: [] };
   expect(expectAgreement(program, parseScenario(program, scenario), 'harms')).not.toBe('pass');
 });

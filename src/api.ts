@@ -1,5 +1,5 @@
 import type fc from 'fast-check';
-import { describe } from './campaign/result';
+import { describe, unsureDoubt } from './campaign/result';
 import { InputError } from './lang/errors';
 import { loadModel as load, parseScenario } from './lang/load';
 import type { Program } from './lang/program';
@@ -7,7 +7,7 @@ import { formatScenario } from './lang/scenario';
 import { FAMILIES } from './oracles/oracles';
 import { plainText } from './report/plain';
 import { trials } from './search/arbitraries';
-import { DEFAULT_SCHEDULES } from './search/fuzzer';
+import { DEFAULT_SCHEDULES, findingsIn } from './search/fuzzer';
 import { minimiseSchedule } from './search/preemptions';
 import { Runner } from './search/runner';
 import { Sampler } from './search/sampler';
@@ -78,25 +78,24 @@ export function assertSafe(model: Model, trial: Trial, options: AssertOptions = 
   const sampler = samplers.get(oracles)!;
   const { runner } = sampler;
   const scenario = parseScenario(program, trial.scenario);
-  sampler.sample(scenario, trial.seed, schedules, () => {
-    const signature = runner.findings.find(
-      (finding) => strict || !program.known.has(finding.signature),
-    )?.signature;
-    if (signature === undefined) {
-      if (runner.limit) throw new Error(`a schedule had to stop, because ${runner.limit}`);
-      return;
-    }
+  let limit: string | undefined;
+  const met = findingsIn(sampler, { scenario, seed: trial.seed }, schedules, () => {
+    limit ??= runner.limit;
+  });
+  const found = met.find(({ standing }) => strict || standing === 'new');
+  if (found) {
     const deadline = Date.now() + TIDY_MS;
+    runner.load(found.scenario);
     const schedule = minimiseSchedule(
       runner,
-      signature,
-      runner.witness(signature)!,
+      found.finding.id,
+      found.schedule,
       () => Date.now() > deadline,
     );
-    throw new Error(
-      plainText(
-        describe(runner, { signature, scenario, schedule }, { minimised: false, provenance: {} }),
-      ),
-    );
-  });
+    const origin = { minimised: false, provenance: {} };
+    throw new Error(plainText(describe(runner, { ...found, schedule }, origin)));
+  }
+  if (limit) throw new Error(`a schedule had to stop, because ${limit}`);
+  const unsure = met.find(({ standing }) => standing === 'unsure');
+  if (unsure) throw new Error(unsureDoubt(unsure.finding.signature));
 }

@@ -1,21 +1,22 @@
 import { join, relative } from 'node:path';
 import fc from 'fast-check';
-import picocolors from 'picocolors';
-import { keep } from '../../src/campaign/keep';
-import { describe as describeFinding } from '../../src/campaign/result';
-import { DEFAULT_RUNS, DEFAULT_SHRINK_SECONDS } from '../../src/campaign/fuzz';
+import { DEFAULT_RUNS } from '../../src/campaign/fuzz';
+import { unsureDoubt } from '../../src/campaign/result';
 import type { Program } from '../../src/lang/program';
-import { formatScenario } from '../../src/lang/scenario';
 import type { Family } from '../../src/oracles/oracles';
-import { formatResult } from '../../src/report/result';
-import { trials } from '../../src/search/arbitraries';
+import { trials, type Trial } from '../../src/search/arbitraries';
 import { type Selection } from '../../src/search/selection';
-import { DEFAULT_SCHEDULES, Fuzzer, type Counterexample } from '../../src/search/fuzzer';
-import { Minimiser } from '../../src/search/minimise';
+import {
+  DEFAULT_SCHEDULES,
+  findingsIn,
+  Fuzzer,
+  type Counterexample,
+} from '../../src/search/fuzzer';
 import { Runner } from '../../src/search/runner';
 import { Sampler } from '../../src/search/sampler';
 import { ROOT } from '../../src/testing/cli';
 import { recordEvents, type Event } from './events';
+import { reportBreach, reportFindings } from './failures';
 
 export const KERNELS = ['linux-6.1', 'linux-6.12'];
 export const SEED = jest.getSeed();
@@ -35,22 +36,6 @@ export function expectMet(counts: Record<string, number>) {
     throw new Error(`Never met: ${missed.join('; ')}. Raise MMUFUZZ_RUNS. To repeat: ${AGAIN}`);
 }
 
-/** Minimises and saves a finding, and gives the text for the failure. */
-function report(sampler: Sampler, found: Counterexample) {
-  sampler.runner.observer = undefined;
-  const { counterexample, minimal } = new Minimiser(
-    sampler,
-    found,
-    Date.now() + DEFAULT_SHRINK_SECONDS * 1000,
-  ).run();
-  const result = describeFinding(sampler.runner, counterexample, {
-    minimised: minimal,
-    provenance: { seed: SEED },
-  });
-  const saved = keep(result, relative('.', join(ROOT, 'corpus', 'local')));
-  return formatResult(saved, { width: 96, colors: picocolors.createColors(false) }).join('\n');
-}
-
 interface Property<Case extends string> extends Selection {
   /** What has to come up for a pass to mean something. */
   cases: Case[];
@@ -59,38 +44,71 @@ interface Property<Case extends string> extends Selection {
   holds(events: Event[], met: (name: Case) => void, runner: Runner): void;
 }
 
-/** Checks a property over random mixes. Any finding that the model does not list as known fails too. */
-export function forAllRuns<Case extends string>(program: Program, property: Property<Case>) {
+/** Schedules for each smaller scenario that a failure is tried on. */
+const SHRINK_SCHEDULES = 256;
+
+/**
+ * Checks a property over random mixes. Any finding that is not known fails it too. Each distinct
+ * failure is shrunk, and saved in `folder`.
+ */
+export function forAllRuns<Case extends string>(
+  program: Program,
+  property: Property<Case>,
+  folder = relative('.', join(ROOT, 'corpus', 'local')),
+) {
   const runner = new Runner(program, 'all');
   const sampler = new Sampler(runner);
   const counts = Object.fromEntries(property.cases.map((name) => [name, 0]));
   const events: Event[] = [];
   recordEvents(runner, events);
-  let found: Counterexample | undefined;
-  const details = fc.check(
-    fc.property(trials(program, property), ({ scenario, seed }) => {
-      events.length = 0;
-      sampler.sample(scenario, seed, property.schedules, () => {
-        const signature = runner.findings.find(
-          (finding) => !program.known.has(finding.signature),
-        )?.signature;
-        if (signature) found = { signature, scenario, schedule: runner.witness(signature)! };
-        if (signature || runner.limit) throw new Error(signature ?? runner.limit);
+  const found = new Map<string, Counterexample>();
+  const breaches = new Map<string, Trial>();
+
+  /** Runs a trial. `breached` is told of each run that is cut short, or in which the property fails. */
+  const attempt = (trial: Trial, schedules: number, breached: (message: string) => void) => {
+    events.length = 0;
+    return findingsIn(sampler, trial, schedules, () => {
+      try {
+        if (runner.limit) throw new Error(`a schedule had to stop, because ${runner.limit}`);
         property.holds(events, (name) => counts[name]++, runner);
-        events.length = 0;
-      });
-    }),
-    // fast-check's own shrinking would accept any failure; `report` keeps to the one that was found.
-    { seed: SEED, numRuns: RUNS, endOnFailure: true },
+      } catch (error) {
+        breached(error.message);
+      }
+      events.length = 0;
+    });
+  };
+  // fast-check's own shrinking would accept any failure, so each is shrunk apart, as it was found.
+  const collect = fc.property(trials(program, property), (trial) => {
+    const breached = (message: string) => breaches.has(message) || breaches.set(message, trial);
+    for (const one of attempt(trial, property.schedules, breached)) {
+      const { signature } = one.finding;
+      if (one.standing === 'unsure') breached(unsureDoubt(signature));
+      if (one.standing === 'new' && !found.has(signature)) found.set(signature, one);
+    }
+  });
+  fc.assert(collect, { seed: SEED, numRuns: RUNS, endOnFailure: true });
+  if (found.size + breaches.size === 0) return expectMet(counts);
+
+  const reports = reportFindings(
+    new Sampler(new Runner(program, 'all')),
+    [...found.values()],
+    SEED,
+    folder,
   );
-  if (found) throw new Error(report(sampler, found));
-  if (details.failed) {
-    const scenario = details.counterexample
-      ? formatScenario(program, details.counterexample[0].scenario)
-      : [];
-    throw new Error([String(details.errorInstance), ...scenario, `To repeat: ${AGAIN}`].join('\n'));
+  for (const [message, trial] of breaches) {
+    const eventsOf = (smaller: Trial) => {
+      let lines: string[] | undefined;
+      attempt(smaller, Math.max(SHRINK_SCHEDULES, property.schedules), (other) => {
+        if (other !== message || events.length >= (lines?.length ?? Infinity)) return;
+        lines = events.map(({ thread, what, addr, path }) =>
+          `thread ${thread}, in ${path}: ${what} ${smaller.scenario.pages[addr]?.name ?? ''}`.trim(),
+        );
+      });
+      return lines;
+    };
+    reports.push(reportBreach(sampler, message, trial, eventsOf, folder));
   }
-  expectMet(counts);
+  throw new Error([...reports, `To repeat: ${AGAIN}`].join('\n\n'));
 }
 
 /** Fuzzes, as `mmufuzz fuzz` does, until a finding is accepted, and fails if none is. */
@@ -108,8 +126,8 @@ export function expectFound(
   });
   const most = Math.max(RUNS, 2 * DEFAULT_RUNS);
   // A kind alone stands for a finding that is not known.
-  const fits = ({ signature }: Counterexample) =>
-    signature === wanted || (signature.startsWith(`${wanted} at`) && !program.known.has(signature));
+  const fits = ({ finding, standing }) =>
+    finding.signature === wanted || (finding.kind === wanted && standing === 'new');
   let runs = 0;
   let hits = 0;
   while (hits === 0 && runs < most)

@@ -151,11 +151,9 @@ class HarmSearch {
     for (const scenario of [...this.scenarios, ...this.sampled]) {
       if (found || Date.now() > this.deadline) break;
       sampler.sample(scenario, 0, SAMPLES, () => {
-        const signature = runner.findings.find((finding) =>
-          this.counts(finding, scenario),
-        )?.signature;
-        if (signature) found = { signature, scenario, schedule: runner.witness(signature)! };
-        return signature !== undefined;
+        const finding = runner.findings.find((one) => this.counts(one, scenario));
+        if (finding) found = { finding, scenario, schedule: runner.witness(finding.id)! };
+        return finding !== undefined;
       });
     }
     return found;
@@ -169,7 +167,7 @@ class HarmSearch {
       const { found, states, cut } = explore(runner, scenario, { until, deadline: this.deadline });
       this.states += states;
       const first = found.find(({ finding }) => until(finding));
-      if (first) return { signature: first.finding.signature, scenario, schedule: first.schedule };
+      if (first) return { ...first, scenario };
       this.doubt ??= cut?.reason;
     }
     return undefined;

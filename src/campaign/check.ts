@@ -3,17 +3,23 @@ import { findScenario } from '../lang/load';
 import type { Program } from '../lang/program';
 import type { Scenario } from '../lang/scenario';
 import type { Family } from '../oracles/oracles';
+import { withCommonCauses } from '../report/causes';
+import type { Gaps } from '../report/gaps';
 import type { Result } from '../report/result';
 import { combinations, type Bounds } from '../search/combinations';
+import { addCoverage, noCoverage, reachedPaths } from '../search/coverage';
+import { operationsIn } from '../search/selection';
 import { endsCheck } from './exhaustive';
+import { gapsOf } from './gaps';
 import { keep } from './keep';
 import { batches, runJobs, type PoolOptions } from './pool';
-import { unreachedDoubts } from './result';
+import { isSameResult, unsureDoubts } from './result';
 import type { Tasks } from './tasks';
 
 export interface CheckOptions extends PoolOptions {
   oracles: Family;
   strict: boolean;
+  requireCoverage?: boolean;
   /** Check this scenario alone. */
   scenario?: string;
   /** Check every combination within these bounds, and not the model's scenarios. */
@@ -24,7 +30,7 @@ export interface CheckOptions extends PoolOptions {
   onScenario?: (checked: Checked) => void;
 }
 
-export interface Checked {
+export interface Checked extends Gaps {
   /** One line for each declared scenario. */
   declared: { name: string; states: number; complete: boolean }[];
   /** The scenarios of either sort whose search was complete. */
@@ -64,10 +70,14 @@ export async function checkCampaign(program: Program, options: CheckOptions): Pr
     reached: [],
     results: [],
     doubts: [],
+    unreachedLines: [],
+    warnings: [],
   };
-  const ends = endsCheck(program, oracles, strict);
-  const take = ({ searched, reached }: Awaited<ReturnType<Tasks['check']>>): boolean => {
-    checked.reached = [...new Set([...checked.reached, ...reached])].sort();
+  let coverage = noCoverage();
+  const ends = ({ kind, standing }: Result): boolean =>
+    endsCheck(kind, () => standing, oracles, strict);
+  const take = ({ searched, coverage: more }: Awaited<ReturnType<Tasks['check']>>): boolean => {
+    coverage = addCoverage(coverage, more);
     for (const { states, transitions, results, doubt } of searched) {
       const name = names[checked.declared.length];
       if (name) checked.declared.push({ name, states, complete: !doubt && !results.some(ends) });
@@ -77,7 +87,7 @@ export async function checkCampaign(program: Program, options: CheckOptions): Pr
       checked.states += states;
       checked.transitions += transitions;
       for (const result of results) {
-        if (!checked.results.some(({ signature }) => signature === result.signature))
+        if (!checked.results.some((other) => isSameResult(other, result)))
           checked.results.push(keep(result, options.corpus));
       }
     }
@@ -91,10 +101,17 @@ export async function checkCampaign(program: Program, options: CheckOptions): Pr
     checked.doubts.push(
       `the search was interrupted after ${plural(checked.scenarios, 'scenario')}`,
     );
-  if (checked.doubts.length === 0 && !checked.results.some(ends)) {
-    checked.doubts.push(
-      ...unreachedDoubts(program, checked.reached, !bounds || bounds.ops !== undefined),
-    );
-  }
-  return checked;
+  const { doubts, ...gaps } = gapsOf(program, coverage, {
+    narrowedTo: operationsIn(program, { scenario: options.scenario, ops: bounds?.ops }),
+    requireCoverage: options.requireCoverage,
+  });
+  // A search that ended early has not had the chance to reach everything.
+  if (checked.doubts.length === 0 && !checked.results.some(ends)) checked.doubts.push(...doubts);
+  return {
+    ...checked,
+    ...gaps,
+    reached: reachedPaths(program, coverage),
+    results: withCommonCauses(checked.results),
+    doubts: [...checked.doubts, ...unsureDoubts(checked.results)],
+  };
 }

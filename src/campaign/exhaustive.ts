@@ -1,16 +1,15 @@
 import { setImmediate } from 'node:timers/promises';
 import { plural } from '../lang/errors';
-import { isRule } from '../lang/kinds';
-import type { Program } from '../lang/program';
-import type { Finding } from '../oracles/finding';
+import { isRule, type Kind } from '../lang/kinds';
 import type { Family } from '../oracles/oracles';
 import type { Scenario } from '../lang/scenario';
 import type { Result } from '../report/result';
 import { exploring, type Exploration, type ExploreOptions } from '../search/exhaustive/explore';
+import type { Standing } from '../search/known';
 import { minimiseSchedule } from '../search/preemptions';
 import type { Runner } from '../search/runner';
 import { keep } from './keep';
-import { describe } from './result';
+import { describe, isSameResult } from './result';
 
 export interface SearchOptions extends ExploreOptions {
   corpus?: string;
@@ -26,15 +25,13 @@ export interface Searched {
   doubt?: string;
 }
 
-/** Says which findings end a check. A broken rule does not, while a harm could yet show what it costs. */
-export function endsCheck(
-  program: Program,
+/** Whether a finding ends a check. A broken rule does not, while a harm could yet show what it costs. */
+export const endsCheck = (
+  kind: Kind,
+  standing: () => Standing,
   oracles: Family,
   strict: boolean,
-): (found: Pick<Finding, 'kind' | 'signature'>) => boolean {
-  return ({ kind, signature }) =>
-    (strict || !program.known.has(signature)) && (oracles === 'rules' || !isRule(kind));
-}
+): boolean => (oracles === 'rules' || !isRule(kind)) && (strict || standing() === 'new');
 
 const BREATH_MS = 100;
 const TIDY_MS = 2000;
@@ -65,25 +62,25 @@ export async function searchScenario(
   options: SearchOptions,
 ): Promise<Searched> {
   const { found, states, transitions, cut } = await exploreResponsively(runner, scenario, options);
-  const results = found.map(({ finding: { signature }, schedule }) => {
+  const all = found.map(({ finding, schedule }) => {
     // Among the shortest runs, one with few switches is the easiest to read.
     const deadline = Date.now() + TIDY_MS;
     const tidy = minimiseSchedule(
       runner,
-      signature,
+      finding.id,
       schedule,
       () => Date.now() > deadline,
       schedule.moves.length,
     );
-    return keep(
-      describe(
-        runner,
-        { signature, scenario, schedule: tidy },
-        { minimised: false, provenance: {} },
-      ),
-      options.corpus,
+    return describe(
+      runner,
+      { finding, scenario, schedule: tidy },
+      { minimised: false, provenance: {} },
     );
   });
+  const results = all
+    .filter((result, i) => all.findIndex((other) => isSameResult(other, result)) === i)
+    .map((result) => keep(result, options.corpus));
   const covered = cut?.depth ? `, which cover every run of fewer than ${cut.depth} steps` : '';
   return {
     states,

@@ -2,14 +2,25 @@ import { setImmediate } from 'node:timers/promises';
 import { plural } from '../lang/errors';
 import { findScenario } from '../lang/load';
 import type { Program } from '../lang/program';
+import { withCommonCauses } from '../report/causes';
+import type { Gaps } from '../report/gaps';
 import type { Result } from '../report/result';
-import { selected } from '../search/selection';
-import { addTallies, emptyTally, Fuzzer, type FuzzSettings, type Tally } from '../search/fuzzer';
+import { reachedPaths } from '../search/coverage';
+import { operationsIn, selected } from '../search/selection';
+import {
+  addTallies,
+  emptyTally,
+  Fuzzer,
+  isSameFinding,
+  type FuzzSettings,
+  type Tally,
+} from '../search/fuzzer';
 import { Minimiser } from '../search/minimise';
+import { gapsOf } from './gaps';
 import { keep } from './keep';
 import { batches, runJobs } from './pool';
 import type { Tasks } from './tasks';
-import { describe, unreachedDoubts } from './result';
+import { describe, isSameResult, unsureDoubts } from './result';
 
 export const DEFAULT_RUNS = 5000;
 export const DEFAULT_SHRINK_SECONDS = 20;
@@ -23,6 +34,7 @@ export interface CampaignOptions extends FuzzSettings {
   shrinkSeconds?: number;
   /** Where entries go. Without it, nothing is written. */
   corpus?: string;
+  requireCoverage?: boolean;
   workers?: number;
   /** Of every `count` runs, take only the one numbered `index`, from 1. */
   shard?: { index: number; count: number };
@@ -30,9 +42,11 @@ export interface CampaignOptions extends FuzzSettings {
   onProgress?: (tally: Tally, shrinking?: string) => void;
 }
 
-export interface Campaign {
+export interface Campaign extends Gaps {
   program: Program;
   tally: Tally;
+  /** The paths that took a step. */
+  reached: string[];
   results: Result[];
   doubts: string[];
 }
@@ -71,7 +85,7 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   let tally = emptyTally();
   const take = (batch: Tally): void => {
     for (const found of batch.found) {
-      if (tally.found.some(({ signature }) => signature === found.signature)) continue;
+      if (tally.found.some((other) => isSameFinding(other, found))) continue;
       keep(
         describe(runner, found, { minimised: false, provenance: { seed, run: found.run } }),
         corpus,
@@ -84,35 +98,31 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
 
   const results: Result[] = [];
   for (const found of tally.found) {
-    onProgress?.(tally, found.signature);
+    onProgress?.(tally, found.finding.signature);
     const budget = signal?.aborted ? 0 : (options.shrinkSeconds ?? DEFAULT_SHRINK_SECONDS);
     const { counterexample, minimal } = new Minimiser(
       fuzzer.sampler,
       found,
       Date.now() + budget * 1000,
     ).run(fuzzer.source(found.run));
-    results.push(
-      keep(
-        describe(runner, counterexample, {
-          minimised: minimal,
-          provenance: { seed, run: found.run },
-        }),
-        corpus,
-      ),
-    );
+    const origin = { minimised: minimal, provenance: { seed, run: found.run } };
+    const result = describe(runner, counterexample, origin);
+    // Shrinking may show that what seemed known is new.
+    if (!results.some((other) => isSameResult(other, result))) results.push(keep(result, corpus));
     await setImmediate();
   }
 
-  const doubts = unreachedDoubts(
-    program,
-    tally.reached,
-    (options.scenario ?? options.ops) !== undefined,
-  );
+  const { doubts, ...gaps } = gapsOf(program, tally.coverage, {
+    narrowedTo: operationsIn(program, options),
+    requireCoverage: options.requireCoverage,
+  });
+  doubts.push(...unsureDoubts(results));
   if (signal?.aborted) doubts.unshift('the run was interrupted');
   else if (tally.scenarios === 0) doubts.unshift('no scenario ran');
   else if (runs !== Infinity && tally.scenarios < planned)
     doubts.unshift(`time ran out after ${plural(tally.scenarios, 'scenario')}`);
   if (tally.limit)
     doubts.push(`${plural(tally.cut, 'schedule')} had to stop, because ${tally.limit}`);
-  return { program, tally, results, doubts };
+  const reached = reachedPaths(program, tally.coverage);
+  return { program, tally, reached, results: withCommonCauses(results), doubts, ...gaps };
 }

@@ -6,7 +6,7 @@ import type { Result } from '../report/result';
 export function keep(result: Result, corpus: string | undefined): Result {
   if (corpus === undefined) return result;
   try {
-    return { ...result, file: saveEntry(corpus, result.entry) };
+    return { ...result, file: saveEntry(corpus, { ...result.entry, lookalike: result.lookalike }) };
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     return { ...result, unsaved: error.message };

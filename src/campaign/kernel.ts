@@ -16,6 +16,7 @@ import type { Selection } from '../search/selection';
 import { Runner } from '../search/runner';
 import { keep } from './keep';
 import { signatureOf } from './replay';
+import { isSameResult } from './result';
 
 export interface Booted {
   guest: Guest;
@@ -111,7 +112,7 @@ export async function fuzzKernel(
       (event) => event.event === 'access' && event.stale,
     ).length;
     for (const result of outcome.results) {
-      if (!found.some((other) => isSame(other.result, result)))
+      if (!found.some((other) => isSameResult(other.result, result)))
         found.push({ subject, result: keep(result, corpus) });
     }
     report.results = found.map(({ result }) => result);
@@ -132,9 +133,6 @@ export async function fuzzKernel(
   return report;
 }
 
-const isSame = (a: Result, b: Result): boolean =>
-  a.signature === b.signature && a.known === b.known;
-
 async function shrink(
   rig: Rig,
   subject: KernelCase,
@@ -150,7 +148,7 @@ async function shrink(
     const candidate = rest.shift()!;
     const outcome = await rig.run(candidate, start.entry.provenance);
     const kept =
-      typeof outcome !== 'string' && outcome.results.find((result) => isSame(result, start));
+      typeof outcome !== 'string' && outcome.results.find((result) => isSameResult(result, start));
     if (kept) [best, rest] = [kept, smallerCases(rig.program, candidate)];
   }
   return { ...best, entry: { ...best.entry, minimised: true } };

@@ -7,9 +7,10 @@ import type { Result } from '../report/result';
 import { NO_STATE } from '../report/state';
 import type { Finding } from '../oracles/finding';
 import type { Family } from '../oracles/oracles';
+import { knownRaces } from '../search/known';
 import { Runner } from '../search/runner';
 import { searchScenario, type Searched, type SearchOptions } from './exhaustive';
-import { reproduce } from './result';
+import { reproduce, unsureDoubts } from './result';
 
 export const signatureOf = ({ finding }: Entry): string => signature(finding.kind, finding.sites);
 
@@ -19,7 +20,7 @@ export function replayEntry(entry: Entry): Result | undefined {
   const scenario = parseScenario(program, entry.scenario);
   return reproduce(
     new Runner(program, entry.oracles),
-    { signature: signatureOf(entry), scenario, schedule: entry.schedule },
+    { finding: { signature: signatureOf(entry) }, scenario, schedule: entry.schedule },
     entry,
   );
 }
@@ -34,6 +35,8 @@ export function resultOf(entry: Entry): Result | undefined {
     kind,
     sites,
     signature: signatureOf(entry),
+    standing: 'new',
+    links: [],
     timeline,
     entry,
   };
@@ -52,13 +55,13 @@ export async function searchAgainst(
   if (entry.finding.kind === 'mismatch')
     throw new InputError('only a kernel can show a mismatch; use mmufuzz kernel --model');
   const scenario = parseScenario(program, entry.scenario);
-  const remains = (found: Pick<Finding, 'kind' | 'signature'>): boolean =>
-    found.signature === signatureOf(entry) ||
-    (found.kind === entry.finding.kind && !program.known.has(found.signature));
+  const known = knownRaces(program);
+  const counts = (found: Pick<Finding, 'kind' | 'signature'>, isNew: () => boolean): boolean =>
+    found.signature === signatureOf(entry) || (found.kind === entry.finding.kind && isNew());
   const family = oracles ?? entry.oracles;
   const searched = await searchScenario(new Runner(program, family), scenario, {
     ...options,
-    until: remains,
+    until: (found) => counts(found, () => known.standing(found, scenario) === 'new'),
   });
   const blind =
     family !== 'all' &&
@@ -66,5 +69,9 @@ export async function searchAgainst(
     isRule(entry.finding.kind) !== (family === 'rules');
   if (blind && family !== entry.oracles)
     searched.doubt ??= `the ${family} cannot see ${entry.finding.kind}`;
-  return { ...searched, remaining: searched.results.filter(remains) };
+  searched.doubt ??= unsureDoubts(searched.results)[0];
+  const remaining = searched.results.filter((found) =>
+    counts(found, () => found.standing === 'new'),
+  );
+  return { ...searched, remaining };
 }

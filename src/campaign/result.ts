@@ -1,10 +1,11 @@
 import type { Entry } from '../corpus/entry';
-import type { Program } from '../lang/program';
+import { listingOf } from '../lang/known';
 import { formatScenario } from '../lang/scenario';
 import type { Result } from '../report/result';
 import { timeline } from '../report/timeline';
-import { unreachedPaths } from '../search/coverage';
+import { causeOf } from '../search/blame/blame';
 import type { Counterexample } from '../search/fuzzer';
+import { knownRaces } from '../search/known';
 import type { Runner } from '../search/runner';
 import { trace } from '../search/trace';
 
@@ -16,17 +17,38 @@ export function verdictOf(results: Result[], doubts: string[], strict: boolean):
   return doubts.length > 0 ? 'inconclusive' : 'pass';
 }
 
-/** Replays a counterexample. Returns nothing unless every move is possible and the finding occurs. */
+export const unsureDoubt = (signature: string): string =>
+  `the search of the stock model was cut short, so ${signature} may not be the known finding`;
+
+export const unsureDoubts = (results: Result[]): string[] =>
+  results.flatMap(({ signature, standing }) =>
+    standing === 'unsure' ? unsureDoubt(signature) : [],
+  );
+
+export const isSameResult = (a: Result, b: Result): boolean =>
+  a.signature === b.signature && a.standing === b.standing;
+
+/**
+ * Replays a schedule. Returns nothing unless every move is possible and the finding occurs.
+ *
+ * @param wanted An entry has no `id`. Its schedule ends at its finding, so the last that fits is meant.
+ */
 export function reproduce(
   runner: Runner,
-  { signature, scenario, schedule }: Counterexample,
+  {
+    finding: wanted,
+    scenario,
+    schedule,
+  }: Omit<Counterexample, 'finding'> & { finding: { signature: string; id?: string } },
   origin: Pick<Entry, 'minimised' | 'provenance'>,
 ): Result | undefined {
   const { program, family } = runner;
   const run = trace(runner, scenario, schedule);
-  const finding = run.findings.find((found) => found.signature === signature);
+  const id =
+    wanted.id ?? run.findings.findLast(({ signature }) => signature === wanted.signature)?.id;
+  const finding = run.findings.find((found) => found.id === id);
   if (!finding || run.skipped > 0) return undefined;
-  const { kind, sites } = finding;
+  const { kind, sites, signature } = finding;
   const shown = timeline(program, scenario, run, finding);
   const entry: Entry = {
     finding: { kind, sites, summary: shown.summary },
@@ -37,32 +59,29 @@ export function reproduce(
     schedule,
     model: program.text,
   };
+  const standing = knownRaces(program).standing(finding, scenario);
+  const reason = listingOf(program.known, signature)?.reason;
   return {
     model: program.text.name,
     kind,
     sites,
     signature,
-    known: program.known.get(signature),
+    standing,
+    known: standing === 'new' ? undefined : reason,
+    lookalike: standing === 'new' && reason !== undefined,
+    ...causeOf(runner, { finding, scenario, schedule }),
     timeline: shown,
     entry,
   };
 }
 
 /** Like `reproduce`, for a counterexample that a search has just given. */
-export function describe(...args: Parameters<typeof reproduce>): Result {
-  const result = reproduce(...args);
-  if (!result) throw new Error(`the counterexample for ${args[1].signature} does not replay`);
+export function describe(
+  runner: Runner,
+  found: Counterexample,
+  origin: Pick<Entry, 'minimised' | 'provenance'>,
+): Result {
+  const result = reproduce(runner, found, origin);
+  if (!result) throw new Error(`the counterexample for ${found.finding.signature} does not replay`);
   return result;
-}
-
-/**
- * A doubt for each of the user's own paths in which no step ran. A search that the user has
- * `narrowed` may leave some out, but not all.
- */
-export function unreachedDoubts(program: Program, reached: string[], narrowed: boolean): string[] {
-  const own = program.own.paths;
-  if (narrowed && own.some((name) => reached.includes(name))) return [];
-  return unreachedPaths(program, reached)
-    .filter((name) => own.includes(name))
-    .map((name) => `${name} was never reached`);
 }

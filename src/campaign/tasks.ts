@@ -1,19 +1,25 @@
 import { compileText } from '../lang/load';
 import type { ModelText, Program } from '../lang/program';
 import type { Scenario } from '../lang/scenario';
+import type { Finding } from '../oracles/finding';
 import type { Family } from '../oracles/oracles';
 import type { Advice } from '../report/advice';
 import type { Trigger } from '../search/advice/triggers';
-import { reachedPaths } from '../search/coverage';
+import { coverageOf, type Coverage } from '../search/coverage';
+import { knownRaces } from '../search/known';
+import { Leaks } from '../search/leaks';
 import { Fuzzer, type FuzzSettings, type Tally } from '../search/fuzzer';
 import { Runner } from '../search/runner';
+import { Sampler } from '../search/sampler';
 import { advise, type AdviceOptions } from './advise';
 import { endsCheck, searchScenario, type Searched, type SearchOptions } from './exhaustive';
+
+const LEAK_SCHEDULES = 64;
 
 /** The pieces of work that a worker can do on one model. Arguments and results are plain data. */
 export class Tasks {
   private fuzzer?: Fuzzer;
-  private runner?: Runner;
+  private sampler?: Sampler;
 
   /** @param local What only work in the calling thread can have. */
   constructor(
@@ -30,15 +36,28 @@ export class Tasks {
     strict: boolean,
     scenarios: Scenario[],
     limits: Pick<SearchOptions, 'deadline' | 'maxBytes'>,
-  ): Promise<{ searched: Searched[]; reached: string[] }> {
-    const runner = (this.runner ??= new Runner(this.program, oracles));
-    const until = endsCheck(this.program, oracles, strict);
+  ): Promise<{ searched: Searched[]; coverage: Coverage }> {
+    const sampler = (this.sampler ??= new Sampler(new Runner(this.program, oracles)));
+    const { runner } = sampler;
+    const known = knownRaces(this.program);
+    const leaks = new Leaks(runner);
     const searched = [];
     for (const scenario of scenarios) {
-      searched.push(await searchScenario(runner, scenario, { ...limits, ...this.local, until }));
-      if (searched.at(-1)!.doubt || searched.at(-1)!.results.some(until)) break;
+      const until = (finding: Finding): boolean =>
+        endsCheck(finding.kind, () => known.standing(finding, scenario), oracles, strict);
+      const one = await searchScenario(runner, scenario, { ...limits, ...this.local, until });
+      searched.push(one);
+      if (
+        one.doubt ||
+        one.results.some((r) => endsCheck(r.kind, () => r.standing, oracles, strict))
+      )
+        break;
+      if (this.program.isStock) continue;
+      // Stored states forget the frames that nothing points to, so leaks are looked for in whole runs.
+      sampler.sample(scenario, 0, Math.min(LEAK_SCHEDULES, one.states), () => leaks.inspect());
+      leaks.settle(scenario);
     }
-    return { searched, reached: reachedPaths(runner) };
+    return { searched, coverage: coverageOf(runner, leaks.warnings) };
   }
 
   async advise(path: string, triggers: Trigger[], options: AdviceOptions): Promise<Advice> {

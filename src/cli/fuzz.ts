@@ -145,7 +145,7 @@ async function run(models: string[], flags: Flags): Promise<void> {
   const doubts = [...new Set(campaigns.flatMap((campaign) => campaign.doubts))];
   const verdict = verdictOf(results, doubts, flags.strict ?? false);
   const explored = campaigns.map(
-    ({ program, tally: { scenarios, schedules, steps, reached } }) => ({
+    ({ program, reached, tally: { scenarios, schedules, steps } }) => ({
       model: program.text.name,
       scenarios,
       schedules,
@@ -168,9 +168,9 @@ function isLong({ runs, time, schedules, shard }: Flags, models: number): boolea
   );
 }
 
-function summarise({ program, tally, results }: Campaign): string {
+function summarise({ program, tally, reached, results }: Campaign): string {
   return (
     `${program.text.name}: ${countResults(results)} in ${plural(tally.scenarios, 'scenario')}, ` +
-    `${plural(tally.schedules, 'schedule')} and ${plural(tally.steps, 'step')}, ${describeCoverage(program, tally.reached)}.`
+    `${plural(tally.schedules, 'schedule')} and ${plural(tally.steps, 'step')}, ${describeCoverage(program, reached)}.`
   );
 }

@@ -35,7 +35,7 @@ function detail(output: Output, program: Program): object {
     ),
     helpers: program.helpers.toSorted(),
     scenarios: [...program.scenarios.keys()],
-    known: [...program.known.keys()],
+    known: [...new Set(program.known.map(({ pattern }) => pattern))],
   };
   for (const [heading, items] of Object.entries(parts)) {
     output.lines([output.screen.colors.bold(heading)]);

@@ -30,6 +30,8 @@ export interface Entry {
   /** Present if it comes from a real kernel. It then has turns, and an empty schedule. */
   kernel?: z.infer<typeof kernel>;
   model: ModelText;
+  /** It has a known finding's signature and is new, so it needs a file of its own. This is not stored. */
+  lookalike?: boolean;
 }
 
 const threadNumber = z
@@ -178,7 +180,7 @@ export const parseEntry = (name: string, text: string): Entry =>
   toEntry(name, parseJson(name, text));
 
 /** The same for every counterexample of one signature on one model text, and for no other. */
-export function entryName({ finding, model, kernel: real }: Entry): string {
+export function entryName({ finding, model, kernel: real, lookalike }: Entry): string {
   const subject = real
     ? `${real.release}${real.injected ? '-injected' : ''}`
     : basename(model.name, '.mmu');
@@ -191,5 +193,5 @@ export function entryName({ finding, model, kernel: real }: Entry): string {
     .replace(/[^\w.-]+/g, '_')
     .replace(/^[.-]+/, '')
     .slice(0, 120);
-  return `${readable}.${hash.digest('hex').slice(0, 8)}.json`;
+  return `${readable}.${lookalike ? 'new.' : ''}${hash.digest('hex').slice(0, 8)}.json`;
 }

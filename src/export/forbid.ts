@@ -2,12 +2,13 @@ import type { Expression } from '../lang/ast';
 import { evaluate } from '../lang/evaluate';
 import { OPERATORS, PREFIXES } from '../lang/instructions';
 import { signature } from '../lang/kinds';
+import { listingOf } from '../lang/known';
 import type { Layout } from './layout';
 import { binary, indent, literal } from './syntax';
 
 function conditions({ harms, shared }: Layout): Expression[] {
   const { program, scenario } = shared.start;
-  const known = program.known.has(signature('forbidden-outcome', [scenario.name]));
+  const known = listingOf(program.known, signature('forbidden-outcome', [scenario.name]));
   return harms && !known ? scenario.forbid.map(({ condition }) => condition) : [];
 }
 

@@ -9,7 +9,7 @@ const BLAMING: Kind[] = ['use-after-free', 'stale-read', 'lost-write', 'revoked-
 export function knownFindings({ shared, harms, threads }: Layout): string[] {
   const { known, paths } = shared.start.program;
   const reached = new Set(threads.flat().flatMap(({ it }) => [it.site.path, ...it.site.callers]));
-  const possible = [...known.keys()].flatMap((signature) => {
+  const possible = [...new Set(known.map(({ pattern }) => pattern))].flatMap((signature) => {
     const [kind, names = ''] = signature.split(' at ');
     const open = names.endsWith(', *');
     const sites = names
@@ -21,15 +21,17 @@ export function knownFindings({ shared, harms, threads }: Layout): string[] {
       ? [{ signature, kind: kind as Kind, sites, open }]
       : [];
   });
-  const macros = KINDS.filter((kind) => kind !== 'forbidden-outcome').map((kind) => {
-    const tests = possible
-      .filter((it) => it.kind === kind)
-      .map(
-        ({ sites, open }) =>
-          `AT_${open ? 'FIRST' : sites.length === 1 ? 'ONE' : 'TWO'}(a, b, ${sites.join(', ')})`,
-      );
-    return `#define KNOWN_${kind.replaceAll('-', '_')}(a, b) (${tests.join(' || ') || 'false'})`;
-  });
+  const macros = KINDS.filter((kind) => kind !== 'forbidden-outcome' && kind !== 'lock-order').map(
+    (kind) => {
+      const tests = possible
+        .filter((it) => it.kind === kind)
+        .map(
+          ({ sites, open }) =>
+            `AT_${open ? 'FIRST' : sites.length === 1 ? 'ONE' : 'TWO'}(a, b, ${sites.join(', ')})`,
+        );
+      return `#define KNOWN_${kind.replaceAll('-', '_')}(a, b) (${tests.join(' || ') || 'false'})`;
+    },
+  );
   const blaming = possible.filter(({ kind }) => harms && BLAMING.includes(kind));
   // Other paths are all remembered as one. That is 0, unless having no cause would match.
   const other = blaming.some(({ kind, sites }) => kind === 'lost-write' && sites.length === 1);

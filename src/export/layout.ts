@@ -63,8 +63,8 @@ export class Layout {
     this.nodes = threads.flat();
     this.rules = family !== 'harms';
     this.harms = family !== 'rules';
-    this.stoppable = [...program.known.keys()].some((signature) =>
-      /^(deadlock|no-progress|kernel-bug)/.test(signature),
+    this.stoppable = program.known.some(({ pattern }) =>
+      /^(deadlock|no-progress|kernel-bug)/.test(pattern),
     );
     const used = this.nodes.flatMap((node) => (this.isFixed(node) ? [] : this.variablesIn(node)));
     this.variables = program.variables.filter((v) => v.id === PTL.id || used.includes(v));

@@ -63,6 +63,7 @@ export function outcomes(shared: Shared, op: Op, a: Value, b: Value): Value[] {
       return [null];
     case Op.WaitWhile:
     case Op.MightSleep:
+    case Op.MightLock:
     case Op.FlushCpus:
     case Op.FlushDevice:
     case Op.DeviceSet:

@@ -5,6 +5,7 @@ import { formatScenario, type Scenario } from '../lang/scenario';
 import { Machine } from '../machine/machine';
 import { UNWATCHED } from '../machine/watcher';
 import type { Family } from '../oracles/oracles';
+import { knownRaces } from '../search/known';
 import { init, sizes, variables } from './declarations';
 import { followThreads } from './flow';
 import { finished } from './forbid';
@@ -34,7 +35,8 @@ const PARTS = [
 
 /** One scenario of a model, as a file that Spin can verify. docs/spin.md describes it. */
 export function toPromela(program: Program, scenario: Scenario, family: Family): string {
-  const start = new Machine(program, () => UNWATCHED);
+  const known = knownRaces(program).listingsFor(scenario);
+  const start = new Machine({ ...program, known }, () => UNWATCHED);
   start.load(scenario);
   const shared = new Shared(start);
   const layout = new Layout(shared, followThreads(shared), family);

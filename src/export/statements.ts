@@ -189,6 +189,7 @@ export class Translation {
       case Op.Choose:
         return ['result = way'];
       case Op.Bug:
+      case Op.MightLock:
         return [];
       case Op.PteGet:
         return [`result = pte[AT(${a})]`];

@@ -113,7 +113,7 @@ export class Steps {
     const unseen =
       op === Op.Load
         ? layout.isFixed(node) || !layout.variablesIn(node).some((v) => layout.shared.isWritten(v))
-        : op === Op.MightSleep || op === Op.RangeStart || op === Op.RangeEnd;
+        : [Op.MightSleep, Op.MightLock, Op.RangeStart, Op.RangeEnd].includes(op);
     if (!unseen || layout.stoppable) return false;
     const local = new Set(following(node));
     for (const next of local) {

@@ -5,13 +5,14 @@ import { GARBAGE } from '../machine/frames';
 import { Status } from '../machine/machine';
 import { bitRange, Cell, dataCell } from '../machine/memory';
 import { Store } from '../search/exhaustive/store';
+import type { Finding } from '../oracles/finding';
 import type { Runner } from '../search/runner';
 import { move, type Move } from '../search/schedule';
 import type { GuestEvent, GuestTrace } from './protocol';
 
 export type Conformance =
-  /** `signatures` are the model's findings in the run that matches. */
-  | { status: 'conforms'; signatures: string[] }
+  /** The model's run that matches, and its findings. */
+  | { status: 'conforms'; findings: Finding[]; moves: Move[] }
   /** The first event that no run of the model gives, and what the model's thread could do there. */
   | { status: 'differs'; index: number; seen: string; possible: string[] }
   | { status: 'undecided' };
@@ -181,8 +182,7 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
   pending.add([{ state: store.save(), cursor: settle(0) }], true);
   for (let node; (node = pending.take());) {
     const { state, cursor } = node;
-    if (cursor === events.length)
-      return { status: 'conforms', signatures: findingsOf(runner, node) };
+    if (cursor === events.length) return { status: 'conforms', ...findingsOf(runner, node) };
     if (seen.size > MAX_STATES) return { status: 'undecided' };
     const next = events[cursor].thread;
     for (let thread = 0; thread < threads.length; thread++) {
@@ -220,9 +220,9 @@ export function conform(runner: Runner, original: Scenario, { events }: GuestTra
   };
 }
 
-function findingsOf(runner: Runner, last: Node): string[] {
+function findingsOf(runner: Runner, last: Node): { findings: Finding[]; moves: Move[] } {
   const moves = [];
   for (let node = last; node.parent; node = node.parent) moves.push(node.step!);
   runner.follow({ moves: moves.reverse() });
-  return runner.findings.map(({ signature }) => signature);
+  return { findings: [...runner.findings], moves };
 }

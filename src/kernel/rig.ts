@@ -1,10 +1,14 @@
 import type { Entry } from '../corpus/entry';
 import { signature } from '../lang/kinds';
+import { listingOf } from '../lang/known';
 import type { Program } from '../lang/program';
 import { formatScenario } from '../lang/scenario';
+import { lineOf } from '../lang/source';
 import type { Family } from '../oracles/oracles';
 import { Names } from '../report/names';
 import type { Result } from '../report/result';
+import { causeOf } from '../search/blame/blame';
+import { knownRaces } from '../search/known';
 import { Runner } from '../search/runner';
 import type { GuestImage } from './build';
 import { conform, type Conformance } from './conform';
@@ -90,14 +94,23 @@ export class Rig {
       const summary = `The kernel gives: ${seen}. At this point ${this.program.text.name} ${instead}.`;
       found.push({ kind: 'mismatch', sites: [history.opAt(index)], index, summary });
     }
-    const inModel = conformance?.status === 'conforms' ? conformance.signatures : [];
+    const inModel = conformance?.status === 'conforms' ? conformance.findings : [];
+    const races = knownRaces(this.program);
     const results = found.map((sighted) => {
       // A finding is known if the model's own run of this trace has no other finding of its kind.
-      const twins = inModel.filter((name) => name.startsWith(`${sighted.kind} at`));
-      const known = twins.every((name) => this.program.known.has(name))
-        ? this.program.known.get(twins[0] ?? '')
+      const twins = inModel.filter(({ kind }) => kind === sighted.kind);
+      const known = twins.every((twin) => races.standing(twin, scenario) === 'known')
+        ? listingOf(this.program.known, twins[0]?.signature ?? '')?.reason
         : undefined;
-      return { ...this.result(subject, trace, sighted, provenance), known };
+      const standing = known === undefined ? 'new' : 'known';
+      const result: Result = {
+        ...this.result(subject, trace, sighted, provenance),
+        standing,
+        known,
+      };
+      if (twins.length === 0 || conformance?.status !== 'conforms') return result;
+      const schedule = { moves: conformance.moves };
+      return { ...result, ...causeOf(this.runner, { finding: twins[0], scenario, schedule }) };
     });
     const distinct = results.filter(
       (result, i) => results.findIndex((other) => other.signature === result.signature) === i,
@@ -114,11 +127,17 @@ export class Rig {
     const { kind, sites, summary, index } = sighted;
     const { debian, defer, oracles } = this.options;
     const { release } = this.image;
+    const { operations, instructions } = this.program;
+    // Without a run of the model to go by, the operation is all that can be named.
+    const at = instructions[operations.get(sites[0])?.entry ?? -1]?.site.at;
     return {
       model: `Linux ${release}`,
       kind,
       sites,
       signature: signature(kind, sites),
+      standing: 'new',
+      cause: at && { path: sites[0], file: at.source.name, line: lineOf(at) },
+      links: [],
       timeline: kernelTimeline(this.program, scenario, events, index, summary),
       entry: {
         finding: { kind, sites, summary },

@@ -24,11 +24,18 @@ export function withInstructions(
   });
   return {
     ...program,
-    operations: move(program.operations),
+    operations: new Map(
+      [...move(program.operations)].map(([key, it]) => [
+        key,
+        { ...it, end: moved(it.end) ?? instructions.length },
+      ]),
+    ),
     states: move(program.states),
     instructions,
     setupFrom: moved(program.setupFrom) ?? instructions.length,
     registers,
+    isStock: false,
+    flows: [],
     live,
     code: encode(instructions),
   };

@@ -40,6 +40,8 @@ export type Statement =
   | (Node<'run'> & { call: Call })
   | (Node<'goto'> & { label: string })
   | (Node<'label'> & { label: string })
+  // Where an edit took statements out, and put none in.
+  | Node<'gap'>
   | Node<'break'>
   | Node<'continue'>;
 
@@ -119,6 +121,19 @@ export function flatten(body: Statement[], into: Statement[] = []): Statement[] 
   for (const statement of body) {
     into.push(statement);
     for (const block of blocksOf(statement)) flatten(block, into);
+  }
+  return into;
+}
+
+/** Every statement and expression within some, outer ones first. */
+export function nodesIn(
+  tree: (Statement | Expression)[],
+  into: (Statement | Expression)[] = [],
+): (Statement | Expression)[] {
+  for (const node of tree) {
+    into.push(node);
+    const children = Object.values(node).flat() as Partial<Statement | Expression>[];
+    nodesIn(children.filter((child) => child?.type !== undefined) as typeof tree, into);
   }
   return into;
 }

@@ -4,7 +4,8 @@ import { fail, plural, suggest } from './errors';
 import { checkedNumber } from './evaluate';
 import { callHint } from './hints';
 import { PRIMITIVES } from './instructions';
-import { callbacksOf, PAGE_COUNT, PTL, type Linked } from './link';
+import { callbacksOf, PAGE_COUNT, primitiveOf, PTL, type Linked } from './link';
+import { place, type Position } from './source';
 
 /** Where a statement stands in its routine. */
 interface Context {
@@ -141,8 +142,15 @@ class Checker {
   }
 
   private call({ name, at, args }: Call, context: Context): void {
-    for (const params of this.signatures(name, context) ?? fail(at, this.unknownCall(name))) {
+    for (const params of this.signatures(name, at, context) ?? fail(at, this.unknownCall(name))) {
       if (params.length !== args.length) {
+        const callee = this.linked.routines.get(name);
+        if (callee?.at.source.isUsers && !at.source.isUsers) {
+          fail(
+            callee.at,
+            `this replaces the built-in ${name}, which ${place(at)} calls with ${plural(args.length, 'argument')}; take as many, or choose another name`,
+          );
+        }
         fail(
           at,
           `${name}(${params.join(', ')}) takes ${plural(params.length, 'argument')}, not ${args.length}`,
@@ -157,9 +165,9 @@ class Checker {
       fail(lock.at, `${name} takes a ${wanted}, and this is a ${kind}`);
   }
 
-  private signatures(name: string, context: Context): string[][] | undefined {
+  private signatures(name: string, at: Position, context: Context): string[][] | undefined {
     if (name === PTL.name) return [['addr']];
-    const primitive = PRIMITIVES.get(name);
+    const primitive = primitiveOf(this.linked, { name, at });
     if (primitive) return [primitive.params];
     const routine = this.linked.routines.get(name);
     const routines = context.callbacks.get(name) ?? (routine && [routine]);

@@ -3,30 +3,46 @@ import { encode, liveAtSteps } from './assemble';
 import { shifted } from './emit';
 import { check } from './check';
 import { fail, suggest } from './errors';
-import { expandIncludes, isUserKey, type Reader } from './include';
+import { flowOf } from './flow';
+import { expandIncludes, type Reader } from './include';
 import { Op } from './instructions';
-import { KnownFindings } from './known';
+import { listings } from './known';
 import { Limit } from './limits';
 import { deviceOf, link, type Linked } from './link';
 import { lower } from './lower';
+import type { Context } from './lower-expressions';
 import { resolveMixes } from './mixes';
 import { optimise } from './optimise';
+import { callbacksIn, checkCallbacks, checkCalled, ownDevices, ownLines, pathsIn } from './own';
 import type { Program } from './program';
 import { resolveScenario } from './scenario';
+import type { Position } from './source';
 import { PARAMETER_TYPES, type ParameterType } from './vocabulary';
+import { warningsOf } from './warnings';
 
-/** @param needed Compile only the operations and states that this accepts, and no scenario or mix. */
+export interface CompileOptions {
+  /** Compile only the operations and states that this accepts, and no scenario or mix. */
+  needed?: (name: string) => boolean;
+  onInclude?: (key: string, at: Position) => void;
+  /** Stands in for `link`, to make another model from the same text. */
+  link?: typeof link;
+  /** The lines whose coverage is wanted, in place of the user's. */
+  lines?: (linked: Linked) => Position[];
+}
+
 export function compile(
   name: string,
   root: string,
   read: Reader,
-  needed?: (name: string) => boolean,
+  options: CompileOptions = {},
 ): Program {
-  const { declarations, sources } = expandIncludes(root, read);
-  const linked = link(declarations);
+  const { needed } = options;
+  const { declarations, sources } = expandIncludes(root, read, options.onInclude);
+  const linked = (options.link ?? link)(declarations);
   check(linked);
   const source = sources.get(root)!;
-  const own = declarations.filter(({ at }) => at.source === source);
+  const inRoot = declarations.filter(({ at }) => at.source === source);
+  const users = declarations.filter(({ at }) => at.source.isUsers);
   const program: Program = {
     text: { name, root, files: Object.fromEntries([...sources].map(([key, s]) => [key, s.text])) },
     source,
@@ -34,18 +50,26 @@ export function compile(
     devices: linked.devices,
     paths: pathNames(linked),
     helpers: [...linked.routines.values()].flatMap(({ kind, name, params }) =>
-      kind === 'helper' ? `${name}(${params.map((param) => param.name).join(', ')})` : [],
+      kind === 'helper'
+        ? `${name}(${params.map((param) => param.name.replace("'", '')).join(', ')})`
+        : [],
     ),
     stepPaths: [],
     operations: new Map(),
     states: new Map(),
     scenarios: new Map(),
     own: {
-      scenarios: own.flatMap((node) => (node.type === 'scenario' ? [node.name] : [])),
+      scenarios: inRoot.flatMap((node) => (node.type === 'scenario' ? [node.name] : [])),
       paths: [],
+      devices: [],
+      lines: (options.lines ?? ownLines)(linked),
     },
+    isStock: !options.link && declarations.filter(isCode).every(({ at }) => at.source.isStock),
+    warnings: warningsOf(linked, source),
+    flows: [],
+    callbacks: callbacksOf(linked),
     mixes: [],
-    known: new KnownFindings(linked),
+    known: listings(linked),
     instructions: [],
     setupFrom: 0,
     code: new Int32Array(),
@@ -53,11 +77,18 @@ export function compile(
     registers: 0,
   };
   const expanded = new Set<string>();
-  const budget = { left: Limit.Instructions };
+  const context: Context = {
+    pathId(path) {
+      expanded.add(path);
+      return program.paths.indexOf(path);
+    },
+    watched: new Set(program.own.lines),
+    budget: { left: Limit.Instructions },
+  };
   const wanted = ({ name: routine }: Routine): boolean => needed?.(routine) ?? true;
   for (const [key, routine] of linked.routines) {
     if (routine.kind !== 'op' || !wanted(routine)) continue;
-    const entry = append(program, linked, key, routine, expanded, budget);
+    const entry = append(program, linked, key, routine, context);
     const { name, weight = 1 } = routine;
     if (weight > Limit.Weight) fail(routine.at, `a weight goes from 0 to ${Limit.Weight}`);
     program.operations.set(key, {
@@ -70,8 +101,10 @@ export function compile(
         .some(({ op }) => op === Op.TlbRead || op === Op.TlbWrite),
       path: program.paths.indexOf(key),
       entry,
+      end: program.instructions.length,
     });
   }
+  const called = new Set(expanded);
   program.setupFrom = program.instructions.length;
   const steps = program.instructions.filter(({ op }) => op >= Op.FirstStep);
   program.stepPaths = [...new Set(steps.map(({ site }) => program.paths[site.path]))];
@@ -83,19 +116,32 @@ export function compile(
     program.states.set(key, {
       hasValue: routine.params.length === 2,
       huge: routine.huge ?? false,
-      entry: append(program, linked, key, routine, new Set(), budget),
+      entry: append(program, linked, key, routine, context),
     });
   }
   program.code = encode(program.instructions);
+  program.own.devices = ownDevices(linked, users, program.flows);
   if (needed) return program;
 
-  checkCallbacks(linked, own);
-  const paths = ownPaths(linked, own, expanded);
-  if (isUserKey(root)) program.own.paths = paths;
+  checkCallbacks(linked, inRoot);
+  const paths = pathsIn(linked, inRoot);
+  if (!options.link) checkCalled(paths, called);
+  program.own.paths = [...pathsIn(linked, users).keys()];
   for (const [key, node] of linked.scenarios)
     program.scenarios.set(key, resolveScenario(program, node));
-  program.mixes = resolveMixes(program, [...linked.mixes.values()], source, paths);
+  program.mixes = resolveMixes(program, [...linked.mixes.values()], source, [...paths.keys()]);
   return program;
+}
+
+const isCode = ({ type }: Declaration): boolean => !['scenario', 'mix', 'known'].includes(type);
+
+function callbacksOf({ routines }: Linked): Program['callbacks'] {
+  const closesRange = ({ body }: Routine): boolean =>
+    flatten(body).some((node) => node.type === 'run' && node.call.name === 'close_range');
+  const closers = callbacksIn([...routines.values()].filter(closesRange));
+  return [...routines].flatMap(([key, { kind, name, at }]) =>
+    kind === 'callback' ? { key, at, closes: closers.includes(name) } : [],
+  );
 }
 
 /** Paths are numbered in order of declaration, so that it makes no difference which are compiled. */
@@ -108,53 +154,21 @@ function pathNames({ routines, states }: Linked): string[] {
   return ['', ...new Set(named.map(([key]) => key))];
 }
 
-/** A misspelt callback, or one of the other generation, would never run, and the search would pass. */
-function checkCallbacks({ routines }: Linked, own: Declaration[]): void {
-  const statements = [...routines.values()].flatMap(({ body }) => flatten(body));
-  const called = new Set(
-    statements.flatMap((it) => (it.type === 'subscribers' ? it.callback.name : [])),
-  );
-  for (const { kind, name, at } of own.flatMap((node) =>
-    node.type === 'device' ? node.members : [],
-  )) {
-    if (kind === 'callback' && !called.has(name))
-      fail(at, `nothing in this model calls ${name}${suggest(name, called)}`);
-  }
-}
-
-/** The paths that the model's own file defines or edits. */
-function ownPaths(linked: Linked, own: Declaration[], expanded: Set<string>): string[] {
-  const names = own.flatMap((node) => {
-    if (node.type !== 'routine' && node.type !== 'edit') return [];
-    const kind = node.type === 'routine' ? node.kind : linked.routines.get(node.name)!.kind;
-    if (kind !== 'path' && kind !== 'op') return [];
-    // A misspelt override would leave the stock path in place, and the search would pass.
-    if (expanded.has(node.name)) return node.name;
-    return fail(
-      node.at,
-      `no operation calls ${node.name}${suggest(node.name, expanded) || '; declare an op that does'}`,
-    );
-  });
-  return [...new Set(names)];
-}
-
 /** Adds a routine's code to the program and returns the index of its first instruction. */
 function append(
   program: Program,
   linked: Linked,
   key: string,
   routine: Routine,
-  expanded: Set<string>,
-  budget: { left: number },
+  context: Context,
 ): number {
-  const { paths, instructions } = program;
-  const pathId = (name: string): number => {
-    expanded.add(name);
-    return paths.indexOf(name);
-  };
-  const lowered = lower(linked, key, routine, pathId, budget);
+  const { instructions } = program;
+  const lowered = lower(linked, key, routine, context);
+  const flow = lowered.instructions.some(({ mark }) => mark) && flowOf(lowered.instructions);
   const code = optimise(lowered.instructions);
   const entry = instructions.length;
+  if (flow)
+    program.flows.push({ name: key, isState: routine.kind === 'state', nodes: flow(code, entry) });
   for (const it of shifted(code, entry)) instructions.push(it);
   for (const registers of liveAtSteps(code)) program.live.push(registers);
   program.registers = Math.max(program.registers, lowered.registers);

@@ -1,4 +1,5 @@
 import { fail } from './errors';
+import type { Mark } from './flow';
 import { constant, isJump, NO_TARGET, Op, type Operand } from './instructions';
 import { Limit } from './limits';
 import type { Position } from './source';
@@ -13,6 +14,9 @@ export interface Site {
   at: Position;
   /** The helpers called from there, outermost first. */
   helpers: readonly string[];
+  /** The routine that `at` is in: the path, or a mirror's callback. And where that was called. */
+  routine: string;
+  from?: Site;
 }
 
 export interface Instruction {
@@ -23,6 +27,9 @@ export interface Instruction {
   b: Operand;
   c: Operand;
   site: Site;
+  /** For coverage: what an `Op.Mark` stands for, and the instruction's node in its `Flow`. */
+  mark?: Mark;
+  node?: number;
 }
 
 export interface Label {
@@ -67,6 +74,19 @@ export class Emitter {
     const instruction = { op, target, a, b, c, site };
     this.instructions.push(instruction);
     return instruction;
+  }
+
+  /** A mark is no work for the machine, so it is not counted. */
+  mark(site: Site, mark: Mark): void {
+    this.instructions.push({
+      op: Op.Mark,
+      target: NO_TARGET,
+      a: ZERO,
+      b: ZERO,
+      c: ZERO,
+      site,
+      mark,
+    });
   }
 
   label(used = false): Label {

@@ -21,14 +21,19 @@ export function fail({ source, offset }: Position, message: string): never {
   );
 }
 
+/** The known name that this one could be a slip for. */
+export function nearest(name: string, names: string[]): string | undefined {
+  if (names.length === 0 || name.length > CONTEXT) return undefined;
+  const other = closest(name, names);
+  return distance(name, other) <= Math.max(2, name.length / 3) ? other : undefined;
+}
+
 /** The tail of a message about an unknown name: the nearest known one, or a short list of all. */
 export function suggest(name: string, known: Iterable<string>): string {
   const names = [...known];
   if (names.length === 0 || name.length > CONTEXT) return '';
-  const inFolder = names.find((other) => other.endsWith(`/${name}`));
-  const nearest = inFolder ?? closest(name, names);
-  if (inFolder || distance(name, nearest) <= Math.max(2, name.length / 3))
-    return `; did you mean ${nearest}?`;
+  const meant = names.find((other) => other.endsWith(`/${name}`)) ?? nearest(name, names);
+  if (meant) return `; did you mean ${meant}?`;
   return names.length <= 16 ? `; there is ${names.join(', ')}` : '';
 }
 

@@ -14,6 +14,9 @@ export type Reader = (key: string, includedAt?: Position) => Source;
 
 export const isUserKey = (key: string): boolean => /^\.\.?\//.test(key);
 
+/** A built-in file that models a kernel or driver as it is. */
+export const isStockKey = (key: string): boolean => !isUserKey(key) && !key.startsWith('mutants/');
+
 function resolve(from: string, name: string): string {
   if (!isUserKey(name) && !name.endsWith('.mmu')) return `${name}.mmu`;
   const path = posix.join(posix.dirname(from), name.endsWith('.mmu') ? name : `${name}.mmu`);
@@ -24,6 +27,7 @@ function resolve(from: string, name: string): string {
 export function expandIncludes(
   root: string,
   read: Reader,
+  onInclude?: (key: string, at: Position) => void,
 ): { declarations: Declaration[]; sources: Map<string, Source> } {
   const declarations: Declaration[] = [];
   const sources = new Map<string, Source>();
@@ -34,9 +38,12 @@ export function expandIncludes(
     if (at && open.length > Limit.IncludeDepth) {
       fail(at, `includes nest more than ${Limit.IncludeDepth} deep`);
     }
+    if (at) onInclude?.(key, at);
     if (sources.has(key)) return;
     if (at && sources.size === Limit.Files) fail(at, `a model can have ${Limit.Files} files`);
     const source = read(key, at);
+    source.isUsers = isUserKey(key);
+    source.isStock = isStockKey(key);
     size += source.text.length;
     if (size > Limit.ModelBytes)
       fail(at ?? { source, offset: 0 }, `a model can have ${kilobytes(Limit.ModelBytes)} in all`);

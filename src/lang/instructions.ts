@@ -32,6 +32,8 @@ export const enum Op {
   JumpIfAny,
   JumpIfNone,
   Return,
+  /** Stands where coverage is wanted, until the code is optimised. */
+  Mark,
 
   FirstStep,
   Load = FirstStep,
@@ -54,6 +56,7 @@ export const enum Op {
   UpWrite,
   DowngradeWrite,
   MightSleep,
+  MightLock,
 
   PteGet,
   PteClear,
@@ -92,6 +95,8 @@ export const enum Op {
 export interface Primitive {
   op: Op;
   params: string[];
+  /** It came after the first release, so a user's routine may have its name. */
+  newer?: boolean;
 }
 
 const primitive = (op: Op, ...params: string[]): Primitive => ({ op, params });
@@ -114,6 +119,7 @@ export const PRIMITIVES: ReadonlyMap<string, Primitive> = new Map([
   ['up_write', primitive(Op.UpWrite, 'lock')],
   ['downgrade_write', primitive(Op.DowngradeWrite, 'lock')],
   ['might_sleep', primitive(Op.MightSleep)],
+  ['might_lock', { ...primitive(Op.MightLock, 'lock'), newer: true }],
   ['ptep_get', primitive(Op.PteGet, 'addr')],
   ['ptep_get_and_clear', primitive(Op.PteClear, 'addr')],
   ['set_pte_at', primitive(Op.PteSet, 'addr', 'pte')],

@@ -1,5 +1,12 @@
 /** What can go wrong. docs/protocol.md gives the meaning of each. */
-const RULES = ['rule-a', 'rule-b', 'unbalanced-range', 'sleep-in-atomic', 'lock-misuse'] as const;
+const RULES = [
+  'rule-a',
+  'rule-b',
+  'unbalanced-range',
+  'sleep-in-atomic',
+  'lock-misuse',
+  'lock-order',
+] as const;
 const HARMS = [
   'use-after-free',
   'stale-read',

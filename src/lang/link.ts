@@ -3,8 +3,9 @@ import { VARIABLE_KINDS } from './ast';
 import { applyEdit } from './edit';
 import { fail, suggest } from './errors';
 import { evaluate } from './evaluate';
-import { PRIMITIVES } from './instructions';
+import { PRIMITIVES, type Primitive } from './instructions';
 import { Limit } from './limits';
+import { Scopes } from './scopes';
 import { place, type Position } from './source';
 import { BUILTIN_CONSTANTS } from './values';
 
@@ -21,6 +22,7 @@ export interface Variable {
 
 export interface Device {
   name: string;
+  at: Position;
   /** The TLB may answer from an entry that lacks a permission, where others walk again. */
   stickyFaults: boolean;
   /** The TLB fills from a page table of the device's own, which its driver keeps. */
@@ -40,6 +42,7 @@ export interface Linked {
   scenarios: Map<string, ast.ScenarioNode>;
   mixes: Map<string, ast.MixNode>;
   known: ast.KnownNode[];
+  warnings: string[];
 }
 
 /** The page table lock, which the machine shares or splits as the scenario says. */
@@ -56,36 +59,43 @@ export function link(declarations: ast.Declaration[]): Linked {
     scenarios: new Map(),
     mixes: new Map(),
     known: [],
+    warnings: [],
   };
+  const scopes = new Scopes();
   let edits = 0;
   for (const node of declarations) {
     switch (node.type) {
       case 'const':
         declareConstant(linked, node);
+        scopes.global(node);
         break;
       case 'variable':
         declareVariable(linked, node);
+        scopes.global(node);
         break;
       case 'routine':
-        if (node.kind !== 'state' && (PRIMITIVES.has(node.name) || node.name === PTL.name)) {
+        if (node.kind !== 'state' && isReserved(node.name)) {
           fail(node.at, `${node.name} is a primitive and cannot be replaced`);
         }
         define(node.kind === 'state' ? linked.states : linked.routines, node.name, node);
+        scopes.statements(node, node.body);
         break;
       case 'device':
         declareDevice(linked, node);
+        for (const member of node.members) scopes.statements(member, member.body);
         break;
-      case 'edit':
+      case 'edit': {
         if (++edits > Limit.Edits) fail(node.at, `a model can have ${Limit.Edits} edits`);
-        applyEdit(
+        const routine =
           linked.routines.get(node.name) ??
-            fail(
-              node.at,
-              `nothing to edit is called ${node.name}${suggest(node.name, linked.routines.keys())}`,
-            ),
-          node,
-        );
+          fail(
+            node.at,
+            `nothing to edit is called ${node.name}${suggest(node.name, linked.routines.keys())}`,
+          );
+        applyEdit(routine, node);
+        scopes.statements(routine, node.to);
         break;
+      }
       case 'scenario':
         define(linked.scenarios, node.name, node);
         break;
@@ -97,7 +107,16 @@ export function link(declarations: ast.Declaration[]): Linked {
         linked.known.push(node);
     }
   }
+  linked.warnings = scopes.separate();
   return linked;
+}
+
+const isReserved = (name: string): boolean =>
+  name === PTL.name || (PRIMITIVES.has(name) && !PRIMITIVES.get(name)!.newer);
+
+/** The primitive that a call means, if any. In a user's file, their own routine goes first. */
+export function primitiveOf({ routines }: Linked, { name, at }: ast.Word): Primitive | undefined {
+  return at.source.isUsers && routines.has(name) ? undefined : PRIMITIVES.get(name);
 }
 
 /** A later file replaces an earlier one's definition; one file cannot define a name twice. */
@@ -146,7 +165,7 @@ function declareVariable(linked: Linked, node: ast.VariableNode): void {
   });
 }
 
-const TRAITS = new Map<string, Exclude<keyof Device, 'name'>>([
+const TRAITS = new Map<string, Exclude<keyof Device, 'name' | 'at'>>([
   ['sticky_faults', 'stickyFaults'],
   ['mirror', 'mirror'],
   ['splinters', 'splinters'],
@@ -158,7 +177,13 @@ function declareDevice(linked: Linked, node: ast.DeviceNode): void {
     if (linked.devices.length === Limit.Devices)
       fail(node.at, `a model can have ${Limit.Devices} devices`);
     linked.devices.push(
-      (device = { name: node.name, stickyFaults: false, mirror: false, splinters: false }),
+      (device = {
+        name: node.name,
+        at: node.at,
+        stickyFaults: false,
+        mirror: false,
+        splinters: false,
+      }),
     );
   }
   for (const { name, at } of node.traits) {

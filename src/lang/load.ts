@@ -7,7 +7,7 @@ import { Limit } from './limits';
 import { parse } from './parse';
 import type { ModelText, Program } from './program';
 import { resolveScenario, type Scenario } from './scenario';
-import { Source } from './source';
+import { place, Source, type Position } from './source';
 import { normalise, readText } from './text';
 
 const BUILTINS = join(__dirname, '..', 'models');
@@ -32,7 +32,10 @@ export function loadModel(name: string): Program {
       throw new InputError(
         `${name} is both a file and a built-in model; write ./${name} for the file, or move it`,
       );
-    return compileFrom(name, `${name}.mmu`, '.');
+    const program = compileFrom(name, `${name}.mmu`, '.');
+    if (existsSync(`${name}.mmu`))
+      program.warnings.push(`${name} is the built-in model; for your own file write ${name}.mmu`);
+    return program;
   }
   if (!existsSync(name)) {
     throw new InputError(
@@ -48,7 +51,7 @@ export function compileModel(name: string, text: string, folder = '.'): Program 
 }
 
 function compileFrom(name: string, root: string, folder: string, rootText?: string): Program {
-  return compile(name, root, (key, at) => {
+  const read: Reader = (key, at) => {
     const path = isUserKey(key) ? join(folder, key) : join(BUILTINS, key);
     if (!at && rootText !== undefined) return new Source(path, normalise(rootText));
     const bare = key.slice(0, -'.mmu'.length);
@@ -60,7 +63,27 @@ function compileFrom(name: string, root: string, folder: string, rootText?: stri
     }
     if (at && !existsSync(path)) fail(at, `cannot find ${path}`);
     return new Source(isUserKey(key) ? path : key, readText(path, Limit.FileBytes));
-  });
+  };
+  const shadowed: string[] = [];
+  const onInclude = (key: string, at: Position): void => {
+    const own = join(dirname(at.source.name), key);
+    if (!at.source.isUsers || isUserKey(key) || own === at.source.name || !existsSync(own)) return;
+    shadowed.push(`${place(at)}: this includes the built-in ${key}; for your own write "./${key}"`);
+  };
+  const program = compile(name, root, read, { onInclude });
+  program.warnings.push(...shadowed);
+  return program;
+}
+
+/** Reads from a model's stored text alone. Files have the names that they had when it was loaded. */
+export function storedReader({ name, files }: ModelText): Reader {
+  return (key, at) => {
+    if (Object.hasOwn(files, key))
+      return new Source(isUserKey(key) ? join(dirname(name), key) : key, files[key]);
+    const message = `the stored model has no file ${key}`;
+    if (at) fail(at, message);
+    throw new InputError(message);
+  };
 }
 
 /**
@@ -68,15 +91,10 @@ function compileFrom(name: string, root: string, folder: string, rootText?: stri
  *
  * @param scenario The text of the only scenario that will run. What it does not name is left out.
  */
-export function compileText({ name, root, files }: ModelText, scenario?: string): Program {
+export function compileText(text: ModelText, scenario?: string): Program {
   const words = new Set(scenario?.match(/\w+/g));
-  const read: Reader = (key, at) => {
-    if (Object.hasOwn(files, key)) return new Source(key.replace(/^\.\//, ''), files[key]);
-    const message = `the stored model has no file ${key}`;
-    if (at) fail(at, message);
-    throw new InputError(message);
-  };
-  return compile(name, root, read, scenario === undefined ? undefined : (word) => words.has(word));
+  const needed = scenario === undefined ? undefined : (word: string): boolean => words.has(word);
+  return compile(text.name, text.root, storedReader(text), { needed });
 }
 
 /** Reads the text of one `scenario` declaration against a model. */

@@ -10,19 +10,20 @@ import {
   Op,
   OPERATORS,
   PREFIXES,
-  PRIMITIVES,
   register,
   type Operand,
 } from './instructions';
 import { Limit } from './limits';
 import { depthOf } from './nesting';
-import { deviceOf, PAGE_COUNT, PTL, type Linked, type Variable } from './link';
+import { deviceOf, PAGE_COUNT, primitiveOf, PTL, type Linked, type Variable } from './link';
 import type { Position } from './source';
 import { Bits } from './values';
 
 /** One expansion of a routine. */
 export interface Frame {
+  key: string;
   routine: Routine;
+  from?: Site;
   caller?: Frame;
   /** How many expansions are open, and how deep their syntax trees are together. */
   calls: number;
@@ -42,10 +43,20 @@ export interface Frame {
   callback?: { name: string; key: string };
 }
 
+/** What the lowering of a routine needs from the whole model's. */
+export interface Context {
+  pathId(name: string): number;
+  /** The statements and calls whose coverage is wanted. */
+  watched: ReadonlySet<Position>;
+  /** The instructions that the model may still have. */
+  budget: { left: number };
+}
+
 interface Outline {
   assigned: Set<string>;
   labels: string[];
   depth: number;
+  formula?: Expression;
 }
 
 const OUTLINES = new WeakMap<Routine, Outline>();
@@ -54,7 +65,9 @@ const OUTLINES = new WeakMap<Routine, Outline>();
 function outline(routine: Routine): Outline {
   if (!OUTLINES.has(routine)) {
     const labels = flatten(routine.body).flatMap((s) => (s.type === 'label' ? s.label : []));
+    const [first, second] = routine.body.filter(({ type }) => type !== 'gap');
     OUTLINES.set(routine, {
+      formula: first?.type === 'return' && !second ? first.value : undefined,
       assigned: assignedNames(routine.body),
       labels,
       depth: depthOf(routine),
@@ -70,7 +83,7 @@ export abstract class Expressions {
 
   constructor(
     protected readonly linked: Linked,
-    protected readonly pathId: (name: string) => number,
+    protected readonly context: Context,
     readonly out: Emitter,
   ) {}
 
@@ -84,8 +97,16 @@ export abstract class Expressions {
         callers: this.frame.callers,
         at,
         helpers: [],
+        routine: this.frame.key,
+        from: this.frame.from,
       }
     );
+  }
+
+  /** Notes that a statement or call begins here, if its coverage is wanted. */
+  protected mark(at: Position): void {
+    if (this.context.watched.has(at))
+      this.out.mark(this.site(at), { at, device: this.frame.device });
   }
 
   /** Runs `inside` with a routine's parameters and locals in scope. */
@@ -99,7 +120,7 @@ export abstract class Expressions {
     const caller = this.frame as Frame | undefined;
     const isHelper = routine.kind === 'helper';
     const device = deviceOf(this.linked, key);
-    const { assigned, labels, depth } = outline(routine);
+    const { assigned, labels, depth, formula } = outline(routine);
     const [calls, nesting] = [1 + (caller?.calls ?? 0), depth + (caller?.nesting ?? 0)];
     if (calls > Limit.CallDepth) fail(from.at, `calls nest more than ${Limit.CallDepth} deep`);
     if (nesting > Limit.ExpandedNesting)
@@ -119,11 +140,13 @@ export abstract class Expressions {
     // A mirror's callbacks are its author's subject, so they show their own lines.
     const shown = !transparent || (!isHelper && this.linked.devices[device].mirror);
     this.frame = {
+      key,
       routine,
+      from: caller && from,
       caller,
       calls,
       nesting,
-      path: transparent ? from.path : this.pathId(key),
+      path: transparent ? from.path : this.context.pathId(key),
       callers: transparent || !caller ? from.callers : [...from.callers, from.path],
       calledFrom: shown ? undefined : { ...from, helpers: [...from.helpers, key] },
       device: device >= 0 ? device : (caller?.device ?? -1),
@@ -132,6 +155,8 @@ export abstract class Expressions {
       result: NO_TARGET,
       done: this.out.label(),
     };
+    // A formula's statements are never lowered as such.
+    if (formula) for (const { at } of routine.body) this.mark(at);
     const value = inside();
     this.frame = caller!;
     return value;
@@ -231,8 +256,10 @@ export abstract class Expressions {
     if (node.type === 'unary' && node.op === '!') this.branch(node.operand, !when, label);
     else if (node.type === 'binary' && ['&&', '||', '==', '!=', '&'].includes(node.op)) {
       this.branchOnBinary(node, when, label);
-    } else if (formula) this.inline(node, () => this.branch(formula, when, label));
-    else this.jumpIf(node.at, Op.NotEqual, this.value(node), constant(0), when, label);
+    } else if (formula) {
+      this.mark(node.at);
+      this.inline(node, () => this.branch(formula, when, label));
+    } else this.jumpIf(node.at, Op.NotEqual, this.value(node), constant(0), when, label);
     this.out.top = top;
   }
 
@@ -277,8 +304,9 @@ export abstract class Expressions {
 
   /** What a routine returns, if that is all it does: such a call needs no result register. */
   private formula(node: Call): Expression | undefined {
-    const body = this.linked.routines.get(this.keyOf(node))?.body;
-    return body?.length === 1 && body[0].type === 'return' ? body[0].value : undefined;
+    if (primitiveOf(this.linked, node)) return undefined;
+    const routine = this.linked.routines.get(this.keyOf(node));
+    return routine && outline(routine).formula;
   }
 
   private inline<T>(node: Call, inside: () => T): T {
@@ -293,9 +321,10 @@ export abstract class Expressions {
 
   protected call(node: Call): Operand {
     if (this.out.unreachable) return constant(0);
+    this.mark(node.at);
     const site = this.site(node.at);
     if (node.name === PTL.name) return this.reference(site, PTL, this.value(node.args[0]));
-    const primitive = PRIMITIVES.get(node.name);
+    const primitive = primitiveOf(this.linked, node);
     if (primitive) {
       const args = node.args.map((arg) => this.value(arg));
       if (primitive.op === Op.DeviceSet && !this.linked.devices[this.frame.device]?.mirror)

@@ -3,7 +3,7 @@ import { Emitter, type Instruction, type Label } from './emit';
 import { constant, NO_TARGET, Op, OPERATORS, register } from './instructions';
 import { Limit } from './limits';
 import { callbacksOf, type Linked } from './link';
-import { Expressions } from './lower-expressions';
+import { Expressions, type Context } from './lower-expressions';
 
 /**
  * Compiles one operation or starting state, with every call expanded in place.
@@ -13,17 +13,22 @@ export function lower(
   linked: Linked,
   key: string,
   routine: Routine,
-  pathId: (name: string) => number,
-  budget: { left: number },
+  context: Context,
 ): { instructions: Instruction[]; registers: number } {
-  const lowering = new Lowering(linked, pathId, new Emitter(budget));
+  const lowering = new Lowering(linked, context, new Emitter(context.budget));
   lowering.entry(key, routine);
   return { instructions: lowering.out.finish(), registers: lowering.out.registers };
 }
 
 class Lowering extends Expressions {
   entry(key: string, routine: Routine): void {
-    const site = { path: this.pathId(key), callers: [], at: routine.at, helpers: [] };
+    const site = {
+      path: this.context.pathId(key),
+      callers: [],
+      at: routine.at,
+      helpers: [],
+      routine: key,
+    };
     const args = routine.params.map(() => register(this.out.allocate()));
     for (const { name, kind, scope } of this.linked.variables.values()) {
       if (kind !== 'per_thread') continue;
@@ -46,7 +51,8 @@ class Lowering extends Expressions {
 
   private block(body: Statement[]): void {
     for (const statement of body) {
-      this.out.spend(statement.at);
+      if (statement.type !== 'gap') this.out.spend(statement.at);
+      this.mark(statement.at);
       const top = this.out.top;
       this.statement(statement);
       this.out.top = top;

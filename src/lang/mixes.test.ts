@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { scratch } from '../testing/cli';
 import { compileModel } from './load';
+import { listingOf } from './known';
 
 const folder = scratch();
 writeFileSync(
@@ -32,7 +33,7 @@ test('a misspelt member is refused', () => {
 test('a known signature that ends in * stands for any second site, and for no other first one', () => {
   const { known } = compile('known stale-read, lost-write at p, * "why";');
   const signatures = ['stale-read at p', 'lost-write at p, q', 'lost-write at q, p', 'rule-a at p'];
-  expect(signatures.map((signature) => known.get(signature))).toEqual([
+  expect(signatures.map((signature) => listingOf(known, signature)?.reason)).toEqual([
     'why',
     'why',
     undefined,

@@ -150,7 +150,12 @@ function needsFirstStep(code: Instruction[]): boolean {
  * reach one, it gets an empty step first: whatever goes wrong then happens within a schedule.
  */
 export function optimise(code: Instruction[]): Instruction[] {
-  code = dropUnreachable(code);
+  code = dropUnreachable(
+    keep(
+      code,
+      code.map(({ op }) => op !== Op.Mark),
+    ),
+  );
   if (needsFirstStep(code)) {
     const empty = {
       op: Op.Choose,

@@ -1,9 +1,10 @@
 import type { Instruction } from './emit';
-import type { KnownFindings } from './known';
+import type { Flow } from './flow';
+import type { Listing } from './known';
 import type { Device, Variable } from './link';
 import type { Mix } from './mixes';
 import type { Scenario } from './scenario';
-import type { Source } from './source';
+import type { Position, Source } from './source';
 import type { Operation, StartState } from './vocabulary';
 
 /** A model's whole text, enough to compile it again anywhere. */
@@ -30,10 +31,24 @@ export interface Program {
   operations: Map<string, Operation>;
   states: Map<string, StartState>;
   scenarios: Map<string, Scenario>;
-  /** The scenarios in the model's own file, and the paths that a user's file defines or edits. */
-  own: { scenarios: string[]; paths: string[] };
+  own: {
+    /** The scenarios in the model's own file. */
+    scenarios: string[];
+    /** The paths and devices that the user's files define or change. */
+    paths: string[];
+    devices: string[];
+    /** The statements and calls whose coverage is wanted: the user's, unless others were asked for. */
+    lines: Position[];
+  };
+  /** It has no code but that of stock files. */
+  isStock: boolean;
+  warnings: string[];
+  /** The operations and states that have any of the own lines. */
+  flows: Flow[];
+  /** Each callback, as `device.name`, and whether it is called as a notifier range closes. */
+  callbacks: { key: string; at: Position; closes: boolean }[];
   mixes: Mix[];
-  known: KnownFindings;
+  known: Listing[];
   instructions: Instruction[];
   /** Where the operations' instructions end and the starting states' begin. */
   setupFrom: number;

@@ -1,5 +1,8 @@
 /** One file of a model. */
 export class Source {
+  /** Including it sets these. A built-in mutant is neither the user's nor stock. */
+  isUsers = false;
+  isStock = false;
   private starts?: number[];
 
   /** @param name How messages refer to the file. */
@@ -42,7 +45,7 @@ export interface Position {
   offset: number;
 }
 
+export const lineOf = ({ source, offset }: Position): number => source.locate(offset).line;
+
 /** `file:line`. */
-export function place({ source, offset }: Position): string {
-  return `${source.name}:${source.locate(offset).line}`;
-}
+export const place = (at: Position): string => `${at.source.name}:${lineOf(at)}`;

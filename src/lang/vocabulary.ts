@@ -17,8 +17,9 @@ export interface Operation {
   accesses: boolean;
   /** Its number among the program's paths. */
   path: number;
-  /** The index of its first instruction. */
+  /** The index of its first instruction, and of the one after its last. */
   entry: number;
+  end: number;
 }
 
 export interface StartState {

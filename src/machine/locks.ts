@@ -1,5 +1,5 @@
 import type { VariableKind } from '../lang/ast';
-import { threadSet } from '../lang/values';
+import { Bits, threadSet } from '../lang/values';
 import type { Core } from './core';
 import type { Variables } from './variables';
 
@@ -10,11 +10,17 @@ const EXCLUSIVE = 1 << 16;
 export class Locks {
   /** Counts releases, so that a scheduler knows when to try blocked threads again. */
   releases = 0;
+  /** The variables that are locks. */
+  private readonly ids: number[];
 
   constructor(
     private readonly core: Core,
     private readonly variables: Variables,
-  ) {}
+  ) {
+    this.ids = core.program.variables.flatMap(({ id, kind }) =>
+      kind === 'shared' || kind === 'per_thread' ? [] : id,
+    );
+  }
 
   /** Takes the lock if it can be had now. If not, the thread `waits`, or else goes on without it. */
   take(lock: number, kind: VariableKind, exclusive: boolean, waits: boolean): boolean {
@@ -34,8 +40,9 @@ export class Locks {
         );
       return free;
     }
+    if (waits) watcher.waited(lock, true);
     this.change(cell, word | (1 << thread) | (exclusive ? EXCLUSIVE : 0), exclusive);
-    watcher.locked(kind === 'spinlock', 1);
+    watcher.locked(lock, kind === 'spinlock', 1);
     return true;
   }
 
@@ -45,7 +52,7 @@ export class Locks {
     if (!this.expectHeld(lock, cell, exclusive)) return;
     const word = memory.cells[cell];
     this.change(cell, word & ~(EXCLUSIVE | (1 << thread)), (word & EXCLUSIVE) !== 0);
-    watcher.locked(kind === 'spinlock', -1);
+    watcher.locked(lock, kind === 'spinlock', -1);
     this.releases++;
   }
 
@@ -54,6 +61,29 @@ export class Locks {
     if (!this.expectHeld(lock, cell, true)) return;
     this.core.memory.set(cell, threadSet(1 << this.core.thread));
     this.releases++;
+  }
+
+  mightTake(lock: number): void {
+    if (this.variables.of(lock).kind === 'shared')
+      this.core.watcher.lockMisused(lock, 'is not a lock');
+    else this.core.watcher.waited(lock, false);
+  }
+
+  /** Lists the `count` locks that the thread holds. Returns the classes of those that it holds alone. */
+  heldBy(count: number, into: number[]): number {
+    const { ids, variables } = this;
+    const { cells } = this.core.memory;
+    into.length = 0;
+    for (let i = 0; i < ids.length && into.length < count; i++)
+      variables.having(ids[i], 1 << this.core.thread, into);
+    let classes = 0;
+    for (let i = 0; i < into.length; i++)
+      if (cells[variables.cell(into[i])] & EXCLUSIVE) classes |= this.classBit(into[i]);
+    return classes;
+  }
+
+  classBit(lock: number): number {
+    return 1 << this.ids.indexOf((lock >> Bits.VariableShift) & 0xff);
   }
 
   holdsPtl(addr: number): boolean {

@@ -1,4 +1,5 @@
 import { fail } from '../lang/errors';
+import { Seen } from '../lang/flow';
 import { calculate, Field, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
@@ -38,7 +39,7 @@ export class Machine extends Core {
   halt: Halt | undefined = undefined;
   /** The threads that have not finished, one bit each. */
   running = 0;
-  /** Which instructions have run as steps since the machine was made, by offset. */
+  /** By offset: what has been `Seen` of each step and test since the machine was made. */
   readonly reached: Uint8Array;
   /** The operands and the value of the latest step. */
   a = 0;
@@ -105,6 +106,14 @@ export class Machine extends Core {
     this.halt = undefined;
   }
 
+  /** Lets `look` read the state that every run of the scenario starts from. */
+  peekAtStart(look: () => void): void {
+    const { cells } = this.memory;
+    this.memory.cells = this.initial;
+    look();
+    this.memory.cells = cells;
+  }
+
   /** The path number of the operation that an unfinished thread is in. */
   operationOf(thread: number): number {
     return this.tasks[thread][this.callOf(thread)].path;
@@ -129,7 +138,7 @@ export class Machine extends Core {
     try {
       const value = (this.value = this.parts.perform(code[pc], a, b));
       if (value === Outcome.Blocked) return Status.Blocked;
-      this.reached[pc] = 1;
+      this.reached[pc] = Seen.Ran;
       const target = code[pc + Field.Target];
       if (target >= 0) cells[registers + target] = value;
       const next = pc + Field.Width;
@@ -143,7 +152,7 @@ export class Machine extends Core {
 
   private stop(error: unknown): Status {
     if (!(error instanceof Halt)) throw error;
-    this.reached[this.pc] = 1;
+    this.reached[this.pc] |= Seen.Ran;
     this.halt = error;
     if (error.reason === 'crash') this.watcher.crashed(error.message);
     if (error.reason === 'spinning') this.watcher.ended('spinning');
@@ -152,7 +161,7 @@ export class Machine extends Core {
 
   /** Runs local instructions until the thread stands before a step, or has finished. */
   private advance(registers: number, pc: number): void {
-    const { code } = this;
+    const { code, reached } = this;
     const { cells } = this.memory;
     for (let fuel = FUEL; pc >= 0;) {
       const op: Op = code[pc];
@@ -164,10 +173,9 @@ export class Machine extends Core {
       const b = valueOf(y, cells, registers);
       if (op >= Op.Jump && op <= Op.JumpIfNone) {
         // A plain jump compares two zeros.
-        const jumps =
-          op <= Op.JumpIfNotEqual
-            ? (a === b) !== (op === Op.JumpIfNotEqual)
-            : ((a & b) === 0) === (op === Op.JumpIfNone);
+        const holds = op <= Op.JumpIfNotEqual ? a === b : (a & b) === 0;
+        const jumps = holds !== (op === Op.JumpIfNotEqual || op === Op.JumpIfAny);
+        reached[pc] |= holds ? Seen.TestHeld : Seen.TestFailed;
         if (jumps && target <= pc && --fuel === 0) this.spin(pc);
         pc = jumps ? target : pc + Field.Width;
         continue;

@@ -78,6 +78,9 @@ export class Primitives {
         return 0;
       case Op.MightSleep:
         return this.sleep(true);
+      case Op.MightLock:
+        this.locks.mightTake(a);
+        return 0;
 
       case Op.PteGet:
         return this.tables.get(a);

@@ -9,6 +9,8 @@ import { LIVE } from './watcher';
 export class Tables {
   /** The stale entry that the latest access used, or 0. */
   usedStale = 0;
+  /** The devices that have made an access without a fault since the machine was made, one bit each. */
+  succeeded = 0;
 
   constructor(
     private readonly core: Core,
@@ -74,6 +76,7 @@ export class Tables {
     const entry = index === LIVE ? this.walk(addr, write) : tlbs.entry(addr, index);
     this.usedStale = index === LIVE ? 0 : entry;
     if (entry === 0 || (write && (entry & Bits.Write) === 0)) return FAULT;
+    if (device >= 0) this.succeeded |= 1 << device;
     const frame = frameOf(entry);
     const freed = (this.usedStale & Stale.Freed) !== 0 || memory.get(Cell.Refs + frame) === 0;
     if (!write) value = freed ? GARBAGE : memory.get(dataCell(entry));

@@ -131,7 +131,7 @@ export class Tlbs {
     return i;
   }
 
-  private isInTable(entry: number, holder: number): boolean {
+  isInTable(entry: number, holder: number): boolean {
     return (entry & ((holder & this.mirrors) << Stale.TableShift)) !== 0;
   }
 

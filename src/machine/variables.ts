@@ -1,8 +1,8 @@
 import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/link';
-import { Bits } from '../lang/values';
+import { Bits, pageOf } from '../lang/values';
 import type { Core } from './core';
-import { bitRange, Cell } from './memory';
+import { bitRange, Cell, lowestBit } from './memory';
 import { Halt } from './watcher';
 
 /** Finds the cells of a model's shared variables and locks. */
@@ -57,6 +57,31 @@ export class Variables {
       { length: count },
       (_, i) => (id << Bits.VariableShift) | (i << this.shifts[id]),
     );
+  }
+
+  /** Adds a reference to each element of a variable that has any of some bits. The reads are not logged. */
+  having(id: number, bits: number, into: number[]): void {
+    const { cells } = this.core.memory;
+    const base = this.bases[id];
+    const first = id << Bits.VariableShift;
+    if (this.shifts[id] === 1) {
+      for (let frame = cells[Cell.FramesUsed] - 1; frame >= 0; frame--)
+        if (cells[base + frame] & bits) into.push(first | pageOf(frame));
+    } else {
+      for (let rest = this.indices[id] || 1; rest !== 0; rest &= rest - 1)
+        if (cells[base + lowestBit(rest)] & bits) into.push(first | lowestBit(rest));
+    }
+  }
+
+  /** Visits each element of each shared variable that can be in use. The reads are not logged. */
+  eachShared(visit: (word: number) => void): void {
+    const { cells } = this.core.memory;
+    for (const { id, kind } of this.core.program.variables) {
+      if (kind !== 'shared') continue;
+      const count = this.shifts[id] === 1 ? cells[Cell.FramesUsed] : this.lengths[id];
+      for (let i = this.bases[id]; i < this.bases[id] + count; i++)
+        if (cells[i] !== 0) visit(cells[i]);
+    }
   }
 
   ptlCell(addr: number): number {

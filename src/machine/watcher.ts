@@ -19,7 +19,9 @@ export interface Watcher {
   touchedFree(page: number): void;
   freeing(frame: number): void;
   /** The thread holds one lock more, or with a `change` of -1, one fewer. */
-  locked(spins: boolean, change: number): void;
+  locked(lock: number, spins: boolean, change: number): void;
+  /** The thread is about to take a lock that it would have waited for, or says that it might. */
+  waited(lock: number, takes: boolean): void;
   lockMisused(lock: number, how: string): void;
   maySleep(): void;
   /** A notifier range was opened, or with a `change` of -1, closed. */
@@ -54,6 +56,7 @@ export const UNWATCHED: Watcher = {
   touchedFree: ignore,
   freeing: ignore,
   locked: ignore,
+  waited: ignore,
   lockMisused: ignore,
   maySleep: ignore,
   ranged: ignore,

@@ -37,6 +37,11 @@ export class DisciplineRules {
     );
   }
 
+  /** How many locks the thread holds. */
+  get locksHeld(): number {
+    return this.machine.memory.get(this.held + this.machine.thread) & (SPINLOCK - 1);
+  }
+
   lockMisused(lock: number, text: string): void {
     this.findings.report('lock-misuse', this.machine.path(), 0, { lock, text });
   }

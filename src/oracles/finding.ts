@@ -1,6 +1,13 @@
 import { KINDS, signature, type Kind } from '../lang/kinds';
 import type { Machine } from '../machine/machine';
 
+/** A path took one lock while it held another. */
+export interface Nesting {
+  outer: number;
+  inner: number;
+  path: number;
+}
+
 /** The facts that the sentence about a finding is made from. */
 export interface Evidence {
   addr?: number;
@@ -14,6 +21,12 @@ export interface Evidence {
   stale?: boolean;
   lock?: number;
   text?: string;
+  /** Where the contents of `addr` have moved to. */
+  home?: number;
+  /** For rules A and B: the devices that were not told, one bit each. */
+  untold?: number;
+  /** For a cycle in the order of locks. */
+  nestings?: Nesting[];
 }
 
 /** Something that went wrong in a run. */
@@ -22,32 +35,53 @@ export interface Finding {
   /** The paths that cause it, the earlier one first. */
   sites: string[];
   signature: string;
+  /** The signature, and whether it befalls a device: for a lost write, whether one wrote. Searches go by this. */
+  id: string;
   evidence: Evidence;
+}
+
+export type Identity = Omit<Finding, 'evidence'>;
+
+/** The other kinds are the kernel's own business, whichever thread runs it. */
+export const isAboutAccess = (kind: Kind): boolean =>
+  kind === 'use-after-free' ||
+  kind === 'stale-read' ||
+  kind === 'lost-write' ||
+  kind === 'revoked-access';
+
+function identify(kind: Kind, sites: string[], toDevice: boolean): Identity {
+  const name = signature(kind, sites);
+  return { kind, sites, signature: name, id: toDevice ? `${name} (device)` : name };
 }
 
 /** Collects the findings of the current run. */
 export class Findings {
   readonly list: Finding[] = [];
-  private readonly identities = new Map<number, Omit<Finding, 'evidence'>>();
+  private readonly identities = new Map<number, Identity>();
 
   constructor(private readonly machine: Machine) {}
 
   /** `first` and `second` are path numbers; 0 is none. */
-  report(kind: Kind, first: number, second: number, evidence: Evidence): void {
-    const key = KINDS.indexOf(kind) | (first << 4) | (second << 14);
+  report(
+    kind: Kind,
+    first: number,
+    second: number,
+    evidence: Evidence,
+    toDevice = isAboutAccess(kind) && this.machine.deviceOf(this.machine.thread) >= 0,
+  ): void {
+    const key = Number(toDevice) | (first << 1) | (second << 11) | (KINDS.indexOf(kind) << 21);
     let identity = this.identities.get(key);
     if (!identity) {
       const sites = [...new Set([first, second])]
         .filter(Boolean)
         .map((id) => this.machine.program.paths[id]);
-      this.identities.set(key, (identity = { kind, sites, signature: signature(kind, sites) }));
+      this.identities.set(key, (identity = identify(kind, sites, toDevice)));
     }
-    this.list.push({ kind, sites: identity.sites, signature: identity.signature, evidence });
+    this.list.push({ ...identity, evidence });
   }
 
   /** Reports a finding that the scenario as a whole is the site of. */
   reportScenario(kind: Kind, evidence: Evidence): void {
-    const sites = [this.machine.scenario.name];
-    this.list.push({ kind, sites, signature: signature(kind, sites), evidence });
+    this.list.push({ ...identify(kind, [this.machine.scenario.name], false), evidence });
   }
 }

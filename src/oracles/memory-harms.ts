@@ -2,7 +2,7 @@ import { Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { Bits, frameOf } from '../lang/values';
 import type { Machine } from '../machine/machine';
-import { Cell, dataCell } from '../machine/memory';
+import { Cell, dataCell, lowestBit } from '../machine/memory';
 import { holderBit, Stale, stalePath } from '../machine/tlbs';
 import { LIVE } from '../machine/watcher';
 import type { Findings } from './finding';
@@ -10,6 +10,8 @@ import { Promises } from './promises';
 
 /** The value of an address in a child that is still being made. */
 const UNKNOWN = -3;
+/** Beside the path that a write went through: a device made it. */
+const BY_DEVICE = 1 << 10;
 
 /**
  * The harms that a program could observe: `use-after-free`, `stale-read`, `lost-write` and
@@ -24,6 +26,10 @@ export class MemoryHarms {
   private readonly through: number;
   /** For an address whose contents have moved: one more than where to. */
   private readonly movedTo: number;
+  /** For such an address: whether its entry has yet to be taken away. */
+  private readonly leaving: number;
+  /** For each thread, the addresses whose entries it has yet to take away. */
+  private readonly moving: number;
   /** For each thread, the write that it promised: one more than the address, and the value. */
   private readonly writingAt: number;
   private readonly writing: number;
@@ -37,6 +43,8 @@ export class MemoryHarms {
     this.latest = memory.column('addr');
     this.through = memory.column('addr');
     this.movedTo = memory.column('addr');
+    this.leaving = memory.column('addr');
+    this.moving = memory.column('thread');
     this.writingAt = memory.column('thread');
     this.writing = memory.column('thread');
   }
@@ -76,6 +84,7 @@ export class MemoryHarms {
     if (this.promises.isDiscard(addr, from, to)) this.record(addr, 0, 0);
     else if (to & Bits.Present && (from ^ to) & (Bits.Page | Bits.Present))
       this.mapping(addr, to & Bits.Page);
+    if (to === 0) this.vacate(1 << addr);
     return this.promises.entryChanging(addr, from, to);
   }
 
@@ -99,11 +108,13 @@ export class MemoryHarms {
       const got = elsewhere ? memory.get(dataCell(pte)) : value;
       if (got === value) {
         this.promises.written(home);
-        return this.record(home, value, stale ? cause : 0);
+        const byDevice = this.machine.deviceOf(this.machine.thread) >= 0 ? BY_DEVICE : 0;
+        return this.record(home, value, stale ? cause | byDevice : 0);
       }
       return this.findings.report('lost-write', stale ? this.lastToLeave(addr, entry) : cause, 0, {
         addr,
         page,
+        home,
         other: pte & Bits.Page,
         got,
         wanted: value,
@@ -130,6 +141,7 @@ export class MemoryHarms {
   returned(): void {
     const { memory, thread } = this.machine;
     this.promises.returned();
+    this.vacate(-1);
     memory.set(this.writingAt + thread, 0);
     memory.set(this.writing + thread, 0);
   }
@@ -152,28 +164,50 @@ export class MemoryHarms {
   private mapping(addr: number, other: number): void {
     const { memory, thread } = this.machine;
     const got = memory.get(dataCell(other));
+    const movedTo = memory.get(this.movedTo + addr);
+    if (movedTo !== 0 && memory.get(this.leaving + addr) === 0) {
+      // The address has a page of its own again: a new one, or the file's that it had before.
+      memory.set(this.movedTo + addr, 0);
+      if (got === memory.get(this.latest + movedTo - 1)) this.record(addr, got, 0);
+    }
     const wanted = memory.get(this.latest + addr);
     if (got === wanted || wanted === UNKNOWN || memory.get(Cell.Refs + frameOf(other)) === 0)
       return;
     const promised =
       memory.get(this.writingAt + thread) === addr + 1 && memory.get(this.writing + thread) === got;
     if (!promised && !(got === 0 && this.promises.isExpendable(addr))) {
-      this.findings.report('lost-write', memory.get(this.through + addr), this.machine.path(), {
-        addr,
-        other,
-        got,
-        wanted,
-      });
+      const through = memory.get(this.through + addr);
+      this.findings.report(
+        'lost-write',
+        through & ~BY_DEVICE,
+        this.machine.path(),
+        { addr, other, got, wanted },
+        (through & BY_DEVICE) !== 0,
+      );
     }
     this.record(addr, got, 0);
   }
 
   private move(from: number, to: number): void {
-    const { memory } = this.machine;
+    const { memory, thread } = this.machine;
     this.record(to, memory.get(this.latest + from), memory.get(this.through + from));
     this.promises.inherit(from, to);
     memory.set(this.movedTo + from, to + 1);
     memory.set(this.movedTo + to, 0);
+    memory.set(this.leaving + from, 1);
+    memory.set(this.moving + thread, memory.get(this.moving + thread) | (1 << from));
+  }
+
+  /** Of these addresses, those that the thread is moving from are now empty. */
+  private vacate(addresses: number): void {
+    const { memory, thread } = this.machine;
+    const moving = memory.get(this.moving + thread);
+    for (let rest = moving & addresses; rest !== 0; rest &= rest - 1) {
+      const addr = lowestBit(rest);
+      memory.set(this.leaving + addr, 0);
+      if (memory.get(this.movedTo + addr) !== 0) this.record(addr, 0, 0);
+    }
+    memory.set(this.moving + thread, moving & ~addresses);
   }
 
   private record(addr: number, value: number, through: number): void {

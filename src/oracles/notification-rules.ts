@@ -67,6 +67,7 @@ export class NotificationRules {
         addr,
         page: old & Bits.Page,
         other: to & Bits.Page,
+        untold: was ? undefined : (old & DEVICES) >> DEVICE_SHIFT,
       });
     }
     this.settle(addr, DEVICES);
@@ -106,7 +107,15 @@ export class NotificationRules {
       if ((debt & Bits.Page & ~1) === page)
         memory.set(this.debt + addr, (debt & DEVICES) | Bits.Write);
     }
-    this.findings.report('rule-a', memory.get(this.owedBy + frame), 0, { addr: named, page });
+    const untold = this.machine.program.devices.reduce(
+      (bits, _, i) => bits | (((owed >> (i * Limit.Pages + named)) & 1) << i),
+      0,
+    );
+    this.findings.report('rule-a', memory.get(this.owedBy + frame), 0, {
+      addr: named,
+      page,
+      untold,
+    });
     this.forgive(frame, owed);
   }
 

@@ -5,6 +5,7 @@ import type { Ending, Watcher } from '../machine/watcher';
 import { DisciplineRules } from './discipline-rules';
 import { judgeEnding } from './ending-harms';
 import { Findings, type Finding } from './finding';
+import { LockOrder } from './lock-order';
 import { MemoryHarms } from './memory-harms';
 import { NotificationRules } from './notification-rules';
 
@@ -15,16 +16,23 @@ export type Family = (typeof FAMILIES)[number];
 export interface Judged {
   machine: Machine;
   findings: Finding[];
+  /** Absent if the rules do not judge. */
+  lockOrder?: LockOrder;
 }
 
 export function judge(program: Program, family: Family): Judged {
   let findings!: Findings;
-  const machine = new Machine(program, (m) => new Oracles(m, (findings = new Findings(m)), family));
-  return { machine, findings: findings.list };
+  let oracles!: Oracles;
+  const machine = new Machine(
+    program,
+    (m) => (oracles = new Oracles(m, (findings = new Findings(m)), family)),
+  );
+  return { machine, findings: findings.list, lockOrder: oracles.lockOrder };
 }
 
 /** Passes each event to the chosen oracles. */
 class Oracles implements Watcher {
+  readonly lockOrder?: LockOrder;
   private readonly notification?: NotificationRules;
   private readonly discipline?: DisciplineRules;
   private readonly harms?: MemoryHarms;
@@ -36,10 +44,12 @@ class Oracles implements Watcher {
   ) {
     this.notification = family === 'harms' ? undefined : new NotificationRules(machine, findings);
     this.discipline = family === 'harms' ? undefined : new DisciplineRules(machine, findings);
+    this.lockOrder = family === 'harms' ? undefined : new LockOrder(machine, findings);
     this.harms = family === 'rules' ? undefined : new MemoryHarms(machine, findings);
   }
 
   started(): void {
+    this.lockOrder?.started();
     this.harms?.started();
   }
 
@@ -65,8 +75,13 @@ class Oracles implements Watcher {
     this.notification?.freeing(frame);
   }
 
-  locked(spins: boolean, change: number): void {
+  locked(lock: number, spins: boolean, change: number): void {
     this.discipline?.locked(spins, change);
+    if (change < 0) this.lockOrder?.released(lock);
+  }
+
+  waited(lock: number, takes: boolean): void {
+    this.lockOrder?.waited(lock, this.discipline!.locksHeld, takes);
   }
 
   lockMisused(lock: number, how: string): void {

@@ -1,30 +1,41 @@
+import { Op } from '../lang/instructions';
+import { Bits, FAULT } from '../lang/values';
+import { holderBit } from '../machine/tlbs';
 import type { Finding } from '../oracles/finding';
+import { takesLock } from '../search/blame/history';
+import type { Trace } from '../search/trace';
 import type { Names } from './names';
+import { listed } from './words';
 
-/**
- * One plain sentence on what went wrong.
- *
- * @param who The thread that took the last step.
- * @param stuck The threads that had not finished at the end.
- */
-export function explain(
-  { kind, sites, evidence }: Finding,
-  names: Names,
-  who: string,
-  stuck: string[],
-): string {
+/** One plain sentence on what went wrong in a run. */
+export function explain(finding: Finding, names: Names, trace: Trace): string {
+  const { kind, sites, evidence } = finding;
   const { got = 0, stale, text } = evidence;
+  const index = trace.steps.findIndex((step) => step.findings.includes(finding));
+  const who = names.threads[trace.steps[index]?.thread ?? 0];
   const wanted = names.data(evidence.wanted ?? 0);
   const [cause] = sites;
   const addr = names.address(evidence.addr ?? 0);
   const [page, other] = [names.page(evidence.page ?? 0), names.page(evidence.other ?? 0)];
   const did = `${who} ${evidence.write ? 'wrote' : 'read'} ${addr}`;
   const through = stale ? ` through a TLB entry for ${page} that ${cause} had left stale` : '';
+  const untold = names.holders((evidence.untold ?? 0) * holderBit(0));
+  const wasTold = `${listed(untold)} ${untold.length > 1 ? 'were' : 'was'} told`;
+  const wasWritten = trace.steps
+    .slice(0, index)
+    .some(
+      ({ op, args, value }) => op === Op.TlbWrite && value !== FAULT && args[1] === evidence.wanted,
+    );
   switch (kind) {
     case 'rule-a':
-      return `${page} was freed before the devices were told that ${cause} had taken it from ${addr}.`;
+      return `${page} was freed before ${wasTold} that ${cause} had taken it from ${addr}.`;
     case 'rule-b':
-      return `${cause} pointed ${addr} at ${other} in place of ${page}, with no notification between the clear and the set.`;
+      return (
+        `${cause} pointed ${addr} at ${other} in place of ${page}` +
+        (untold.length > 0
+          ? `, before ${wasTold} of the clear.`
+          : ', and did not clear the entry first.')
+      );
     case 'unbalanced-range':
       return `${who}, in ${cause}, ${text}.`;
     case 'sleep-in-atomic':
@@ -33,31 +44,70 @@ export function explain(
       if (evidence.lock !== undefined)
         return `In ${cause}, ${names.variable(evidence.lock)} ${text}.`;
       return evidence.addr === undefined
-        ? `${cause} ${text}.`
+        ? `${who}'s operation ${text}.`
         : `In ${cause}, the entry for ${addr} ${text}.`;
+    case 'lock-order':
+      return explainOrder(finding, names);
     case 'use-after-free':
       if (evidence.addr === undefined)
         return `${who} used ${page} in ${cause} after it had been freed.`;
       return `${did}${through}, but ${page} had been freed.`;
     case 'stale-read':
-      return `${did}${through} and got ${names.data(got)}, but the latest completed write was ${wanted}.`;
-    case 'lost-write':
-      if (stale)
-        return `${who} wrote ${wanted} to ${addr}${through}, but ${addr} maps ${other}, which holds ${names.data(got)}.`;
       return (
-        `${sites.at(-1)} mapped ${other}, which holds ${names.data(got)}, at ${addr}, so the completed write of ${wanted} is lost` +
+        `${did}${through} and got ${names.data(got)}, but ` +
+        (wasWritten ? `the latest completed write was ${wanted}.` : `it should hold ${wanted}.`)
+      );
+    case 'lost-write': {
+      const holding = `${other}, which holds ${names.data(got)}`;
+      if (evidence.page !== undefined) {
+        const home = names.address(evidence.home!);
+        const moved = home === addr ? '' : `its contents have moved to ${home}, and `;
+        return `${who} wrote ${wanted} to ${addr}${through}, but ${moved}${home} maps ${holding}.`;
+      }
+      return (
+        `${sites.at(-1)} mapped ${holding}, at ${addr}, ` +
+        (wasWritten
+          ? `so the completed write of ${wanted} is lost`
+          : `which should hold ${wanted}`) +
         (sites.length > 1 ? `; it went through a TLB entry that ${cause} had left stale.` : '.')
       );
+    }
     case 'revoked-access':
       return `${did}${through}, after the call that withdrew this access had returned.`;
     case 'forbidden-outcome':
       return `The run ended with ${text}.`;
     case 'deadlock':
-      return `No thread can go on: ${stuck.join(' and ')} ${stuck.length > 1 ? 'wait' : 'waits'} for ever.`;
-    case 'no-progress':
-      return `The run never ends, although every thread gets its turn: ${stuck.join(' and ')} ${stuck.length > 1 ? 'do' : 'does'} not finish.`;
+      return `No thread can go on: ${explainWaits(names, trace)}.`;
+    case 'no-progress': {
+      const stuck = names.threads.filter((_, thread) => trace.pending[thread]);
+      return `The run never ends, although every thread gets its turn: ${listed(stuck)} ${stuck.length > 1 ? 'do' : 'does'} not finish.`;
+    }
     case 'kernel-bug':
     case 'mismatch':
       return `In ${cause}, ${text}.`;
   }
+}
+
+function explainOrder({ evidence }: Finding, names: Names): string {
+  const steps = evidence.nestings!.map(({ outer, inner, path }) => {
+    const name = (lock: number): string =>
+      ((outer ^ inner) >> Bits.VariableShift) & 0xff
+        ? names.variable(lock).split('[')[0]
+        : names.variable(lock);
+    return `${names.path(path)} may wait for ${name(inner)} while it holds ${name(outer)}`;
+  });
+  return `The order of locks has a cycle, which can deadlock: ${listed(steps)}.`;
+}
+
+function explainWaits(names: Names, { pending, steps, start }: Trace): string {
+  const { locks = [] } = steps.at(-1)?.after ?? start;
+  const waits = pending.flatMap((wait, thread) => {
+    if (!wait) return [];
+    const [who, what] = [names.threads[thread], names.variable(wait.operand)];
+    if (!takesLock(wait)) return `${who} waits for ${what} to change`;
+    const holders = locks.find(({ lock }) => names.variable(lock) === what)?.holders ?? 0;
+    const others = names.threads.filter((_, t) => holders & (1 << t));
+    return `${who} waits for ${what}, which ${others.join() === who ? 'it' : listed(others)} ${others.length > 1 ? 'hold' : 'holds'}`;
+  });
+  return waits.join('; ');
 }

@@ -74,6 +74,10 @@ export class Names {
     return this.program.devices.some(({ mirror }, i) => mirror && entry & holderBit(i));
   }
 
+  path(path: number): string {
+    return this.program.paths[path];
+  }
+
   variable(reference: number): string {
     const { name, scope } = this.program.variables[((reference >> Bits.VariableShift) & 0xff) - 1];
     const index = reference & Bits.PageNumber;

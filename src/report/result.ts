@@ -1,6 +1,8 @@
 import type { Entry } from '../corpus/entry';
 import { plural } from '../lang/errors';
 import type { Kind } from '../lang/kinds';
+import type { Cause } from '../search/blame/blame';
+import type { Standing } from '../search/known';
 import { drawTimeline, printable, wrap, type Screen } from './terminal';
 import type { Timeline } from './timeline';
 
@@ -10,14 +12,23 @@ export interface Result {
   kind: Kind;
   sites: string[];
   signature: string;
-  /** The model's reason, if it lists the signature as known. */
+  standing: Standing;
+  /** The model's reason, unless the finding is new. */
   known?: string;
+  /** It is new, although a built-in file lists its signature. */
+  lookalike?: boolean;
+  /** Absent only for some findings on a real kernel. Findings that share a link have one cause. */
+  cause?: Cause;
+  links: string[];
   timeline: Timeline;
   entry: Entry;
   /** Where the entry is stored, or why it could not be. */
   file?: string;
   unsaved?: string;
 }
+
+const LOOKALIKE =
+  'A known finding has this signature, but the stock model does not give it in this scenario.';
 
 /** A word that a shell passes on unchanged. */
 export const quote = (word: string): string =>
@@ -36,7 +47,7 @@ export const scenarioLines = ({ entry }: Result): string[] =>
 
 /** @param brief Leave out the timeline, which a replay shows. */
 export function formatResult(result: Result, screen: Screen, brief = false): string[] {
-  const { known, timeline, file } = result;
+  const { known, lookalike, cause, timeline, file } = result;
   const { colors, width } = screen;
   const paint = known === undefined ? colors.red : colors.yellow;
   return [
@@ -47,6 +58,10 @@ export function formatResult(result: Result, screen: Screen, brief = false): str
     '',
     ...wrap(timeline.summary, width).map((line) => colors.bold(line)),
     ...(known === undefined ? [] : wrap(`Known: ${known}`, width)),
+    ...(lookalike ? wrap(LOOKALIKE, width) : []),
+    ...(cause && known === undefined
+      ? wrap(`Look first at ${cause.file}:${cause.line}, in ${cause.path}.`, width)
+      : []),
     // Not wrapped, so that it can be pasted.
     ...(file === undefined
       ? []
@@ -57,7 +72,17 @@ export function formatResult(result: Result, screen: Screen, brief = false): str
   ];
 }
 
-export function resultJson({ model, kind, sites, signature, known, file, entry }: Result): object {
+/** The other findings of a cause, whose timeline stands above them. */
+export function formatSymptoms(others: Result[], { width }: Screen): string[] {
+  if (others.length === 0) return [];
+  return [
+    'The same cause also gives:',
+    ...others.flatMap(({ signature }) => wrap(signature, width, '  ')),
+  ];
+}
+
+export function resultJson(result: Result): object {
+  const { model, kind, sites, signature, known, cause, file, entry } = result;
   return {
     kind,
     known: known !== undefined,
@@ -65,6 +90,7 @@ export function resultJson({ model, kind, sites, signature, known, file, entry }
     model,
     sites,
     signature,
+    cause: cause ?? null,
     summary: entry.finding.summary,
     minimised: entry.minimised,
     injected: entry.kernel?.injected ?? false,

@@ -43,7 +43,8 @@ export interface Timeline {
 }
 
 const isAccess = (op: Op): boolean => op === Op.TlbRead || op === Op.TlbWrite;
-const isLockOp = (op: Op): boolean => op >= Op.SpinLock && op <= Op.DowngradeWrite;
+const isLockOp = (op: Op): boolean =>
+  (op >= Op.SpinLock && op <= Op.DowngradeWrite) || op === Op.MightLock;
 
 export function sourceOf({ at }: Site): { text: string; place: string } {
   const { line, text } = at.source.locate(at.offset);
@@ -132,7 +133,7 @@ export function timeline(
     }
   });
   const after = viewOf(steps.at(-1)?.after ?? trace.start, names);
-  const stuck = trace.pending.flatMap((site, thread) => (site ? [{ site, thread }] : []));
+  const stuck = trace.pending.flatMap((step, thread) => (step ? [{ ...step, thread }] : []));
   if (finding.kind === 'deadlock' || finding.kind === 'no-progress') {
     for (const { site, thread } of stuck) {
       const { text, place } = sourceOf(site);
@@ -149,18 +150,12 @@ export function timeline(
       });
     }
   }
-  const who = names.threads[steps.find((step) => step.findings.includes(finding))?.thread ?? 0];
   return {
     lanes: names.threads,
     start: mappings(trace.start, names),
     before,
     rows,
-    summary: explain(
-      finding,
-      names,
-      who,
-      stuck.map(({ thread }) => names.threads[thread]),
-    ),
+    summary: explain(finding, names, trace),
   };
 }
 
@@ -171,7 +166,7 @@ function worthShowing(
   effects: string[][],
   { kind }: Finding,
 ): boolean[] {
-  const locksMatter = ['deadlock', 'lock-misuse', 'sleep-in-atomic'].includes(kind);
+  const locksMatter = ['deadlock', 'lock-misuse', 'lock-order', 'sleep-in-atomic'].includes(kind);
   const isOwn = ({ site }: TraceStep): boolean =>
     site.at.source === program.source && program.text.root.startsWith('.');
   const shown = steps.map(

@@ -1,15 +1,47 @@
-import { Field } from '../lang/instructions';
+import { marksPassed } from '../lang/flow';
+import { Field, Op } from '../lang/instructions';
 import type { Program } from '../lang/program';
+import type { Position } from '../lang/source';
 import type { Runner } from './runner';
 import { selected, type Selection } from './selection';
 
-/** The paths in which a runner's machine has taken a step. */
-export function reachedPaths({ program, machine }: Runner): string[] {
+/** What some runs have touched. Plain data, so that a worker can send it. */
+export interface Coverage {
+  /** What has been `Seen` of each instruction. */
+  seen: Uint8Array;
+  /** The devices that made an access without a fault, one bit each. */
+  devices: number;
+  /** Warnings of references that were leaked. */
+  leaks: string[];
+}
+
+export const noCoverage = (): Coverage => ({ seen: new Uint8Array(), devices: 0, leaks: [] });
+
+/** All that a runner's machine has touched since it was made. */
+export function coverageOf({ program, machine }: Runner, leaks: Iterable<string> = []): Coverage {
+  const seen = new Uint8Array(program.instructions.length);
+  for (let i = 0; i < seen.length; i++) seen[i] = machine.reached[i * Field.Width];
+  return { seen, devices: machine.parts.tables.succeeded, leaks: [...leaks] };
+}
+
+export function addCoverage(a: Coverage, b: Coverage): Coverage {
+  const seen = b.seen.slice();
+  for (let i = 0; i < a.seen.length; i++) seen[i] |= a.seen[i];
+  return {
+    seen: seen.length > 0 ? seen : a.seen,
+    devices: a.devices | b.devices,
+    leaks: [...new Set([...a.leaks, ...b.leaks])].sort(),
+  };
+}
+
+/** The paths in which a step was taken. */
+export function reachedPaths(
+  { instructions, paths, setupFrom }: Program,
+  { seen }: Coverage,
+): string[] {
   const names = new Set<string>();
-  program.instructions.forEach(({ site }, i) => {
-    if (i < program.setupFrom && machine.reached[i * Field.Width])
-      names.add(program.paths[site.path]);
-  });
+  for (let i = 0; i < setupFrom; i++)
+    if (seen[i] && instructions[i].op >= Op.FirstStep) names.add(paths[instructions[i].site.path]);
   return [...names].sort();
 }
 
@@ -18,6 +50,12 @@ export function unreachedPaths(program: Program, reached: string[]): string[] {
   const counts = (name: string): boolean =>
     program.operations.get(name)?.weight !== 0 || program.own.paths.includes(name);
   return program.stepPaths.filter((name) => !reached.includes(name) && counts(name));
+}
+
+/** The model's own statements and calls that never ran. */
+export function unreachedPositions({ flows, own }: Program, { seen }: Coverage): Position[] {
+  const passed = new Set(flows.flatMap((flow) => marksPassed(flow, seen)).map(({ at }) => at));
+  return own.lines.filter((at) => !passed.has(at));
 }
 
 /** "through 32 of 34 paths (never a, b)". A long list is left to the JSON. */

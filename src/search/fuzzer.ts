@@ -2,14 +2,18 @@ import fc from 'fast-check';
 import { alea } from 'seedrandom';
 import type { Program } from '../lang/program';
 import type { Scenario } from '../lang/scenario';
+import type { Identity } from '../oracles/finding';
 import type { Family } from '../oracles/oracles';
 import { trials, type Trial } from './arbitraries';
 import { type Selection } from './selection';
-import { reachedPaths } from './coverage';
+import { addCoverage, coverageOf, noCoverage, type Coverage } from './coverage';
+import { knownRaces, type Standing } from './known';
+import { Leaks } from './leaks';
 import { Runner } from './runner';
 import { Sampler } from './sampler';
 import type { Schedule } from './schedule';
 import type { SchedulerName } from './schedulers';
+import { trim } from './trim';
 
 /** Everything that decides which scenarios and schedules a run number stands for. */
 export interface FuzzSettings extends Selection {
@@ -30,7 +34,7 @@ const RUNS_PER_DECLARED = 20;
 
 /** A scenario and a schedule that lead to a finding. */
 export interface Counterexample {
-  signature: string;
+  finding: Identity;
   scenario: Scenario;
   schedule: Schedule;
 }
@@ -43,18 +47,25 @@ export interface Tally {
   /** Schedules that hit one of the machine's limits, and one such limit. */
   cut: number;
   limit?: string;
-  /** The paths that took a step. */
-  reached: string[];
-  /** For each signature, its first counterexample and the run that gave it. */
-  found: (Counterexample & { run: number })[];
+  coverage: Coverage;
+  /** The first counterexample of each signature, and another if it is known only in some scenarios. */
+  found: Found[];
 }
+
+export interface Found extends Counterexample {
+  run: number;
+  standing: Standing;
+}
+
+export const isSameFinding = (a: Found, b: Found): boolean =>
+  a.finding.signature === b.finding.signature && a.standing === b.standing;
 
 export const emptyTally = (): Tally => ({
   scenarios: 0,
   schedules: 0,
   steps: 0,
   cut: 0,
-  reached: [],
+  coverage: noCoverage(),
   found: [],
 });
 
@@ -67,14 +78,39 @@ export function addTallies(a: Tally, b: Tally): Tally {
     steps: a.steps + b.steps,
     cut: a.cut + b.cut,
     limit: a.limit ?? b.limit,
-    reached: [...new Set([...a.reached, ...b.reached])].sort(),
-    found: found.filter((one, i) => found.findIndex((x) => x.signature === one.signature) === i),
+    coverage: addCoverage(a.coverage, b.coverage),
+    found: found.filter((one, i) => found.findIndex((x) => isSameFinding(x, one)) === i),
   };
+}
+
+/** Runs a trial under random schedules, and gives the first counterexample of each finding. */
+export function findingsIn(
+  sampler: Sampler,
+  { scenario, seed }: Trial,
+  schedules: number,
+  afterRun: () => void,
+): Omit<Found, 'run'>[] {
+  const { runner } = sampler;
+  const known = knownRaces(runner.program);
+  const met = new Map<string, Counterexample>();
+  sampler.sample(scenario, seed, schedules, () => {
+    for (const finding of runner.findings) {
+      if (!met.has(finding.id))
+        met.set(finding.id, { finding, scenario, schedule: runner.witness(finding.id)! });
+    }
+    afterRun();
+  });
+  return [...met.values()].map((whole) => {
+    // The stock model may have to search every schedule, and must not be helped by idle threads.
+    const one = known.dependsOnScenario(whole.finding.signature) ? trim(runner, whole) : whole;
+    return { ...one, standing: known.standing(one.finding, one.scenario) };
+  });
 }
 
 /** Turns run numbers into scenarios and runs them. Each run depends on the seed and its number alone. */
 export class Fuzzer {
   readonly sampler: Sampler;
+  private readonly leaks: Leaks;
   private readonly declared: Scenario[];
   private generated?: fc.Arbitrary<Trial>;
 
@@ -83,6 +119,7 @@ export class Fuzzer {
     readonly settings: FuzzSettings,
   ) {
     this.sampler = new Sampler(new Runner(program, settings.oracles), settings.schedulers);
+    this.leaks = new Leaks(this.sampler.runner);
     const own = settings.generatedOnly ? [] : program.own.scenarios;
     const names = settings.scenario === undefined ? own : [settings.scenario];
     this.declared = names.map((name) => program.scenarios.get(name)!);
@@ -114,23 +151,22 @@ export class Fuzzer {
     const tally = emptyTally();
     for (const run of runs) {
       if (Date.now() >= deadline) break;
-      const { scenario, seed } = this.trial(run);
+      const trial = this.trial(run);
       tally.scenarios++;
-      this.sampler.sample(scenario, seed, this.settings.schedules, () => {
+      const met = findingsIn(this.sampler, trial, this.settings.schedules, () => {
         tally.schedules++;
         tally.steps += runner.length;
         if (runner.limit) {
           tally.cut++;
           tally.limit = runner.limit;
         }
-        for (const { signature } of runner.findings) {
-          if (!tally.found.some((found) => found.signature === signature)) {
-            tally.found.push({ signature, scenario, schedule: runner.witness(signature)!, run });
-          }
-        }
+        this.leaks.inspect();
       });
+      this.leaks.settle(trial.scenario);
+      for (const found of met.map((one) => ({ ...one, run })))
+        if (!tally.found.some((other) => isSameFinding(other, found))) tally.found.push(found);
     }
-    tally.reached = reachedPaths(runner);
+    tally.coverage = coverageOf(runner, this.leaks.warnings);
     return tally;
   }
 }

@@ -3,6 +3,7 @@ import type { Scenario } from '../lang/scenario';
 import type { Trial } from './arbitraries';
 import { explore } from './exhaustive/explore';
 import type { Counterexample } from './fuzzer';
+import { knownRaces } from './known';
 import { minimiseSchedule } from './preemptions';
 import type { Sampler } from './sampler';
 import type { Schedule } from './schedule';
@@ -13,7 +14,7 @@ const QUICK_SCHEDULES = 256;
 const THOROUGH_SCHEDULES = 4096;
 const STATES = 50_000;
 
-/** Shrinks a counterexample while keeping its signature. */
+/** Shrinks a counterexample while keeping its signature. One that is not known stays so. */
 export class Minimiser {
   private best: Counterexample;
   /** Whether the time budget ended the work early. */
@@ -25,7 +26,7 @@ export class Minimiser {
     start: Counterexample,
     private readonly deadline: number,
   ) {
-    this.best = { signature: start.signature, scenario: start.scenario, schedule: start.schedule };
+    this.best = { finding: start.finding, scenario: start.scenario, schedule: start.schedule };
   }
 
   /**
@@ -39,18 +40,18 @@ export class Minimiser {
     minimal: boolean;
   } {
     // What a `forbid` clause means depends on every operation of its scenario.
-    if (!this.best.signature.startsWith('forbidden-outcome')) {
+    if (this.best.finding.kind !== 'forbidden-outcome') {
       if (source) this.shrinkGenerated(source.arbitrary, source.seed);
       this.simplify();
     }
-    const { signature, scenario } = this.best;
+    const { finding, scenario } = this.best;
     const shortest = this.expired() ? undefined : this.exhaustively(scenario).schedule;
     const { runner } = this.sampler;
     runner.load(scenario);
-    const schedule = minimiseSchedule(runner, signature, shortest ?? this.best.schedule, () =>
+    const schedule = minimiseSchedule(runner, finding.id, shortest ?? this.best.schedule, () =>
       this.expired(),
     );
-    return { counterexample: { signature, scenario, schedule }, minimal: !this.cut };
+    return { counterexample: { finding, scenario, schedule }, minimal: !this.cut };
   }
 
   private expired(): boolean {
@@ -101,8 +102,12 @@ export class Minimiser {
   }
 
   private adopt(scenario: Scenario, schedule: Schedule | undefined): boolean {
-    if (schedule) this.best = { ...this.best, scenario, schedule };
-    return schedule !== undefined;
+    if (!schedule) return false;
+    const known = knownRaces(this.sampler.runner.program);
+    const isNew = (where: Scenario): boolean => known.standing(this.best.finding, where) === 'new';
+    if (isNew(this.best.scenario) && !isNew(scenario)) return false;
+    this.best = { ...this.best, scenario, schedule };
+    return true;
   }
 
   private randomly(scenario: Scenario, seed: number, count: number): Schedule | undefined {
@@ -111,21 +116,21 @@ export class Minimiser {
       scenario,
       seed,
       count,
-      () => (schedule = this.sampler.runner.witness(this.best.signature)) !== undefined,
+      () => (schedule = this.sampler.runner.witness(this.best.finding.id)) !== undefined,
     );
     return schedule;
   }
 
   private exhaustively(scenario: Scenario): { schedule?: Schedule; complete: boolean } {
-    const { signature } = this.best;
+    const { id } = this.best.finding;
     const { found, cut } = explore(this.sampler.runner, scenario, {
-      until: (finding) => finding.signature === signature,
+      until: (finding) => finding.id === id,
       maxStates: STATES,
       deadline: this.deadline,
     });
     this.expired();
     return {
-      schedule: found.find(({ finding }) => finding.signature === signature)?.schedule,
+      schedule: found.find(({ finding }) => finding.id === id)?.schedule,
       complete: !cut,
     };
   }

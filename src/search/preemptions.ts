@@ -42,20 +42,20 @@ function* withShorterTurn(moves: Move[]): Generator<Move[]> {
 /** Takes whichever of the moves are possible, runs on to the end, and looks for a finding. */
 export function retry(
   runner: Runner,
-  signature: string,
+  id: string,
   moves: Move[],
   loop?: Move[],
 ): Schedule | undefined {
   runner.begin();
   for (const step of moves) runner.attempt(step);
-  if (!runner.witness(signature)) runner.complete(loop);
-  return runner.witness(signature);
+  if (!runner.witness(id)) runner.complete(loop);
+  return runner.witness(id);
 }
 
 /** Removes preemptions, then switches, then steps, until no single removal keeps the finding. */
 export function minimiseSchedule(
   runner: Runner,
-  signature: string,
+  id: string,
   start: Schedule,
   expired: () => boolean,
   longest = Infinity,
@@ -66,7 +66,7 @@ export function minimiseSchedule(
   const improve = (candidates: Iterable<Move[]>): boolean => {
     for (const moves of candidates) {
       if (expired()) return false;
-      const schedule = retry(runner, signature, moves, best.loop);
+      const schedule = retry(runner, id, moves, best.loop);
       if (!schedule || schedule.moves.length > longest || cost(schedule) >= least) continue;
       [best, least] = [schedule, cost(schedule)];
       return true;

@@ -3,7 +3,7 @@ import type { Scenario } from '../lang/scenario';
 import { Status, type Machine } from '../machine/machine';
 import { lowestBit } from '../machine/memory';
 import type { Finding } from '../oracles/finding';
-import { judge, type Family } from '../oracles/oracles';
+import { judge, type Family, type Judged } from '../oracles/oracles';
 import { choiceOf, LAST_CHOICE, move, threadOf, type Move, type Schedule } from './schedule';
 import type { Scheduler } from './schedulers';
 
@@ -19,6 +19,7 @@ export class Runner {
   readonly machine: Machine;
   /** The findings of the latest run. */
   readonly findings: Finding[];
+  readonly lockOrder: Judged['lockOrder'];
   /** The steps that the latest run took. */
   length = 0;
   /** Called after each step. */
@@ -36,7 +37,11 @@ export class Runner {
     readonly program: Program,
     readonly family: Family,
   ) {
-    ({ machine: this.machine, findings: this.findings } = judge(program, family));
+    ({
+      machine: this.machine,
+      findings: this.findings,
+      lockOrder: this.lockOrder,
+    } = judge(program, family));
   }
 
   load(scenario: Scenario): void {
@@ -142,9 +147,14 @@ export class Runner {
     return able;
   }
 
-  /** The latest run up to its first finding of a signature, if it had one. */
-  witness(signature: string): Schedule | undefined {
-    const index = this.findings.findIndex((finding) => finding.signature === signature);
+  /** The moves of the latest run. */
+  taken(): Move[] {
+    return Array.from(this.moves.subarray(0, this.length));
+  }
+
+  /** The latest run up to its first finding with an id, if it had one. */
+  witness(id: string): Schedule | undefined {
+    const index = this.findings.findIndex((finding) => finding.id === id);
     if (index < 0) return undefined;
     const moves = Array.from(this.moves.subarray(0, this.foundAt[index]));
     const loops = this.loop && this.findings[index].kind === 'no-progress' && !this.machine.halt;

@@ -57,3 +57,22 @@ export function mixesOf(program: Program, selection: Selection): Mix[] {
   if (!selection.ops && !selection.states) return program.mixes;
   return [{ weight: 1, ops: ops.map(({ name }) => name), states, devices: mixedDevices(program) }];
 }
+
+/** The operations that a search can run if the user has narrowed it, to one scenario or to some of them. */
+export function operationsIn(
+  program: Program,
+  { scenario, ops }: Selection & { scenario?: string },
+): string[] | undefined {
+  if (scenario !== undefined) {
+    const { threads } = program.scenarios.get(scenario)!;
+    return threads.flatMap(({ device, calls }) =>
+      calls.map(({ op }) => (device ? `${device}.${op}` : op)),
+    );
+  }
+  return (
+    ops && [
+      ...ops,
+      ...[...program.operations].flatMap(([key, { device }]) => (device < 0 ? [] : key)),
+    ]
+  );
+}

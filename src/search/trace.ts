@@ -3,10 +3,11 @@ import { Field, type Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Scenario } from '../lang/scenario';
 import { Bits } from '../lang/values';
-import { DONE } from '../machine/core';
+import { DONE, Slot, valueOf } from '../machine/core';
 import type { Machine } from '../machine/machine';
 import { Cell } from '../machine/memory';
 import type { Finding } from '../oracles/finding';
+import { surpluses } from './references';
 import type { Runner } from './runner';
 import { threadOf, type Schedule } from './schedule';
 
@@ -21,6 +22,8 @@ export interface Snapshot {
   ptlHolders: number;
   /** Every lock that is held, by its reference. A real kernel's trace has none. */
   locks?: { lock: number; holders: number }[];
+  /** By frame, the references that nothing accounts for. A real kernel's trace has none. */
+  surplus?: Int32Array;
 }
 
 export interface TraceStep {
@@ -46,8 +49,8 @@ export interface Trace {
   findings: Finding[];
   /** Moves of the schedule that could not be taken. */
   skipped: number;
-  /** Where each unfinished thread stands at the end. */
-  pending: (Site | undefined)[];
+  /** The step that each unfinished thread stands before at the end, with its first operand. */
+  pending: ({ site: Site; op: Op; operand: number } | undefined)[];
 }
 
 /** How much of an endless loop is recorded. */
@@ -72,6 +75,7 @@ function snapshot(machine: Machine): Snapshot {
     frames: [],
     ptlHolders: 0,
     locks: heldLocks(machine),
+    surplus: surpluses(machine),
   };
   for (let addr = 0; addr < Limit.Addresses; addr++) {
     const stale = [];
@@ -91,7 +95,12 @@ function snapshot(machine: Machine): Snapshot {
 }
 
 /** Replays a schedule and records it. This uses no random numbers. */
-export function trace(runner: Runner, scenario: Scenario, schedule: Schedule): Trace {
+export function trace(
+  runner: Runner,
+  scenario: Scenario,
+  schedule: Schedule,
+  loopSteps = LOOP_STEPS,
+): Trace {
   const { machine, program, findings } = runner;
   const siteOf = (thread: number): Site | undefined =>
     machine.pcOf(thread) === DONE
@@ -102,7 +111,7 @@ export function trace(runner: Runner, scenario: Scenario, schedule: Schedule): T
   const steps: TraceStep[] = [];
   const calls = scenario.threads.map(() => 0);
   const most =
-    schedule.moves.length + (schedule.loop ? Math.max(LOOP_STEPS, schedule.loop.length) : 0);
+    schedule.moves.length + (schedule.loop ? Math.max(loopSteps, schedule.loop.length) : 0);
   let seen = 0;
   runner.observer = (step) => {
     if (steps.length === most) return;
@@ -130,6 +139,11 @@ export function trace(runner: Runner, scenario: Scenario, schedule: Schedule): T
     steps,
     findings: [...findings],
     skipped,
-    pending: calls.map((_, thread) => siteOf(thread)),
+    pending: calls.map((_, thread) => {
+      if (machine.pcOf(thread) === DONE) return undefined;
+      const { site, op, a } = program.instructions[machine.pcOf(thread) / Field.Width];
+      const registers = machine.block(thread) + Slot.Registers;
+      return { site, op, operand: valueOf(a, machine.memory.cells, registers) };
+    }),
   };
 }

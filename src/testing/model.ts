@@ -72,7 +72,7 @@ export function signatures(model: string, scenario: string, family: Family = 'al
   const program = build(model, scenario);
   const { found, cut } = explore(judge(program, family), findScenario(program, 'test'));
   if (cut) throw new Error(`the search is incomplete: ${cut.reason}`);
-  return found.map(({ finding }) => finding.signature).sort();
+  return [...new Set(found.map(({ finding }) => finding.signature))].sort();
 }
 
 /** The same, without the sites. */

@@ -5,6 +5,7 @@ inline returned() {
   revokes_return();
   discards_return();
   writes_return();
+  moves_return();
   lazy_frees_return();
   laps = 0
 }

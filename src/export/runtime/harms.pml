@@ -19,19 +19,52 @@ PATH through[ADDRS];
 #if MOVES
 /* For an address whose contents have moved: one more than where to. */
 byte moved_to[ADDRS];
+/* A bit for each of those whose entry is still to go, and for each that a thread has to take away. */
+ADDRESS_SET leaving, moving[THREADS];
 #define HOME(at) (moved_to[at] == 0 -> at : moved_to[at] - 1)
 
 inline promise_move(from, to) {
   record(to, latest[from], THROUGH(from));
   inherit(from, to);
   moved_to[from] = to + 1;
-  moved_to[to] = 0
+  moved_to[to] = 0;
+  leaving = leaving | 1 << from;
+  moving[SELF] = moving[SELF] | 1 << from
+}
+
+inline vacate(at) {
+  if
+  :: HAS(moving[SELF], 1 << at) ->
+    moving[SELF] = moving[SELF] & ~(1 << at);
+    leaving = leaving & ~(1 << at);
+    if :: moved_to[at] != 0 -> record(at, 0, 0) :: else fi
+  :: else
+  fi
+}
+
+/* Once its entry has gone, a new page makes the address its own again. It may be the file's that it had. */
+inline moves_change(at) {
+  if
+  :: new_pte == 0 -> vacate(at)
+  :: HAS(new_pte, PRESENT) && REMAPS(old_pte, new_pte) && moved_to[at] != 0 && !HAS(leaving, 1 << at) ->
+    if :: DATA(new_pte) == latest[moved_to[at] - 1] -> record(at, DATA(new_pte), 0) :: else fi;
+    moved_to[at] = 0
+  :: else
+  fi
+}
+
+inline moves_return() {
+  for (child_at : 0 .. ADDRS - 1) { vacate(child_at) };
+  skip
 }
 #else
+#define moves_change(at) skip
+#define moves_return() skip
 #define HOME(at) at
 #endif
 
 inline harms_change(at) {
+  moves_change(at);
   if
   :: IS_DISCARD(at) -> record(at, 0, 0)
   :: HAS(new_pte, PRESENT) && REMAPS(old_pte, new_pte) && refs[FRAME(new_pte)] != 0 &&
@@ -109,4 +142,5 @@ inline promise_fork(parent, child) {
 #define harms_touch(page) skip
 #define promise_fork(parent, child) skip
 #define promise_move(from, to) skip
+#define moves_return() skip
 #endif

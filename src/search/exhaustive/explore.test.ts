@@ -18,10 +18,7 @@ function compare(program, scenario, met) {
   const reduced = explore(runner, scenario);
   const summary = ({ found }) =>
     found
-      .map(
-        ({ finding, schedule }) =>
-          `${finding.signature} ${schedule.loop ? '' : schedule.moves.length}`,
-      )
+      .map(({ finding, schedule }) => `${finding.id} ${schedule.loop ? '' : schedule.moves.length}`)
       .sort();
   // A cycle's name depends on which threads have finished by then, which fairness leaves open.
   const kinds = (result) => [

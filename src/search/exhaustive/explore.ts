@@ -28,6 +28,8 @@ export interface Exploration {
 }
 
 const SLICE = 256;
+/** Further states in which to look for a cycle of locks, once the verdict is settled. */
+const AFTERTHOUGHT = 20_000;
 const DEFAULT_BYTES = 4 * 2 ** 30;
 /** Edges keep a state's number in 27 bits. */
 const MAX_STATES = 100_000_000;
@@ -47,6 +49,37 @@ export function explore(
 
 /** The same, pausing now and then with the number of states so far. Pass a reason in to cut it. */
 export function* exploring(
+  judged: Judged,
+  scenario: Scenario,
+  options: ExploreOptions,
+): Generator<number, Exploration, string | undefined> {
+  const { lockOrder } = judged;
+  if (!lockOrder || options.plain) return yield* searching(judged, scenario, options);
+  // The order of locks is history, which would multiply the states. So it is left out of them, unless
+  // all runs together show a cycle. A second search then looks for one run that has it.
+  try {
+    lockOrder.remembered = [];
+    const first = yield* searching(judged, scenario, options);
+    lockOrder.remembered = lockOrder.inCycles();
+    if (lockOrder.remembered.length === 0) return first;
+    const isOrder = ({ kind }: Finding): boolean => kind === 'lock-order';
+    const decided =
+      first.cut !== undefined || first.found.some(({ finding }) => options.until?.(finding));
+    const second = yield* searching(
+      judged,
+      scenario,
+      decided
+        ? { ...options, until: isOrder, maxStates: first.states + AFTERTHOUGHT }
+        : { ...options, until: (finding) => isOrder(finding) && !!options.until?.(finding) },
+    );
+    const found = [...first.found, ...second.found.filter(({ finding }) => isOrder(finding))];
+    return { ...(decided ? first : second), found };
+  } finally {
+    lockOrder.remembered = undefined;
+  }
+}
+
+function* searching(
   judged: Judged,
   scenario: Scenario,
   options: ExploreOptions,
@@ -102,7 +135,7 @@ function* findAgain(
   for (;;) {
     transactions.takeOutdated();
     const pass = new Pass(judged, transactions, folding, (_, seen) =>
-      Math.max(...wanted.map((signature) => seen.get(signature)?.depth ?? Infinity)),
+      Math.max(...wanted.map((id) => seen.get(id)?.depth ?? Infinity)),
     );
     while (pass.advance(SLICE)) yield pass.store.size;
     if (!pass.revised) return pass;

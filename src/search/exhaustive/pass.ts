@@ -127,9 +127,9 @@ export class Pass implements Expansion {
 
   found(finding: Finding, steps: number): void {
     const depth = this.depth + steps;
-    if (depth >= (this.sightings.get(finding.signature)?.depth ?? Infinity)) return;
+    if (depth >= (this.sightings.get(finding.id)?.depth ?? Infinity)) return;
     const sighting = { finding, state: this.state, depth };
-    this.sightings.set(finding.signature, sighting);
+    this.sightings.set(finding.id, sighting);
     this.goalDepth = Math.min(this.goalDepth, this.endsAt(sighting, this.sightings));
   }
 

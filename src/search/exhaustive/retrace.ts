@@ -36,9 +36,7 @@ export class Retracer {
     const moves = this.toState(state);
     const steps = depth - moves.length;
     if (steps === 0) return moves;
-    const last = this.hop((_, __, signatures) =>
-      signatures[steps - 1]?.includes(finding.signature),
-    );
+    const last = this.hop((_, __, ids) => ids[steps - 1]?.includes(finding.id));
     return [...moves, ...last.slice(0, steps)];
   }
 
@@ -58,25 +56,22 @@ export class Retracer {
     return id === state;
   }
 
-  /** Takes the first transaction that fits. `signatures` has the findings of each of its steps. */
-  private hop(fits: (thread: number, moves: Move[], signatures: string[][]) => boolean): Move[] {
+  /** Takes the first transaction that fits. `ids` has the findings of each of its steps. */
+  private hop(fits: (thread: number, moves: Move[], ids: string[][]) => boolean): Move[] {
     const { machine, findings } = this.judged;
     const { running } = machine;
     const saved = machine.memory.cells.slice();
     for (let thread = 0; thread < machine.threads; thread++) {
       for (let choice = 0, options = 1; choice < options && running & (1 << thread); choice++) {
         const moves: Move[] = [];
-        const signatures: string[][] = [];
+        const ids: string[][] = [];
         const status = this.transactions.run(thread, choice, () => {
           moves.push(move(thread, machine.choice));
-          signatures.push(findings.splice(0).map(({ signature }) => signature));
+          ids.push(findings.splice(0).map(({ id }) => id));
         });
         options = this.transactions.options;
         // A step that halts leaves no state to compare, only its findings.
-        if (
-          (status !== Status.Halted || signatures.at(-1)!.length > 0) &&
-          fits(thread, moves, signatures)
-        )
+        if ((status !== Status.Halted || ids.at(-1)!.length > 0) && fits(thread, moves, ids))
           return moves;
         machine.memory.cells.set(saved);
         machine.running = running;

@@ -1,0 +1,68 @@
+import { plural } from '../lang/errors';
+import type { Program } from '../lang/program';
+import { lineOf } from '../lang/source';
+import type { Gaps, UnreachedLine } from '../report/gaps';
+import {
+  reachedPaths,
+  unreachedPaths,
+  unreachedPositions,
+  type Coverage,
+} from '../search/coverage';
+import { waysToReach } from '../search/reach';
+
+export interface GapOptions {
+  /** The operations that a search could run, if the user has narrowed it on purpose. */
+  narrowedTo?: string[];
+  requireCoverage?: boolean;
+}
+
+/** What a search left out of the user's own files, and the reasons why that makes a pass empty. */
+export function gapsOf(
+  program: Program,
+  coverage: Coverage,
+  { narrowedTo, requireCoverage }: GapOptions,
+): Gaps & { doubts: string[] } {
+  const { own, devices, operations, instructions, paths } = program;
+  const positions = unreachedPositions(program, coverage);
+  const ways = positions.length > 0 ? waysToReach(program, positions) : undefined;
+  const lines = new Map<string, UnreachedLine>();
+  for (const at of positions) {
+    const [file, line] = [at.source.name, lineOf(at)];
+    const key = `${file}:${line}`;
+    const text = at.source.locate(at.offset).text.trim();
+    lines.set(key, { file, line, text, way: lines.get(key)?.way ?? ways!.get(at) });
+  }
+
+  // A narrowed search answers only for what its operations can call, as long as that is something.
+  const nothingRan = own.lines.length > 0 && positions.length === own.lines.length;
+  const asked = (narrowedTo && !nothingRan ? narrowedTo : [...operations.keys()]).map((name) =>
+    operations.get(name)!,
+  );
+  const callable = new Set(
+    asked.flatMap(({ entry, end }) => [
+      ...new Set(instructions.slice(entry, end).map(({ site }) => paths[site.path])),
+    ]),
+  );
+  const idle = devices.filter(
+    ({ name }, i) =>
+      own.devices.includes(name) &&
+      !(coverage.devices & (1 << i)) &&
+      (!narrowedTo || asked.some(({ device }) => device === i)),
+  );
+  const doubts = [
+    ...unreachedPaths(program, reachedPaths(program, coverage))
+      .filter((name) => own.paths.includes(name) && callable.has(name))
+      .map((name) => `${name} was never reached`),
+    ...idle.map(({ name }) => `no access of the device ${name} succeeded`),
+  ];
+  if (nothingRan && doubts.length === 0) doubts.push('no line of your own ran');
+  else if (requireCoverage && lines.size > 0)
+    doubts.push(`${plural(lines.size, 'line')} of your own never ran`);
+  return {
+    doubts,
+    unreachedLines: [...lines.values()].sort(
+      (a, b) => a.file.localeCompare(b.file) || a.line - b.line,
+    ),
+    warnings: [...program.warnings, ...coverage.leaks],
+  };
+}

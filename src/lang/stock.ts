@@ -1,0 +1,70 @@
+import { nodesIn, type Declaration } from './ast';
+import { compile } from './compile';
+import { InputError } from './errors';
+import { isStockKey, type Reader } from './include';
+import { link } from './link';
+import { builtinModels, builtinText, storedReader } from './load';
+import type { ModelText, Program } from './program';
+import { Source } from './source';
+
+const ROOT = './(stock).mmu';
+
+const builtin = (fits: (name: string) => boolean): string[] => builtinModels().filter(fits);
+
+/**
+ * The stock models that a model is built on, with none of its edits, operations or devices. There is
+ * more than one if it has the kernel's parts but no kernel, or a stock driver is to join it.
+ */
+export function stockModels(text: ModelText, withDriver: boolean): (() => Program | undefined)[] {
+  const included = Object.keys(text.files)
+    .filter(isStockKey)
+    .map((key) => key.slice(0, -'.mmu'.length));
+  const kernels = builtin((name) => !name.includes('/'));
+  const firsts = kernels.some((name) => included.includes(name)) ? [[]] : kernels.map((k) => [k]);
+  const lasts = withDriver ? builtin((name) => name.startsWith('drivers/')).map((d) => [d]) : [[]];
+  return firsts.flatMap((first) =>
+    lasts.map((last) => () => compileStock(text, [...first, ...included, ...last])),
+  );
+}
+
+function compileStock(text: ModelText, names: string[]): Program | undefined {
+  const stored = storedReader(text);
+  const read =
+    (includes: string[]): Reader =>
+    (key, at) => {
+      if (key === ROOT)
+        return new Source(key, includes.map((name) => `include "${name}";`).join(''));
+      const isMissing = isStockKey(key) && !Object.hasOwn(text.files, key);
+      return isMissing ? new Source(key, builtinText(key)) : stored(key, at);
+    };
+  const options = { needed: () => true, link: (all: Declaration[]) => link(stockAndStates(all)) };
+  // The model's own states may not fit the unedited text. Scenarios that use none can still be tried.
+  for (const includes of [[...names, text.root.replace(/^(?!\.)(.*)\.mmu$/, '$1')], names]) {
+    try {
+      return compile(text.name, ROOT, read(includes), options);
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+    }
+  }
+  return undefined;
+}
+
+/** The stock declarations, and the user's new starting states with all that those need. */
+function stockAndStates(declarations: Declaration[]): Declaration[] {
+  const keyOf = (node: Declaration): string | undefined => {
+    if (node.type === 'routine') return `${node.kind === 'state' ? 'state' : 'call'} ${node.name}`;
+    return node.type === 'const' || node.type === 'variable' ? `name ${node.name}` : undefined;
+  };
+  const stock = declarations.filter(({ at }) => at.source.isStock);
+  const taken = new Set(stock.map(keyOf));
+  const added = declarations.filter((node) => !node.at.source.isStock && !taken.has(keyOf(node)));
+  const needed = new Set(added.filter((node) => keyOf(node)?.startsWith('state ')));
+  for (const node of needed) {
+    const uses = nodesIn(
+      node.type === 'routine' ? node.body : node.type === 'const' ? [node.value] : [],
+    );
+    const keys = uses.flatMap((use) => ('name' in use ? `${use.type} ${use.name}` : []));
+    for (const other of added) if (keys.includes(keyOf(other)!)) needed.add(other);
+  }
+  return [...stock, ...added.filter((node) => needed.has(node))];
+}

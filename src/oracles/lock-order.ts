@@ -1,0 +1,168 @@
+import { Bits, frameOf } from '../lang/values';
+import type { Machine } from '../machine/machine';
+import { Cell } from '../machine/memory';
+import { Halt } from '../machine/watcher';
+import type { Findings, Nesting } from './finding';
+
+/** One lock taken under another, by one path. */
+export interface Edge {
+  /** Nodes of the graph: two classes of lock, or two locks of one class. */
+  from: number;
+  to: number;
+  /** Within a class: the other classes that were held for writing, one bit each. */
+  gates: number;
+  nesting: Nesting;
+  /** Its place in the state, and the scenario for which that holds. */
+  bit: number;
+  scenario: number;
+  /** Whether it lies on a cycle of all the edges ever seen, and how many those were. */
+  suspect: boolean;
+  among: number;
+}
+
+const WORDS = 32;
+/** The bits of a word that lie below its tag. */
+const WIDTH = Bits.TagShift;
+const WHOLE_CLASS = 0x40;
+
+const classOf = (lock: number): number => (lock >> Bits.VariableShift) & 0xff;
+
+/**
+ * The rule `lock-order`: the locks that a run waits for while it holds others must form no cycle.
+ *
+ * As in lockdep, an array is one class of lock, readers count like writers, and a trylock waits for
+ * nothing. Two locks of one array are told apart, and their cycle is harmless if one outer lock is
+ * held for writing all the way round. Locks of pages are not ordered among themselves.
+ */
+export class LockOrder {
+  /** If set, only these edges are kept in the state. An exhaustive search then has fewer states. */
+  remembered: Edge[] | undefined = undefined;
+
+  private readonly edges = new Map<number, Edge[]>();
+  private readonly all: Edge[] = [];
+  private current: Edge[] = [];
+  private scenarios = 0;
+  /** The edges that this run has taken, one bit each. */
+  private readonly taken: number;
+  /** For each frame: it was locked while nobody else had a reference, as a new page is. */
+  private readonly unshared: number;
+  private readonly held: number[] = [];
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly findings: Findings,
+  ) {
+    [this.taken] = Array.from({ length: WORDS }, () => machine.memory.column('global'));
+    this.unshared = machine.memory.column('page');
+  }
+
+  started(): void {
+    this.scenarios++;
+    this.current = [];
+  }
+
+  /** The thread, which holds `count` locks, waits for one more, or says that it might. */
+  waited(lock: number, count: number, takes: boolean): void {
+    const { memory, parts } = this.machine;
+    if (lock & Bits.PageTag && takes && memory.get(Cell.Refs + frameOf(lock)) === 1)
+      return memory.set(this.unshared + frameOf(lock), 1);
+    if (count === 0) return;
+    const { held } = this;
+    const gates = parts.locks.heldBy(count, held);
+    for (let i = 0; i < held.length; i++) {
+      const outer = held[i];
+      const sameClass = classOf(outer) === classOf(lock);
+      if (outer & Bits.PageTag && (sameClass || memory.get(this.unshared + frameOf(outer))))
+        continue;
+      if (sameClass) this.take(outer, lock, 0, gates & ~parts.locks.classBit(lock));
+      else this.take(outer, lock, WHOLE_CLASS, 0);
+    }
+  }
+
+  released(lock: number): void {
+    if (lock & Bits.PageTag) this.machine.memory.set(this.unshared + frameOf(lock), 0);
+  }
+
+  /** The edges that lie on a cycle, of those that any run of this scenario has taken. */
+  inCycles(): Edge[] {
+    const suspects = this.current.filter((edge) => this.isSuspect(edge));
+    return suspects.filter((edge) => cyclesThrough(edge, suspects).length > 0);
+  }
+
+  private take(outer: number, inner: number, index: number, gates: number): void {
+    const { memory } = this.machine;
+    const edge = this.edge(outer, inner, index, gates);
+    if (this.remembered?.includes(edge) === false || this.isTaken(edge)) return;
+    const cell = this.taken + Math.floor(edge.bit / WIDTH);
+    memory.set(cell, memory.cells[cell] | (1 << (edge.bit % WIDTH)));
+    if (!this.isSuspect(edge)) return;
+    const candidates = this.remembered ?? this.current;
+    // Reading every word makes a search try both orders of two edges, whichever it has seen so far.
+    for (let i = 0; i < WORDS; i++) memory.get(this.taken + i);
+    const taken = candidates.filter((e) => e.scenario === this.scenarios && this.isTaken(e));
+    for (const cycle of cyclesThrough(edge, taken)) {
+      const nestings = cycle.map(({ nesting }) => nesting).sort((a, b) => a.path - b.path);
+      const [first, second = 0] = new Set(nestings.map(({ path }) => path));
+      this.findings.report('lock-order', first, second, { nestings });
+    }
+  }
+
+  private isTaken({ bit }: Edge): boolean {
+    const word = this.machine.memory.get(this.taken + Math.floor(bit / WIDTH));
+    return (word & (1 << (bit % WIDTH))) !== 0;
+  }
+
+  private edge(outer: number, inner: number, index: number, gates: number): Edge {
+    const from = (classOf(outer) << 7) | (index || outer & Bits.PageNumber);
+    const to = (classOf(inner) << 7) | (index || inner & Bits.PageNumber);
+    const path = this.machine.path();
+    let alike = this.edges.get((from << 15) | to);
+    if (!alike) this.edges.set((from << 15) | to, (alike = []));
+    let i = 0;
+    while (i < alike.length && (alike[i].nesting.path !== path || alike[i].gates !== gates)) i++;
+    if (i === alike.length) {
+      const nesting = { outer, inner, path };
+      alike.push({ from, to, gates, nesting, bit: 0, scenario: 0, suspect: false, among: 0 });
+      this.all.push(alike[i]);
+    }
+    const edge = alike[i];
+    if (edge.scenario !== this.scenarios) {
+      if (this.current.length === WORDS * WIDTH)
+        throw new Halt('limit', `locks are nested in more than ${WORDS * WIDTH} ways`);
+      edge.scenario = this.scenarios;
+      edge.bit = this.current.push(edge) - 1;
+    }
+    return edge;
+  }
+
+  /** A quick test that spares nearly every run the search for a cycle. */
+  private isSuspect(edge: Edge): boolean {
+    if (edge.suspect || edge.among === this.all.length) return edge.suspect;
+    edge.among = this.all.length;
+    return (edge.suspect = cyclesThrough(edge, this.all).length > 0);
+  }
+}
+
+/** The shortest cycles through an edge that no outer lock guards. */
+function cyclesThrough(edge: Edge, edges: Edge[]): Edge[][] {
+  const seen = new Set<string>();
+  for (let walks = [{ steps: [edge], end: edge.to, gates: edge.gates }]; walks.length > 0;) {
+    const closed = walks.filter(
+      ({ end, gates, steps }) => end === edge.from && (gates === 0 || steps.length === 1),
+    );
+    if (closed.length > 0) return closed.map(({ steps }) => steps);
+    walks = walks.filter(({ end, gates }) => {
+      const isNew = end !== edge.from && !seen.has(`${end} ${gates}`);
+      seen.add(`${end} ${gates}`);
+      return isNew;
+    });
+    walks = walks.flatMap(({ steps, end, gates }) =>
+      edges
+        .filter(({ from }) => from === end)
+        // The order in which edges were first seen must not decide which cycle is named.
+        .sort((a, b) => a.to - b.to || a.nesting.path - b.nesting.path || a.gates - b.gates)
+        .map((next) => ({ steps: [...steps, next], end: next.to, gates: gates & next.gates })),
+    );
+  }
+  return [];
+}

@@ -1,0 +1,155 @@
+import { changesEntry, Op } from '../../lang/instructions';
+import { listingOf } from '../../lang/known';
+import { lineOf } from '../../lang/source';
+import { Bits, FAULT, frameOf } from '../../lang/values';
+import { lowestBit } from '../../machine/memory';
+import type { Finding } from '../../oracles/finding';
+import type { Counterexample } from '../fuzzer';
+import { imbalances } from '../references';
+import type { Runner } from '../runner';
+import { trace } from '../trace';
+import { blameSite, History, maps, sameCall, takesLock, type Blame } from './history';
+import { blameMirror } from './mirrors';
+import { blameOrder, blameStall, LOOP_STEPS } from './stalls';
+import { blameStale, blameWindow } from './windows';
+
+/** Where to look first for the fault behind a finding. */
+export interface Cause {
+  path: string;
+  file: string;
+  line: number;
+}
+
+/** How far a run is followed past its finding, to see who would have told the TLBs. */
+const AFTERMATH = 600;
+
+/** Works out from a counterexample's run where its fault lies. It never looks at how the model was written. */
+export function causeOf(
+  runner: Runner,
+  { finding, scenario, schedule }: Counterexample,
+): { cause: Cause; links: string[] } {
+  const { program } = runner;
+  runner.load(scenario);
+  runner.follow(schedule);
+  if (!schedule.loop) runner.complete();
+  const moves = runner.taken().slice(0, schedule.moves.length + AFTERMATH);
+  const run = trace(runner, scenario, schedule.loop ? schedule : { moves }, LOOP_STEPS);
+  const history = new History(program, scenario, run);
+
+  // What goes wrong first explains what follows. A known race explains nothing but itself.
+  const isListed = ({ signature }: Finding): boolean =>
+    listingOf(program.known, signature) !== undefined;
+  const subject = run.findings.find(({ id }) => id === finding.id)!;
+  const first = isListed(subject) ? subject : run.findings.find((found) => !isListed(found))!;
+  const index = run.steps.findIndex((step) => step.findings.includes(first));
+  const site = (run.steps[index] ?? run.steps.at(-1))?.site ?? run.pending.find(Boolean)!.site;
+  const { routine, at, links } = blameFinding(history, first, index) ?? blameSite(site);
+  return { cause: { path: routine, file: at.source.name, line: lineOf(at) }, links };
+}
+
+function blameFinding(
+  history: History,
+  { kind, evidence }: Finding,
+  end: number,
+): Blame | undefined {
+  const { steps } = history;
+  const { addr = -1, page = 0, untold } = evidence;
+  switch (kind) {
+    case 'deadlock':
+    case 'no-progress':
+      return blameStall(history, kind === 'no-progress');
+    case 'lock-order':
+      return blameOrder(history, end, evidence.nestings!);
+    case 'rule-a':
+    case 'rule-b': {
+      const change = history.last(end + 1, (_, i) => history.takes(i, addr, page));
+      return (
+        (kind === 'rule-a' ? blameCount(history, page) : undefined) ??
+        (untold ? blameStale(history, end, addr, page, lowestBit(untold)) : undefined) ??
+        (change < 0 ? undefined : blameWindow(history, change, addr))
+      );
+    }
+    case 'use-after-free':
+      return (
+        blameCount(history, page) ??
+        (addr < 0 ? blameTouch(history, end, page) : blameAccess(history, end))
+      );
+    case 'stale-read':
+    case 'revoked-access':
+      return blameAccess(history, end);
+    case 'lost-write': {
+      if (evidence.page !== undefined) return blameAccess(history, end);
+      const write = history.last(
+        end,
+        ({ op, args, value }) =>
+          op === Op.TlbWrite && value !== FAULT && args[1] === evidence.wanted,
+      );
+      return write >= 0 && steps[write].stale ? blameAccess(history, write) : undefined;
+    }
+    case 'forbidden-outcome': {
+      const stale = steps.findLastIndex(
+        (step) => (step.op === Op.TlbRead || step.op === Op.TlbWrite) && step.stale !== 0,
+      );
+      return stale < 0 ? undefined : blameAccess(history, stale);
+    }
+    case 'lock-misuse':
+    case 'unbalanced-range':
+      return evidence.lock === undefined && addr < 0
+        ? blameLeftOpen(history, end, kind === 'lock-misuse')
+        : undefined;
+    default:
+      return undefined;
+  }
+}
+
+/** An operation that gave back a reference that it never had. */
+function blameCount({ trace: run }: History, page: number): Blame | undefined {
+  const extra = imbalances(run, frameOf(page)).find(
+    ({ net, op }) => net < 0 && (op === Op.PutPage || changesEntry(op)),
+  );
+  return extra && blameSite(extra.site);
+}
+
+function blameAccess(history: History, end: number): Blame | undefined {
+  const { stale, args, thread, after } = history.steps[end];
+  const [addr] = args;
+  const device = history.deviceOf(thread);
+  if (history.program.devices[device]?.mirror)
+    return blameMirror(history, end, stale & Bits.Page, device, addr);
+  if (stale) return blameStale(history, end, addr, stale & Bits.Page, device);
+  const mapped = history.last(
+    end,
+    (step, i) =>
+      maps(step.after.ptes[addr], after.ptes[addr]) &&
+      history.before(i).ptes[addr] !== step.after.ptes[addr] &&
+      changesEntry(step.op),
+  );
+  return mapped < 0 ? undefined : blameSite(history.steps[mapped].site);
+}
+
+/** Kernel code has used a free page. */
+function blameTouch(history: History, end: number, page: number): Blame | undefined {
+  const step = history.steps[end];
+  const device =
+    history.callbackOf(step) >= 0 ? history.callbackOf(step) : history.deviceOf(step.thread);
+  return history.program.devices[device]?.mirror
+    ? blameMirror(history, end, page, device)
+    : undefined;
+}
+
+/** An operation has returned with a lock held, or a range open. */
+function blameLeftOpen(history: History, end: number, isLock: boolean): Blame | undefined {
+  const { steps } = history;
+  if (steps[end].next) return undefined;
+  const { thread, after } = steps[end];
+  const isHeld = (reference: number): boolean =>
+    after.locks!.some(
+      ({ lock, holders }) => holders & (1 << thread) && (lock ^ reference) << 4 === 0,
+    );
+  const index = history.last(end + 1, (step) =>
+    isLock
+      ? step.thread === thread && takesLock(step) && isHeld(step.args[0])
+      : sameCall(step, steps[end]) && step.op === Op.RangeStart,
+  );
+  return index < 0 ? undefined : blameSite(steps[index].site);
+}

@@ -1,0 +1,94 @@
+import type { Site } from '../../lang/emit';
+import { changesEntry, Op } from '../../lang/instructions';
+import type { Program } from '../../lang/program';
+import type { Scenario } from '../../lang/scenario';
+import type { Position } from '../../lang/source';
+import { Bits, frameOf } from '../../lang/values';
+import type { Snapshot, Trace, TraceStep } from '../trace';
+
+/** Where to look first. Findings that share a link have one cause. */
+export interface Blame {
+  routine: string;
+  at: Position;
+  links: string[];
+}
+
+export const blameSite = ({ routine, at }: Site, ...links: string[]): Blame => ({
+  routine,
+  at,
+  links: [routine, ...links],
+});
+
+export const sameCall = (a: TraceStep, b: TraceStep): boolean =>
+  a.thread === b.thread && a.call === b.call;
+
+export const takesLock = ({ op }: Pick<TraceStep, 'op'>): boolean =>
+  [
+    Op.SpinLock,
+    Op.SpinTrylock,
+    Op.MutexLock,
+    Op.MutexTrylock,
+    Op.DownRead,
+    Op.DownReadTrylock,
+    Op.DownWrite,
+  ].includes(op);
+
+/** Whether a step's first two operands are a range that has an address in it. */
+export const covers = ({ args: [start, end] }: TraceStep, addr: number): boolean =>
+  start <= addr && addr < end;
+
+export const maps = (pte: number, page: number): boolean =>
+  (pte & Bits.Present) !== 0 && frameOf(pte) === frameOf(page);
+
+/** A run that has gone on past its finding, and questions about it. Steps are named by their index. */
+export class History {
+  readonly steps: TraceStep[];
+
+  constructor(
+    readonly program: Program,
+    readonly scenario: Scenario,
+    readonly trace: Trace,
+  ) {
+    this.steps = trace.steps;
+  }
+
+  before(index: number): Snapshot {
+    return this.steps[index - 1]?.after ?? this.trace.start;
+  }
+
+  /** The last step before `end` that fits, or -1. */
+  last(end: number, fits: (step: TraceStep, index: number) => boolean): number {
+    return this.steps.findLastIndex((step, i) => i < end && fits(step, i));
+  }
+
+  /** The device that a thread belongs to, or -1. */
+  deviceOf(thread: number): number {
+    const { device } = this.scenario.threads[thread];
+    return this.program.devices.findIndex(({ name }) => name === device);
+  }
+
+  /** The mirror in whose callback a step is, or -1. */
+  callbackOf({ site }: TraceStep): number {
+    for (let outer: Site | undefined = site; outer; outer = outer.from) {
+      const { routine } = outer;
+      if (this.program.callbacks.some(({ key }) => key === routine))
+        return this.program.devices.findIndex(({ name }) => routine.startsWith(`${name}.`));
+    }
+    return -1;
+  }
+
+  /** Whether a step took a page, or the right to write it, from an address. */
+  takes(index: number, addr: number, page: number): boolean {
+    const [from, to] = [this.before(index).ptes[addr], this.steps[index].after.ptes[addr]];
+    return (
+      changesEntry(this.steps[index].op) &&
+      maps(from, page) &&
+      (!maps(to, page) || (from & ~to & (Bits.Write | Bits.Dirty)) !== 0)
+    );
+  }
+
+  /** Whether the operation of step `index` had returned before step `end`. */
+  returnedBy(index: number, end: number): boolean {
+    return this.last(end, (step) => sameCall(step, this.steps[index]) && !step.next) >= 0;
+  }
+}

@@ -1,0 +1,86 @@
+import type { Site } from '../../lang/emit';
+import { Op } from '../../lang/instructions';
+import { frameOf } from '../../lang/values';
+import { holderBit, stalePath } from '../../machine/tlbs';
+import type { TraceStep } from '../trace';
+import { blameSite, covers, sameCall, type Blame, type History } from './history';
+
+const chainOf = (site: Site): Site[] => [...(site.from ? chainOf(site.from) : []), site];
+
+const tells = (step: TraceStep, device: number, addr: number): boolean =>
+  covers(step, addr) &&
+  (device < 0 ? step.op === Op.FlushCpus : step.op === Op.FlushDevice && step.args[2] === device);
+
+/**
+ * A change of entry opens a window, which lasts until its operation has told every TLB. The blame goes
+ * to the innermost path that spans all of it, at the line that makes the change.
+ */
+export function blameWindow({ steps, program }: History, change: number, addr: number): Blame {
+  const chain = chainOf(steps[change].site);
+  const later = steps.filter((step, i) => i > change && sameCall(step, steps[change]));
+  let depth = chain.length - 1;
+  for (let device = -1; device < program.devices.length; device++) {
+    const end = later.find((step) => tells(step, device, addr));
+    if (!end || program.devices[device]?.mirror) continue;
+    const other = chainOf(end.site);
+    const parted = chain.findIndex(({ at }, i) => at !== other[i]?.at);
+    if (parted >= 0) depth = Math.min(depth, parted);
+  }
+  return blameSite(chain[depth], steps[change].site.routine);
+}
+
+/** Blames the use, at step `end`, of a page that a TLB should have lost. `device` is -1 for the CPUs. */
+export function blameStale(
+  history: History,
+  end: number,
+  addr: number,
+  page: number,
+  device: number,
+): Blame | undefined {
+  const { steps } = history;
+  const told = history.last(end, (step) => tells(step, device, addr));
+  const changes = steps.flatMap((_, i) =>
+    i > told && i < end && history.takes(i, addr, page) ? i : [],
+  );
+  if (changes.length === 0) return undefined;
+  const left = history
+    .before(end)
+    .stale[addr].filter((entry) => entry & holderBit(device) && frameOf(entry) === frameOf(page))
+    .map(stalePath);
+  // An operation that is still at work may yet tell the TLB. Then the last to rely on that is at fault.
+  const change =
+    changes.find((i) => history.returnedBy(i, end) && left.includes(steps[i].site.path)) ??
+    changes.at(-1)!;
+  return blameDeafness(history, change, end, addr, device) ?? blameWindow(history, change, addr);
+}
+
+/** If the devices were notified in time, and this one kept its entry, its callback is at fault. */
+function blameDeafness(
+  history: History,
+  change: number,
+  end: number,
+  addr: number,
+  device: number,
+): Blame | undefined {
+  const { steps, program } = history;
+  if (device < 0) return undefined;
+  const heard = history.last(end, (step, i) => {
+    const other = step.args[2];
+    return i > change && tells(step, other, addr) && other >= 0 && !program.devices[other].mirror;
+  });
+  const { name } = program.devices[device];
+  // Callbacks run one after another, so this device's may just not have had its turn.
+  const late = steps.some(
+    (step, i) =>
+      i >= end && heard >= 0 && tells(step, device, addr) && step.site.at === steps[heard].site.at,
+  );
+  if (heard < 0 || late) return undefined;
+  const called = steps[heard].site.helpers.findLast((key) => key.includes('.'))?.split('.')[1];
+  const callbacks = program.callbacks.filter(({ key }) => key.startsWith(`${name}.`));
+  const callback = callbacks.find(({ key }) => key === `${name}.${called}`) ?? callbacks[0];
+  return {
+    routine: callback?.key ?? name,
+    at: callback?.at ?? program.devices[device].at,
+    links: [`${name} is not told`],
+  };
+}

@@ -1,0 +1,125 @@
+import { isRule } from '../lang/kinds';
+import { listingOf, type Listing } from '../lang/known';
+import type { Program } from '../lang/program';
+import type { Scenario } from '../lang/scenario';
+import { stockModels } from '../lang/stock';
+import { findOperation } from '../lang/vocabulary';
+import type { Finding, Identity } from '../oracles/finding';
+import type { Family } from '../oracles/oracles';
+import { explore } from './exhaustive/explore';
+import { Runner } from './runner';
+import { Sampler } from './sampler';
+import { standIn } from './stand-in';
+
+/** Whether a finding is known. It is `unsure` if the stock model's search was cut short. */
+export type Standing = 'new' | 'known' | 'unsure';
+
+const SAMPLES = 256;
+const MOST_STATES = 2_000_000;
+const REMEMBERED = 10_000;
+
+const ALL = new WeakMap<Program, KnownRaces>();
+
+export function knownRaces(program: Program): KnownRaces {
+  if (!ALL.has(program)) ALL.set(program, new KnownRaces(program));
+  return ALL.get(program)!;
+}
+
+const once = <T>(make: () => T): (() => T) => {
+  let made: [T] | undefined;
+  return () => (made ??= [make()])[0];
+};
+
+/** A stock model, with a sampler for each family that has been asked for. */
+type Stock = { program: Program; samplers: Map<Family, Sampler> };
+
+/**
+ * Decides what a model's `known` lines excuse. A user's own line goes by the signature. A built-in one
+ * describes the stock model, so it holds only where that model, unedited, has the same finding for the
+ * same sort of thread in the same scenario. Otherwise it would hide a user's new bug in the same path.
+ */
+class KnownRaces {
+  private readonly answers = new Map<string, Standing>();
+  private readonly sampler = once(() => new Sampler(new Runner(this.program, 'harms')));
+  /** Without a stock driver, and with one. */
+  private readonly stocks = [false, true].map((withDriver) =>
+    once(() =>
+      stockModels(this.program.text, withDriver).map((make) =>
+        once((): Stock | undefined => {
+          const program = make();
+          return program && { program, samplers: new Map() };
+        }),
+      ),
+    ),
+  );
+
+  constructor(private readonly program: Program) {}
+
+  /** Whether the answer for a signature can differ from one scenario to another. */
+  dependsOnScenario(signature: string): boolean {
+    return !this.program.isStock && listingOf(this.program.known, signature)?.own === false;
+  }
+
+  standing(finding: Identity, scenario: Scenario): Standing {
+    if (!this.dependsOnScenario(finding.signature))
+      return listingOf(this.program.known, finding.signature) ? 'known' : 'new';
+    const key = JSON.stringify([finding.id, scenario.ptl, scenario.pages, scenario.threads]);
+    if (this.answers.size === REMEMBERED) this.answers.clear();
+    if (!this.answers.has(key)) this.answers.set(key, this.ask(finding, scenario));
+    return this.answers.get(key)!;
+  }
+
+  /** The lines that hold in a scenario, for a checker that can go only by signatures. */
+  listingsFor(scenario: Scenario): Listing[] {
+    const { known, isStock, instructions, paths } = this.program;
+    if (isStock) return known;
+    const sites = new Set<string>();
+    for (const { device, calls } of scenario.threads) {
+      for (const { entry, end } of calls.map(({ op }) => findOperation(this.program, device, op)!))
+        for (let i = entry; i < end; i++) sites.add(paths[instructions[i].site.path]);
+    }
+    const own = known.filter((listing) => listing.own);
+    if (!known.some(({ pattern, own }) => !own && sites.has(pattern.split(/ at |, /)[1])))
+      return own;
+    const found = [...this.standIns(scenario, 'all')].flatMap(
+      ([{ runner }, reduced]) => explore(runner, reduced, { maxStates: MOST_STATES }).found,
+    );
+    const shared = [...new Set(found.map(({ finding }) => finding.signature))].flatMap(
+      (pattern) => {
+        const listing = listingOf(known, pattern);
+        return listing ? { ...listing, pattern } : [];
+      },
+    );
+    return [...own, ...shared];
+  }
+
+  private ask({ kind, id }: Identity, scenario: Scenario): Standing {
+    const until = (finding: Finding): boolean => finding.id === id;
+    let standing: Standing = 'new';
+    for (const [sampler, reduced] of this.standIns(scenario, isRule(kind) ? 'rules' : 'harms')) {
+      let seen = false;
+      sampler.sample(reduced, 0, SAMPLES, () => (seen = sampler.runner.findings.some(until)));
+      if (seen) return 'known';
+      const { found, cut } = explore(sampler.runner, reduced, { until, maxStates: MOST_STATES });
+      if (found.some(({ finding }) => until(finding))) return 'known';
+      if (cut) standing = 'unsure';
+    }
+    return standing;
+  }
+
+  private *standIns(scenario: Scenario, family: Family): Generator<[Sampler, Scenario]> {
+    const { devices, own } = this.program;
+    const needsDriver = devices.some(
+      ({ name, mirror }) =>
+        mirror && own.devices.includes(name) && scenario.threads.some((t) => t.device === name),
+    );
+    for (const make of this.stocks[Number(needsDriver)]()) {
+      const stock = make();
+      const reduced = stock && standIn(this.sampler(), scenario, stock.program);
+      if (!reduced || reduced.threads.length === 0) continue;
+      if (!stock.samplers.has(family))
+        stock.samplers.set(family, new Sampler(new Runner(stock.program, family)));
+      yield [stock.samplers.get(family)!, reduced];
+    }
+  }
+}

@@ -1,0 +1,58 @@
+import type { Site } from '../lang/emit';
+import { Limit } from '../lang/limits';
+import { Bits, frameOf, isPage } from '../lang/values';
+import type { Machine } from '../machine/machine';
+import { Cell, lowestBit } from '../machine/memory';
+import { firstSlot } from '../machine/tlbs';
+import type { Trace } from './trace';
+
+/**
+ * For each frame, its references less the entries and shared variables that name it. Between
+ * operations, a reference that nothing names can never be given back.
+ */
+export function surpluses(machine: Machine, into = new Int32Array(Limit.Frames)): Int32Array {
+  const { cells } = machine.memory;
+  const { variables, tlbs } = machine.parts;
+  const count = (word: number): void => {
+    if (isPage(word)) into[frameOf(word)]--;
+  };
+  for (let frame = 0; frame < Limit.Frames; frame++) into[frame] = cells[Cell.Refs + frame];
+  for (let rest = machine.addresses; rest !== 0; rest &= rest - 1) {
+    const addr = lowestBit(rest);
+    const pte = cells[Cell.Pte + addr];
+    if (!(pte & Bits.Huge && addr & 1)) count(pte);
+    for (let slot = Cell.Stale + firstSlot(addr), i = 0; i < Limit.StaleEntries; i++) {
+      if (cells[slot + i] === 0) break;
+      if (tlbs.isInTable(cells[slot + i], tlbs.mirrors)) count(cells[slot + i]);
+    }
+  }
+  variables.eachShared(count);
+  into[0] = 0;
+  return into;
+}
+
+/** An operation that took more references to a frame than it gave back or stored, or fewer. */
+export interface Imbalance {
+  /** Above 0 for a leak. */
+  net: number;
+  /** The last step that nothing made up for. */
+  site: Site;
+  op: number;
+}
+
+export function imbalances({ start, steps }: Trace, frame: number): Imbalance[] {
+  const calls = new Map<string, Imbalance[]>();
+  const finished: Imbalance[][] = [];
+  steps.forEach(({ thread, call, site, op, next, after }, i) => {
+    const change = after.surplus![frame] - (steps[i - 1]?.after ?? start).surplus![frame];
+    const open = calls.get(`${thread} ${call}`) ?? [];
+    calls.set(`${thread} ${call}`, open);
+    for (let n = Math.abs(change); n > 0; n--) {
+      const net = Math.sign(change);
+      if (open.at(-1)?.net === -net) open.pop();
+      else open.push({ net, site, op });
+    }
+    if (!next) finished.push(open);
+  });
+  return finished.flatMap((open) => open.slice(-1));
+}
