@@ -113,10 +113,12 @@ export function compile(
       fail(routine.at, 'a state takes (addr) or (addr, value)');
     }
     if (!wanted(routine)) continue;
+    const entry = append(program, linked, key, routine, context);
     program.states.set(key, {
       hasValue: routine.params.length === 2,
       huge: routine.huge ?? false,
-      entry: append(program, linked, key, routine, context),
+      inspects: program.instructions.slice(entry).some(({ op }) => op === Op.PageLoad),
+      entry,
     });
   }
   program.code = encode(program.instructions);

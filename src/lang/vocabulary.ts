@@ -26,6 +26,8 @@ export interface StartState {
   hasValue: boolean;
   /** Both pages of an aligned pair must start in it. */
   huge: boolean;
+  /** It looks at what other pages hold. */
+  inspects: boolean;
   entry: number;
 }
 

@@ -10,6 +10,7 @@ import {
   type Thread,
 } from '../lang/scenario';
 import { findOperation, operationsOf, type Operation } from '../lang/vocabulary';
+import { equalities, interestOf } from './contents';
 import { mixedDevices, selected, type Selection } from './selection';
 
 /** How large a combination may be. Each also has one device thread, of up to `calls` operations. */
@@ -29,28 +30,26 @@ export function* lists<T>(items: T[], length: number, sorted = false, from = 0):
   }
 }
 
-/**
- * Every call of some operations on some pages, in the first child. A huge page is named by its first
- * half, and a range may end in either. `assemble` fills in the values.
- */
+/** The values that the fuzzer gives an operation. */
+export const MOST_VALUE = 5;
+/** Stands for a value that `assemble` is to choose. */
+const ANY = 0;
+
+/** Every call of some operations on some pages. */
 export function callsOf(program: Program, ops: Operation[], pages: Page[]): Call[] {
-  const addresses = upTo(pages.length).filter(
-    (addr) => addr % 2 === 0 || !program.states.get(pages[addr].state)!.huge,
-  );
-  return ops.flatMap(({ name, types }) => {
+  const from1 = (last: number): number[] => upTo(last).map((n) => n + 1);
+  return ops.flatMap((operation) => {
     let partial: number[][] = [[]];
-    for (const type of types) {
-      partial = partial.flatMap((args) => {
-        const values =
-          type === 'addr'
-            ? addresses
-            : type === 'count'
-              ? upTo(pages.length - args.at(-1)!).map((n) => n + 1)
-              : [1];
-        return values.map((value) => [...args, value]);
-      });
-    }
-    return partial.map((args) => ({ op: name, args }));
+    operation.types.forEach((type, i) => {
+      const choices = (args: number[]): number[] => {
+        if (type === 'addr') return upTo(pages.length);
+        if (type === 'count') return from1(pages.length - args.at(-1)!);
+        if (type === 'child') return from1(Limit.Mms - 1);
+        return interestOf(program, operation).examines[i] ? from1(MOST_VALUE) : [ANY];
+      };
+      partial = partial.flatMap((args) => choices(args).map((value) => [...args, value]));
+    });
+    return partial.map((args) => ({ op: operation.name, args }));
   });
 }
 
@@ -77,36 +76,67 @@ export function layouts(program: Program, states: string[], count: number): Page
     .filter((pages) => pages.length <= Limit.Pages && unpairedPage(program, pages) < 0);
 }
 
-/** A scenario in which every write has a value of its own, so that none can pass for another. */
+/**
+ * A scenario in which every write and every page has a value of its own, so that none can pass for
+ * another, nor for a page of zeros.
+ */
 export function assemble(program: Program, pages: Page[], threads: Thread[]): Scenario {
-  let value = 0;
+  const isValue = (device: string | undefined, { op }: Call, i: number): boolean =>
+    findOperation(program, device, op)!.types[i] === 'value';
+  const given = threads.flatMap(({ device, calls }) =>
+    calls.flatMap((call) => call.args.filter((_, i) => isValue(device, call, i))),
+  );
+  let value = Math.max(0, ...given);
   const numbered = threads.map((thread) => ({
     ...thread,
-    calls: thread.calls.map(({ op, args }) => {
-      const { types } = findOperation(program, thread.device, op)!;
-      return { op, args: args.map((arg, i) => (types[i] === 'value' ? ++value : arg)) };
-    }),
+    calls: thread.calls.map((call) => ({
+      op: call.op,
+      args: call.args.map((arg, i) => (isValue(thread.device, call, i) && arg === ANY ? ++value : arg)),
+    })),
   }));
-  return { name: 'combination', ptl: 'split', pages, threads: numbered, forbid: [] };
+  const filled = pages.map((page) => ({
+    ...page,
+    value: program.states.get(page.state)!.hasValue ? ++value : 0,
+  }));
+  return { name: 'combination', ptl: 'split', pages: filled, threads: numbered, forbid: [] };
 }
 
-/**
- * Every combination of operations and starting states within the bounds, smaller ones first. CPU
- * threads are interchangeable, so each set of them comes once. A shared ptl only removes schedules.
- */
+/** A scenario, and if it can act on what pages hold, the same with pages that are equal or hold 0. */
+export function withContents(program: Program, scenario: Scenario): Scenario[] {
+  const { pages, threads } = scenario;
+  const valued = pages.filter(({ value }) => value !== 0);
+  const inspects = threads.some(({ device, calls }) =>
+    calls.some(({ op }) => interestOf(program, findOperation(program, device, op)!).inspects),
+  );
+  if (valued.length === 0 || !(inspects || valued.some(({ state }) => program.states.get(state)!.inspects)))
+    return [scenario];
+  return [...equalities(valued.length, valued[0].value)].map((values) => ({
+    ...scenario,
+    pages: pages.map((page) => ({ ...page, value: values[valued.indexOf(page)] ?? 0 })),
+  }));
+}
+
+/** Every set of `count` CPU threads and one device thread. CPU threads are interchangeable. */
+function* casts(program: Program, ops: Operation[], pages: Page[], count: number, calls: number): Generator<Thread[]> {
+  const cpus = [...lists(callsOf(program, ops, pages), calls)].map((list) => ({ calls: list }));
+  const devices = deviceThreads(program, pages, calls).map((thread) => [thread]);
+  for (const chosen of lists(cpus, count, true))
+    for (const device of devices.length > 0 ? devices : [[]]) yield [...chosen, ...device];
+}
+
+/** Every combination of operations and starting states within the bounds, smaller ones first. */
 export function* combinations(program: Program, bounds: Bounds): Generator<Scenario> {
   const { ops, states } = selected(program, bounds);
   for (const count of upTo(bounds.pages)) {
     for (const calls of upTo(bounds.calls)) {
       for (const threads of upTo(bounds.threads)) {
         for (const pages of layouts(program, states, count + 1)) {
-          const cpus = [...lists(callsOf(program, ops, pages), calls + 1)].map((list): Thread => ({
-            calls: list,
-          }));
-          const devices = deviceThreads(program, pages, calls + 1).map((thread) => [thread]);
-          for (const chosen of lists(cpus, threads + 1, true)) {
-            for (const device of devices.length > 0 ? devices : [[]])
-              yield assemble(program, pages, [...chosen, ...device]);
+          for (const cast of casts(program, ops, pages, threads + 1, calls + 1)) {
+            for (const scenario of withContents(program, assemble(program, pages, cast))) {
+              yield scenario;
+              // A path that takes two ptls, or compares them, runs otherwise when they are one.
+              if (pages.length > 1) yield { ...scenario, ptl: 'shared' };
+            }
           }
         }
       }
