@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import stringWidth from 'string-width';
-import { BIN, mmufuzz, scratch } from '../testing/cli';
+import { BIN, ENV, mmufuzz, scratch } from '../testing/cli';
 import { BARE } from '../testing/model';
 
 const folder = scratch();
@@ -100,7 +100,7 @@ describe('fuzz', () => {
   test('SIGINT keeps what was found', async () => {
     write('sleeps.mmu', SLEEPS);
     const args = 'fuzz sleeps.mmu --seed 1 --time 120 --corpus interrupted --json'.split(' ');
-    const child = spawn(process.execPath, [BIN, ...args], { cwd: folder });
+    const child = spawn(process.execPath, [BIN, ...args], { cwd: folder, env: ENV });
     const closed = once(child, 'close');
     let stdout = '';
     child.stdout.setEncoding('utf8').on('data', (text) => (stdout += text));

@@ -48,7 +48,7 @@ export async function replayEach(
         for (const result of outcome.results)
           output.result(result.file === file ? { ...result, file: undefined } : result);
       }
-      output.say(`${file}: ${outcome.message}`);
+      output.say(`${file}: ${outcome.message}`, '', [file]);
     } catch (error) {
       const message = complaint(file, error);
       output.error(message);

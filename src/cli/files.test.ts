@@ -1,8 +1,7 @@
-import { spawnSync } from 'node:child_process';
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import stringWidth from 'string-width';
-import { BIN, mmufuzz, ROOT, scratch } from '../testing/cli';
+import { mmufuzz, ROOT, scratch, shell } from '../testing/cli';
 
 const folder = scratch();
 const run = (line) => mmufuzz(folder, ...line.split(' '));
@@ -86,16 +85,10 @@ test('every command has an example in its help, and a typo gets the nearest name
 });
 
 test('NO_COLOR wins over FORCE_COLOR, and a closed pipe keeps the exit code', () => {
-  const shell = (line, env) =>
-    spawnSync('bash', ['-c', line, process.execPath, BIN], {
-      cwd: folder,
-      env: { ...process.env, ...env },
-      encoding: 'utf8',
-    });
-  const replay = '"$0" "$1" replay every-feature.json';
-  expect(shell(replay, { FORCE_COLOR: '1', NO_COLOR: '' }).stdout).toContain('\x1b[');
-  expect(shell(replay, { FORCE_COLOR: '1', NO_COLOR: '1' }).stdout).not.toContain('\x1b[');
-  expect(shell('set -o pipefail; "$0" "$1" check every-feature.mmu | true')).toMatchObject({
+  const replay = 'mmufuzz replay every-feature.json';
+  expect(shell(folder, replay, { FORCE_COLOR: '1', NO_COLOR: '' }).stdout).toContain('\x1b[');
+  expect(shell(folder, replay, { FORCE_COLOR: '1', NO_COLOR: '1' }).stdout).not.toContain('\x1b[');
+  expect(shell(folder, 'set -o pipefail; mmufuzz check every-feature.mmu | true')).toMatchObject({
     status: 1,
     stderr: '',
   });
@@ -110,4 +103,16 @@ test.each([
   const before = [read('every-feature.mmu'), read('every-feature.json')];
   expect(run(line)).toMatchObject({ status: 2, stderr: expect.stringContaining('another file') });
   expect([read('every-feature.mmu'), read('every-feature.json')]).toEqual(before);
+});
+
+test('a narrow screen breaks no path', () => {
+  const deep = 'a folder with a name that is longer than the screen is wide';
+  const [entry, model] = [join(deep, 'an entry of mine.json'), join(deep, 'my model.mmu')];
+  mkdirSync(join(folder, deep));
+  cpSync(join(folder, 'every-feature.json'), join(folder, entry));
+  cpSync(join(folder, 'every-feature.mmu'), join(folder, model));
+  const printed = (line) => shell(folder, `mmufuzz ${line}`, { COLUMNS: '40' }).stdout;
+  expect(printed(`replay '${deep}'`)).toContain(entry);
+  expect(printed(`replay '${deep}' --against '${model}'`).split('FAIL')[1]).toContain(model);
+  expect(printed(`report '${deep}' --output='${deep}/a page'`)).toContain(`${deep}/a page`);
 });

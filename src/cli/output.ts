@@ -20,6 +20,7 @@ export interface OutputFlags {
 
 const { stdout, stderr, env } = process;
 const PROGRESS_MS = 100;
+const GIVEN = process.argv.slice(2).map((word) => word.replace(/^--[\w-]+=|^-o/, ''));
 
 /** Where a command's words go. With `--json`, only the final object reaches standard output. */
 export class Output {
@@ -43,9 +44,9 @@ export class Output {
     if (!this.flags.json) stdout.write(lines.map((line) => `${line}\n`).join(''));
   }
 
-  /** A paragraph, wrapped to the screen. */
-  say(text: string, indent = ''): void {
-    this.lines(wrap(text, this.screen.width, indent));
+  /** A paragraph, wrapped to the screen. Paths stay whole: those of the command line, and `paths`. */
+  say(text: string, indent = '', paths: string[] = []): void {
+    this.lines(wrap(text, this.screen.width, indent, [...GIVEN, ...paths]));
   }
 
   /** Text whose lines must stay as they are. */
@@ -109,7 +110,7 @@ export class Output {
     const { colors, width } = this.screen;
     const paint = { pass: colors.green, fail: colors.red, inconclusive: colors.yellow }[verdict];
     const word = verdict.toUpperCase();
-    const [first, ...rest] = wrap(`${word}: ${sentence}`, width);
+    const [first, ...rest] = wrap(`${word}: ${sentence}`, width, '', GIVEN);
     this.lines([paint(colors.bold(word)) + first.slice(word.length), ...rest]);
     this.object({ verdict, seed: null, findings: results.map(resultJson), ...fields });
     const unsaved = new Set(results.flatMap((result) => result.unsaved ?? []));

@@ -1,4 +1,4 @@
-import { printable } from './terminal';
+import { printable } from './printable';
 
 /** HTML or XML that is safe as it stands. Only `markup` makes it from text. */
 export class Markup {

@@ -50,8 +50,9 @@ export function formatResult(result: Result, screen: Screen, brief = false): str
   const { known, lookalike, cause, timeline, file } = result;
   const { colors, width } = screen;
   const paint = known === undefined ? colors.red : colors.yellow;
+  const whole = [result.model, ...(result.signature.length < width ? [result.signature] : [])];
   return [
-    ...wrap(titleOf(result), width).map((line) => paint(colors.bold(line))),
+    ...wrap(titleOf(result), width, '', whole).map((line) => paint(colors.bold(line))),
     '',
     ...scenarioLines(result).flatMap((line) => wrap(line, width, '  ')),
     ...(brief || timeline.rows.length === 0 ? [] : ['', ...drawTimeline(timeline, screen)]),

@@ -1,7 +1,10 @@
 import type { Colors } from 'picocolors/types';
 import stringWidth from 'string-width';
-import wrapAnsi from 'wrap-ansi';
+import { printable } from './printable';
 import type { Row, Timeline } from './timeline';
+import { wrap } from './wrap';
+
+export { printable, wrap };
 
 /** What the output can show. */
 export interface Screen {
@@ -15,18 +18,6 @@ export interface Screen {
 const TEXT_WIDTH = 46;
 const WIDEST_LANE = 16;
 const WIDEST_PLACE = 24;
-
-/** Makes text from a model or an entry safe to print: no control characters but line breaks. */
-export const printable = (text: string): string =>
-  text
-    .replaceAll('\t', ' ')
-    .replace(/[^\P{Cc}\n]|\p{Cs}|[\ufffe\uffff]|[\u202a-\u202e\u2066-\u2069]/gu, '\uFFFD');
-
-export function wrap(text: string, width: number, indent = ''): string[] {
-  return wrapAnsi(printable(text), Math.max(12, width - indent.length), { hard: true })
-    .split('\n')
-    .map((line) => indent + line);
-}
 
 /** As much of the end of a text as fits. */
 function lastColumns(text: string, width: number): string {

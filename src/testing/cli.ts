@@ -1,25 +1,49 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
 export const ROOT = join(__dirname, '..', '..');
 export const BIN = join(ROOT, 'dist', 'cli', 'main.js');
 
+/** TMPDIR may be relative, or lead through a link, and commands run in other folders. */
+const TMPDIR = realpathSync(tmpdir());
+
+/** For every command that a test starts: 80 columns and no colour, whatever the terminal has. */
+export const ENV = {
+  ...process.env,
+  TMPDIR,
+  COLUMNS: undefined,
+  FORCE_COLOR: undefined,
+  NO_COLOR: undefined,
+};
+
 /** A folder that is removed after the test file. Call it outside any test. */
 export function scratch() {
-  const folder = mkdtempSync(join(tmpdir(), 'mmufuzz-'));
+  const folder = mkdtempSync(join(TMPDIR, 'mmufuzz-'));
   afterAll(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
 }
 
-/** Runs the built command in a folder. `json` parses its standard output. */
-export function mmufuzz(cwd: string, ...args: string[]) {
-  const env = { ...process.env, FORCE_COLOR: undefined, COLUMNS: undefined };
-  const { status, stdout, stderr } = spawnSync(process.execPath, [BIN, ...args], {
+function run(cwd: string, command: string, args: string[], env = {}) {
+  const { status, signal, stdout, stderr } = spawnSync(command, args, {
     cwd,
-    env,
+    env: { ...ENV, ...env },
     encoding: 'utf8',
   });
-  return { status, stdout, stderr, json: () => JSON.parse(stdout) };
+  return { status, signal, stdout, stderr, json: () => JSON.parse(stdout) };
 }
+
+/** Runs Node in a folder. `json` parses its standard output. */
+export const node = (cwd: string, ...args: string[]) => run(cwd, process.execPath, args);
+
+/** The same for the built command. */
+export const mmufuzz = (cwd: string, ...args: string[]) => node(cwd, BIN, ...args);
+
+/** The same for a line of bash, in which `mmufuzz` is the built command. */
+export const shell = (cwd: string, line: string, env = {}) =>
+  run(cwd, 'bash', ['-c', `mmufuzz() { "$NODE" "$BIN" "$@"; }; ${line}`], {
+    NODE: process.execPath,
+    BIN,
+    ...env,
+  });
