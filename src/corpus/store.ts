@@ -1,22 +1,18 @@
-import { randomUUID } from 'node:crypto';
 import {
   accessSync,
   constants,
   existsSync,
   linkSync,
-  lstatSync,
-  mkdirSync,
   readdirSync,
   renameSync,
-  rmSync,
   statSync,
-  writeFileSync,
 } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { InputError } from '../lang/errors';
 import { Limit } from '../lang/limits';
 import { readText, withFile } from '../lang/text';
 import { entryName, formatEntry, parseEntry, type Entry } from './entry';
+import { descriptorOf, isPrecious, isSpecial, writeWhole } from './write';
 
 export function readEntry(path: string): Entry {
   return parseEntry(path, readText(path, Limit.EntryBytes));
@@ -45,49 +41,21 @@ export function checkWritable(folder: string): void {
   withFile('write to', folder, () => accessSync(existing, constants.W_OK));
 }
 
-/** A link, a device or a pipe, such as /dev/stdout. A rename would replace it, and not write to it. */
-const isSpecial = (path: string): boolean =>
-  lstatSync(path, { throwIfNoEntry: false })?.isFile() === false;
-
 /** Refuses, before any work is done, an output file that could not be written or must not be. */
 export function checkWritableFile(path: string, inputs: string[] = []): void {
-  if (/\.(mmu|json)$/i.test(path) || inputs.some((input) => resolve(input) === resolve(path)))
+  if (isPrecious(path, inputs))
     throw new InputError(
       `${path} is the name of a model or an entry; write the output to another file`,
     );
+  if (withFile('write', path, () => descriptorOf(path)) !== undefined) return;
   if (!withFile('write', path, () => isSpecial(path))) checkWritable(dirname(path));
   else if (statSync(path, { throwIfNoEntry: false })?.isDirectory())
     throw new InputError(`cannot write ${path}: it is a folder`);
 }
 
-/** Node's recursive mkdir never returns where a parent exists and yet takes no new names, as in /proc. */
-function makeFolder(folder: string): void {
-  if (existsSync(folder)) return;
-  makeFolder(dirname(folder));
-  try {
-    mkdirSync(folder);
-  } catch (error) {
-    if (!existsSync(folder)) throw error;
-  }
-}
-
-/**
- * Writes a file so that a reader, or a crash, sees all of it or none.
- *
- * @param place Puts the finished temporary file at the path, whatever is there.
- */
+/** Like `writeWhole`, with an error for the user if the system refuses. */
 export function writeAtomically(path: string, text: string, place?: typeof renameSync): void {
-  const temporary = join(dirname(path), `.${randomUUID()}.tmp`);
-  withFile('write', path, () => {
-    if (place === undefined && isSpecial(path)) return writeFileSync(path, text);
-    makeFolder(dirname(path));
-    try {
-      writeFileSync(temporary, text, { flush: true });
-      (place ?? renameSync)(temporary, path);
-    } finally {
-      rmSync(temporary, { force: true });
-    }
-  });
+  withFile('write', path, () => writeWhole(path, text, place));
 }
 
 /** Like a rename that never replaces a file, where the file system has hard links. */
