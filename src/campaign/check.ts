@@ -95,7 +95,8 @@ export async function checkCampaign(program: Program, options: CheckOptions): Pr
     return bounds !== undefined && (checked.doubts.length > 0 || checked.results.some(ends));
   };
   const lists = bounds ? batches(combinations(program, bounds), BATCH) : batches(declared, 1);
-  await runJobs(program, 'check', jobs(lists), take, { ...options, workers });
+  const onOutOfMemory = (doubt: string): void => void checked.doubts.push(doubt);
+  await runJobs(program, 'check', jobs(lists), take, { ...options, workers, onOutOfMemory });
 
   if (signal?.aborted && checked.doubts.length === 0)
     checked.doubts.push(

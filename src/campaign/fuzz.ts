@@ -94,7 +94,9 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
     tally = addTallies(tally, batch);
     onProgress?.(tally);
   };
-  await runJobs(program, 'fuzz', jobs(), take, { workers: options.workers, signal });
+  let cut: string | undefined;
+  const onOutOfMemory = (doubt: string): void => void (cut = doubt);
+  await runJobs(program, 'fuzz', jobs(), take, { workers: options.workers, signal, onOutOfMemory });
 
   const results: Result[] = [];
   for (const found of tally.found) {
@@ -118,6 +120,7 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   });
   doubts.push(...unsureDoubts(results));
   if (signal?.aborted) doubts.unshift('the run was interrupted');
+  else if (cut) doubts.unshift(`${cut} after ${plural(tally.scenarios, 'scenario')}`);
   else if (tally.scenarios === 0) doubts.unshift('no scenario ran');
   else if (runs !== Infinity && tally.scenarios < planned)
     doubts.unshift(`time ran out after ${plural(tally.scenarios, 'scenario')}`);

@@ -3,14 +3,28 @@ import { setImmediate } from 'node:timers/promises';
 import { InputError } from '../lang/errors';
 import type { Program } from '../lang/program';
 import type { SearchOptions } from './exhaustive';
+import { isOutOfMemory, OUT_OF_MEMORY } from './memory';
 import { Tasks, type TaskName } from './tasks';
 
 export interface PoolOptions {
-  /** With one, or none given, the work is done in this thread. */
+  /** With one, or none given, the work is done in this thread, unless it is `uninterruptible`. */
   workers?: number;
+  /**
+   * For long jobs that never look at the signal. They always go to a worker, which can be ended. On
+   * the signal or out of memory, every finished result is still taken, so there may be gaps.
+   */
+  uninterruptible?: boolean;
   signal?: AbortSignal;
   onProgress?: SearchOptions['onProgress'];
+  /** Is given the doubt if memory ends the work early. Without it, the error is thrown. */
+  onOutOfMemory?: (doubt: string) => void;
 }
+
+type Jobs<Name extends TaskName> = Iterable<Parameters<Tasks[Name]>>;
+type Value<Name extends TaskName> = Awaited<ReturnType<Tasks[Name]>>;
+/** @param index The job's place among the jobs, from 0. */
+type Take<Name extends TaskName> = (result: Value<Name>, index: number) => boolean | void;
+type Outcome<Name extends TaskName> = { value: Value<Name> } | { error: unknown };
 
 /**
  * Does one kind of task for each job, and hands over the results in the order of the jobs, so that
@@ -19,55 +33,101 @@ export interface PoolOptions {
 export async function runJobs<Name extends TaskName>(
   program: Program,
   name: Name,
-  jobs: Iterable<Parameters<Tasks[Name]>>,
-  take: (result: Awaited<ReturnType<Tasks[Name]>>) => boolean | void,
-  { workers = 1, signal, onProgress }: PoolOptions,
+  jobs: Jobs<Name>,
+  take: Take<Name>,
+  options: PoolOptions,
 ): Promise<void> {
-  if (workers === 1) {
-    const tasks = new Tasks(program, { signal, onProgress });
-    for (const args of jobs) {
-      if (signal?.aborted || take(await Reflect.apply(tasks[name], tasks, args))) break;
-      await setImmediate();
-    }
-    return;
+  const { workers = 1, uninterruptible, onOutOfMemory } = options;
+  const run = workers > 1 || uninterruptible ? runInWorkers : runHere;
+  try {
+    await run(program, name, jobs, take, options);
+  } catch (error) {
+    if (!onOutOfMemory || !isOutOfMemory(error)) throw error;
+    onOutOfMemory(OUT_OF_MEMORY);
   }
+}
 
+async function runHere<Name extends TaskName>(
+  program: Program,
+  name: Name,
+  jobs: Jobs<Name>,
+  take: Take<Name>,
+  { signal, onProgress }: PoolOptions,
+): Promise<void> {
+  const tasks = new Tasks(program, { signal, onProgress });
+  let index = 0;
+  for (const args of jobs) {
+    if (signal?.aborted || take(await Reflect.apply(tasks[name], tasks, args), index++)) break;
+    await setImmediate();
+  }
+}
+
+async function runInWorkers<Name extends TaskName>(
+  program: Program,
+  name: Name,
+  jobs: Jobs<Name>,
+  take: Take<Name>,
+  { workers = 1, uninterruptible, signal }: PoolOptions,
+): Promise<void> {
   const { Piscina } = require('piscina') as typeof import('piscina'); // eslint-disable-line @typescript-eslint/no-require-imports -- short runs need not load it
   const pool = new Piscina({
     filename: join(__dirname, 'worker.js'),
     workerData: program.text,
     minThreads: workers,
     maxThreads: workers,
-    concurrentTasksPerWorker: name === 'fuzz' ? 2 : 1,
+    concurrentTasksPerWorker: name === 'fuzz' && !uninterruptible ? 2 : 1,
   });
-  const stop = (): void => void pool.destroy();
-  signal?.addEventListener('abort', stop);
-  // A deep queue keeps the workers busy while the oldest job is slow.
-  const queue: Promise<{ value: Awaited<ReturnType<Tasks[Name]>> } | { error: Error }>[] = [];
+  /** The outcomes that have not been taken, by the index of their job. */
+  const finished = new Map<number, Outcome<Name>>();
+  let failure: { error: unknown } | undefined;
+  let wake = (): void => {};
+  const onAbort = (): void => wake();
+  signal?.addEventListener('abort', onAbort);
+  // A worker has died between jobs.
+  pool.on('error', (error) => {
+    failure ??= { error };
+    wake();
+  });
+  const start = (index: number, args: unknown): void =>
+    void pool
+      .run({ name, args })
+      .then(
+        (value) => finished.set(index, { value }),
+        (error) => finished.set(index, { error }),
+      )
+      .then(() => wake());
+
   const waiting = jobs[Symbol.iterator]();
+  let [started, next] = [0, 0];
   try {
-    while (!signal?.aborted) {
-      for (let job; queue.length < 8 * workers && !(job = waiting.next()).done;) {
-        queue.push(
-          pool.run({ name, args: job.value }).then(
-            (value) => ({ value }),
-            (error: Error) => ({ error }),
-          ),
-        );
-      }
-      const outcome = await queue.shift();
-      if (!outcome || ('value' in outcome && take(outcome.value))) break;
-      if ('error' in outcome && !signal?.aborted) {
-        // An error loses its class on the way, and keeps its stack.
-        throw outcome.error.stack?.startsWith('InputError')
-          ? new InputError(outcome.error.message)
-          : outcome.error;
+    while (!signal?.aborted && !failure) {
+      // A deep queue keeps the workers busy while the oldest job is slow.
+      for (let job; started < next + 8 * workers && !(job = waiting.next()).done;)
+        start(started++, job.value);
+      if (next === started) return;
+      const outcome = finished.get(next);
+      if (!outcome) await new Promise<void>((resolve) => (wake = resolve));
+      else if ('error' in outcome) failure = outcome;
+      else if (take(outcome.value, next)) return;
+      else finished.delete(next++);
+    }
+    if (uninterruptible && (!failure || isOutOfMemory(failure.error))) {
+      for (const [index, outcome] of [...finished].sort(([a], [b]) => a - b)) {
+        if ('value' in outcome && take(outcome.value, index)) break;
+        if ('error' in outcome && !isOutOfMemory(outcome.error)) throw revived(outcome.error);
       }
     }
+    if (failure) throw revived(failure.error);
   } finally {
-    signal?.removeEventListener('abort', stop);
+    signal?.removeEventListener('abort', onAbort);
     await pool.destroy();
   }
+}
+
+/** An error loses its class on the way from a worker, and keeps its stack. */
+function revived(error: unknown): unknown {
+  const { stack, message } = Object(error) as Error;
+  return stack?.startsWith('InputError') ? new InputError(message) : error;
 }
 
 /** Cuts a sequence into lists of `size`. */

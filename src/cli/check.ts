@@ -1,6 +1,6 @@
-import { totalmem } from 'node:os';
 import { Command, Option } from 'commander';
 import { checkCampaign } from '../campaign/check';
+import { usableMemory } from '../campaign/memory';
 import { verdictOf } from '../campaign/result';
 import { checkWritable } from '../corpus/store';
 import { plural } from '../lang/errors';
@@ -97,7 +97,7 @@ async function run(model: string, flags: Flags): Promise<void> {
     deadline,
     maxBytes:
       flags.memory === undefined
-        ? Math.min(totalmem() / 4, 4096 * MEGABYTE)
+        ? Math.min(usableMemory() / 4, 4096 * MEGABYTE)
         : flags.memory * MEGABYTE,
     corpus,
     workers: flags.workers ?? cores(),
