@@ -75,6 +75,8 @@ async function runInWorkers<Name extends TaskName>(
     workerData: program.text,
     minThreads: workers,
     maxThreads: workers,
+    // Otherwise a job that has had to wait goes to the back of the queue.
+    stricterFIFO: true,
     concurrentTasksPerWorker: name === 'fuzz' && !uninterruptible ? 2 : 1,
   });
   /** The outcomes that have not been taken, by the index of their job. */
