@@ -1,65 +1,41 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { Command, CommanderError } from 'commander';
-import { InputError } from '../lang/errors';
-import { adviseCommand } from './advise';
-import { checkCommand } from './check';
-import { exportCommand } from './export';
-import { fuzzCommand } from './fuzz';
-import { initCommand } from './init';
-import { kernelCommand } from './kernel';
-import { modelsCommand } from './models';
-import { EXIT, Output } from './output';
-import { replayCommand } from './replay';
-import { reportCommand } from './report';
+// An old Node has to parse this file to be refused, and an error in loading the others has to be
+// caught. So the syntax is plain, and modules are loaded late.
+/* eslint-disable @typescript-eslint/no-require-imports */
+import { existsSync } from 'fs';
+import { join } from 'path';
 
-async function main(): Promise<void> {
-  // A reader that has seen enough is no reason to lose the findings or the exit code.
-  for (const stream of [process.stdout, process.stderr]) {
-    stream.on('error', (error: NodeJS.ErrnoException) => {
-      if (error.code === 'EPIPE') return;
-      if (stream === process.stdout)
-        process.stderr.write(`error: cannot write the output: ${error.message}\n`);
-      process.exit(EXIT.usage);
-    });
-  }
-  const manifest = readFileSync(join(__dirname, '..', '..', 'package.json'), 'utf8');
-  const { version, description } = JSON.parse(manifest) as { version: string; description: string };
-  const program = new Command('mmufuzz')
-    .description(description)
-    .version(version)
-    .addHelpText('after', '\nExample:\n  mmufuzz init && mmufuzz fuzz model.mmu')
-    .exitOverride();
-  for (const command of [
-    initCommand(),
-    fuzzCommand(),
-    replayCommand(),
-    reportCommand(),
-    checkCommand(),
-    adviseCommand(),
-    exportCommand(),
-    kernelCommand(),
-    modelsCommand(),
-  ]) {
-    program.addCommand(command.exitOverride());
-  }
-  try {
-    await program.parseAsync();
-  } catch (error) {
-    if (error instanceof CommanderError && error.exitCode === 0) return;
-    if (!(error instanceof InputError || error instanceof CommanderError)) throw error;
-    const output = new Output({ json: process.argv.includes('--json') });
-    // Commander has printed its own message.
-    if (error instanceof InputError) output.error(error.message);
-    output.object({
-      verdict: 'inconclusive',
-      seed: null,
-      findings: [],
-      error: error.message.replace(/^error: /, ''),
-    });
-    process.exitCode = EXIT.usage;
-  }
+const ROOT = join(__dirname, '..', '..');
+const manifest = require(join(ROOT, 'package.json')) as {
+  version: string;
+  description: string;
+  engines: { node: string };
+};
+
+function oldNode(): string | undefined {
+  const [least, actual] = [manifest.engines.node.replace('>=', ''), process.versions.node];
+  const rank = (version: string): number =>
+    version.split('.', 3).reduce((sum, part) => 1000 * sum + parseInt(part), 0);
+  if (rank(actual) >= rank(least)) return undefined;
+  return `mmufuzz needs Node ${least} or later, and this is ${actual}`;
 }
 
-void main();
+/** Only a clone has the source. To build here would take dist away from runs beside this one. */
+function staleBuild(): string | undefined {
+  const stamp = join(ROOT, 'scripts', 'stamp.js');
+  if (![stamp, join(ROOT, 'src')].every(existsSync) || require(stamp).isFresh()) return undefined;
+  return `the source has changed since the last build; run npm run build in ${ROOT}`;
+}
+
+try {
+  const { EXIT, stop, supervise } = require('./ending') as typeof import('./ending');
+  supervise(async () => {
+    const refusal = oldNode() || staleBuild();
+    if (refusal) stop(EXIT.usage, refusal);
+    else await (require('./program') as typeof import('./program')).runProgram(manifest);
+  });
+} catch (error) {
+  const fault = `this is a fault of mmufuzz, and not of your input:\n${(error as Error).stack}`;
+  process.stderr.write(`error: ${oldNode() || fault}\n`);
+  process.exitCode = oldNode() ? 2 : 70;
+}

@@ -1,13 +1,15 @@
 import picocolors from 'picocolors';
 import type { Verdict } from '../campaign/result';
-import { checkWritableFile, writeAtomically } from '../corpus/store';
+import { writeAtomically } from '../corpus/store';
 import { InputError } from '../lang/errors';
-import { junit, type TestCase } from '../report/junit';
+import type { TestCase } from '../report/junit';
 import { plainText } from '../report/plain';
 import { formatResult, resultJson, titleOf, type Result } from '../report/result';
 import { printable, wrap, type Screen } from '../report/terminal';
+import { answer, errorCase, EXIT, isStopped } from './ending';
+import { VALUES } from './words';
 
-export const EXIT = { pass: 0, fail: 1, usage: 2, inconclusive: 3 } as const;
+export { EXIT };
 
 export const JUNIT_OUTCOMES = { pass: undefined, fail: 'failure', inconclusive: 'error' } as const;
 
@@ -20,7 +22,7 @@ export interface OutputFlags {
 
 const { stdout, stderr, env } = process;
 const PROGRESS_MS = 100;
-const GIVEN = process.argv.slice(2).map((word) => word.replace(/^--[\w-]+=|^-o/, ''));
+const ECHO_MS = 500;
 
 /** Where a command's words go. With `--json`, only the final object reaches standard output. */
 export class Output {
@@ -34,19 +36,18 @@ export class Output {
   };
   private progressAt = Date.now() + 3 * PROGRESS_MS;
   private progressShown = false;
+  private readonly shown: Result[] = [];
 
-  constructor(private readonly flags: OutputFlags) {
-    if (flags.junit !== undefined) checkWritableFile(flags.junit);
-  }
+  constructor(private readonly flags: OutputFlags) {}
 
   lines(lines: string[]): void {
     this.clearProgress();
-    if (!this.flags.json) stdout.write(lines.map((line) => `${line}\n`).join(''));
+    if (!this.flags.json && !isStopped()) stdout.write(lines.map((line) => `${line}\n`).join(''));
   }
 
   /** A paragraph, wrapped to the screen. Paths stay whole: those of the command line, and `paths`. */
   say(text: string, indent = '', paths: string[] = []): void {
-    this.lines(wrap(text, this.screen.width, indent, [...GIVEN, ...paths]));
+    this.lines(wrap(text, this.screen.width, indent, [...VALUES, ...paths]));
   }
 
   /** Text whose lines must stay as they are. */
@@ -61,6 +62,11 @@ export class Output {
   /** What a search found. A known finding that does not fail the run gets no timeline. */
   findings(results: Result[]): void {
     for (const result of results) this.result(result, this.isExcused(result));
+    // An error that stops the command later does not lose them.
+    this.shown.push(...results);
+    answer.object = { findings: this.shown.map(resultJson) };
+    if (this.flags.junit !== undefined)
+      answer.cases.push(...results.map((result) => this.testCase(result)));
   }
 
   private isExcused({ known }: Result): boolean {
@@ -90,9 +96,10 @@ export class Output {
     stderr.write(`\r${printable(text()).slice(0, (stderr.columns || 80) - 1)}\x1b[K`);
   }
 
+  /** Sets the object that `--json` prints when the process ends. */
   object(value: object): void {
     this.clearProgress();
-    if (this.flags.json) stdout.write(`${JSON.stringify(value, null, 2)}\n`);
+    answer.object = value;
   }
 
   /**
@@ -110,27 +117,33 @@ export class Output {
     const { colors, width } = this.screen;
     const paint = { pass: colors.green, fail: colors.red, inconclusive: colors.yellow }[verdict];
     const word = verdict.toUpperCase();
-    const [first, ...rest] = wrap(`${word}: ${sentence}`, width, '', GIVEN);
+    const [first, ...rest] = wrap(`${word}: ${sentence}`, width, '', VALUES);
     this.lines([paint(colors.bold(word)) + first.slice(word.length), ...rest]);
     this.object({ verdict, seed: null, findings: results.map(resultJson), ...fields });
-    const unsaved = new Set(results.flatMap((result) => result.unsaved ?? []));
-    for (const message of unsaved) this.error(message);
-    process.exitCode = unsaved.size > 0 ? EXIT.usage : EXIT[verdict];
-    const overall = { name: 'verdict', outcome: JUNIT_OUTCOMES[verdict], message: sentence };
-    this.save(this.flags.junit, () =>
-      junit('mmufuzz', [...(cases ?? results.map((result) => this.testCase(result))), overall]),
-    );
+    process.exitCode = EXIT[verdict];
+    if (this.flags.junit !== undefined) {
+      const overall = { name: 'verdict', outcome: JUNIT_OUTCOMES[verdict], message: sentence };
+      answer.cases = [...(cases ?? results.map((result) => this.testCase(result))), overall];
+    }
+    for (const message of new Set(results.flatMap((result) => result.unsaved ?? [])))
+      this.unsaved(message);
   }
 
   /** Writes a file that a flag has asked for. A failure is reported, and loses nothing else. */
   save(file: string | undefined, text: () => string): void {
     try {
-      if (file !== undefined) writeAtomically(file, text());
+      if (file !== undefined && !isStopped()) writeAtomically(file, text());
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
-      this.error(error.message);
-      process.exitCode = EXIT.usage;
+      this.unsaved(error.message);
     }
+  }
+
+  private unsaved(message: string): void {
+    this.error(message);
+    // The verdict stays the last case.
+    answer.cases.splice(-1, 0, errorCase('saving', message));
+    process.exitCode = EXIT.usage;
   }
 
   private clearProgress(): void {
@@ -139,9 +152,17 @@ export class Output {
   }
 }
 
-/** Aborts at the first Ctrl-C, so that a command can keep what it has. The second ends the process. */
+/**
+ * Aborts at the first Ctrl-C, so that a command can keep what it has. A later one ends the process.
+ * npm passes on a signal that the terminal has sent to both, so a prompt repeat counts as the first.
+ */
 export function interruption(): AbortSignal {
   const controller = new AbortController();
-  for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => controller.abort());
+  const names = ['SIGINT', 'SIGTERM'];
+  const interrupt = (): void => {
+    controller.abort();
+    setTimeout(() => names.forEach((name) => process.off(name, interrupt)), ECHO_MS).unref();
+  };
+  for (const name of names) process.on(name, interrupt);
   return controller.signal;
 }
