@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import fc from 'fast-check';
 import { replayEntry, resultOf } from '../campaign/replay';
 import { InputError } from '../lang/errors';
@@ -67,7 +67,10 @@ test.each(resaved(TEXT))('an entry that is saved %s replays the same', (_, bytes
 describe('an entry cannot', () => {
   const entry = parseEntry('clean', TEXT);
 
-  test.each(['linux-6.1', join(V1, 'edit.mmu'), `../../../../../..${V1}/edit`])(
+  // The checkout's own path may have characters that an include cannot spell.
+  const v1 = join('/proc/self/cwd', relative('.', V1));
+
+  test.each(['linux-6.1', join(v1, 'edit.mmu'), `../../../../../..${v1}/edit`])(
     'read %s by an include',
     (name) => {
       const model = { name: 'm', root: './m.mmu', files: { './m.mmu': `include "${name}";` } };
