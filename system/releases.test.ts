@@ -23,7 +23,7 @@ async function fuzz(program, runs) {
     shrinkSeconds: 0,
     signal: found.signal,
     onProgress: (tally) => {
-      if (tally.found.some(({ signature }) => !program.known.has(signature))) found.abort();
+      if (tally.found.some(({ standing }) => standing === 'new')) found.abort();
     },
   });
   const fresh = results.filter(({ known }) => known === undefined);

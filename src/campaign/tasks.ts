@@ -1,6 +1,8 @@
 import { compileText } from '../lang/load';
 import type { ModelText, Program } from '../lang/program';
 import type { Scenario } from '../lang/scenario';
+import { compileMutant, type Mutant, type Targets } from '../mutation/plan';
+import { checkSurvivor, fuzzMutant, type Fate } from '../mutation/trial';
 import type { Finding } from '../oracles/finding';
 import type { Family } from '../oracles/oracles';
 import type { Advice } from '../report/advice';
@@ -60,12 +62,35 @@ export class Tasks {
     return { searched, coverage: coverageOf(runner, leaks.warnings) };
   }
 
+  async mutant(
+    targets: Targets,
+    { number, subject }: Mutant,
+    settings: FuzzSettings,
+    runs: number,
+    deadline: number,
+  ): Promise<Fate | undefined> {
+    if (Date.now() > deadline) return undefined;
+    return fuzzMutant(
+      compileMutant(this.program.text, targets, [number]),
+      subject,
+      settings,
+      runs,
+      deadline,
+    );
+  }
+
+  async survivor(targets: Targets, { number }: Mutant, deadline: number): Promise<Partial<Fate>> {
+    return Date.now() > deadline
+      ? {}
+      : checkSurvivor(compileMutant(this.program.text, targets, [number]), deadline);
+  }
+
   async advise(path: string, triggers: Trigger[], options: AdviceOptions): Promise<Advice> {
     return advise(this.program, path, triggers, options);
   }
 }
 
-export type TaskName = 'fuzz' | 'check' | 'advise';
+export type TaskName = keyof Tasks;
 
 /** Serves the tasks of one model in a worker thread. */
 export function serve(

@@ -7,6 +7,7 @@ import { plural } from '../lang/errors';
 import { Limit } from '../lang/limits';
 import { loadModel } from '../lang/load';
 import type { Family } from '../oracles/oracles';
+import { gapsJson } from '../report/gaps';
 import { countResults } from '../report/result';
 import type { Bounds } from '../search/combinations';
 import { describeCoverage, describeStates, unreachedPaths } from '../search/coverage';
@@ -23,6 +24,7 @@ interface Flags extends Partial<Bounds>, OutputFlags {
   workers?: number;
   oracles?: Family;
   corpus: string;
+  requireCoverage?: boolean;
 }
 
 export function checkCommand(): Command {
@@ -60,6 +62,7 @@ export function checkCommand(): Command {
     .addOption(option.oracles())
     .addOption(option.corpus())
     .addOption(option.strict())
+    .addOption(option.requireCoverage())
     .addOption(option.junit())
     .addOption(option.json())
     .addHelpText(
@@ -92,6 +95,7 @@ async function run(model: string, flags: Flags): Promise<void> {
   const checked = await checkCampaign(program, {
     oracles,
     strict,
+    requireCoverage: flags.requireCoverage,
     scenario,
     bounds,
     deadline,
@@ -110,7 +114,10 @@ async function run(model: string, flags: Flags): Promise<void> {
   });
 
   const { results, doubts, reached } = checked;
+  const verdict = verdictOf(results, doubts, strict);
   output.findings(results);
+  // A search that a finding has ended has had no chance to reach every line.
+  output.gaps(verdict === 'fail' ? { ...checked, unreachedLines: [] } : checked);
   for (const one of checked.declared) {
     output.say(
       `${one.name}: ${one.complete ? 'every schedule searched, in' : 'stopped after'} ${plural(one.states, 'state')}.`,
@@ -123,18 +130,14 @@ async function run(model: string, flags: Flags): Promise<void> {
     );
     for (const sentence of describeStates(program, bounds)) output.say(sentence);
   }
-  output.conclude(
-    verdictOf(results, doubts, strict),
-    `${[countResults(results), ...doubts].join('; ')}.`,
-    results,
-    {
-      doubts,
-      states: checked.states,
-      transitions: checked.transitions,
-      scenarios: checked.scenarios,
-      bounds: bounds ?? null,
-      reached,
-      unreached: unreachedPaths(program, reached),
-    },
-  );
+  output.conclude(verdict, `${[countResults(results), ...doubts].join('; ')}.`, results, {
+    doubts,
+    states: checked.states,
+    transitions: checked.transitions,
+    scenarios: checked.scenarios,
+    bounds: bounds ?? null,
+    reached,
+    unreached: unreachedPaths(program, reached),
+    ...gapsJson([checked]),
+  });
 }

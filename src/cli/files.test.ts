@@ -74,7 +74,7 @@ test('every command has an example in its help, and a typo gets the nearest name
       .stdout.split('Commands:')[1]
       .matchAll(/^ {2}(\w+) \[options/gm),
   ].map(([, name]) => name);
-  expect(commands).toHaveLength(9);
+  expect(commands).toHaveLength(10);
   for (const name of commands)
     expect(run(`${name} --help`).stdout).toContain(`Example:\n  mmufuzz ${name}`);
   expect(run('repotr')).toMatchObject({

@@ -12,6 +12,7 @@ import { plural } from '../lang/errors';
 import { loadModel } from '../lang/load';
 import type { Family } from '../oracles/oracles';
 import { htmlReport } from '../report/html/page';
+import { gapsJson } from '../report/gaps';
 import { countResults } from '../report/result';
 import { describeCoverage, describeStates, unreachedPaths } from '../search/coverage';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
@@ -34,6 +35,7 @@ interface Flags extends OutputFlags {
   workers?: number;
   shard?: { index: number; count: number };
   corpus: string;
+  requireCoverage?: boolean;
   report?: string;
 }
 
@@ -75,6 +77,7 @@ export function fuzzCommand(): Command {
     .addOption(option.oracles())
     .addOption(option.corpus())
     .addOption(option.strict())
+    .addOption(option.requireCoverage())
     .option('--report <file>', 'also write the findings and the coverage as an HTML page')
     .addOption(option.junit())
     .addOption(option.json())
@@ -122,6 +125,7 @@ async function run(models: string[], flags: Flags): Promise<void> {
       seconds: flags.time && flags.time / programs.length,
       workers: flags.workers ?? (isLong(flags, programs.length) ? cores() : 1),
       shard: flags.shard,
+      requireCoverage: flags.requireCoverage,
       shrinkSeconds: flags.shrinkTime,
       corpus,
       signal,
@@ -134,6 +138,7 @@ async function run(models: string[], flags: Flags): Promise<void> {
     });
     campaigns.push(campaign);
     output.findings(campaign.results);
+    output.gaps(campaign);
     output.say(
       [summarise(campaign), ...(scenario === undefined ? describeStates(program, flags) : [])].join(
         ' ',
@@ -155,7 +160,7 @@ async function run(models: string[], flags: Flags): Promise<void> {
     }),
   );
   const sentence = `${[countResults(results), ...doubts].join('; ')} (--seed ${seed}).`;
-  output.conclude(verdict, sentence, results, { seed, doubts, explored });
+  output.conclude(verdict, sentence, results, { seed, doubts, explored, ...gapsJson(campaigns) });
   output.save(flags.report, () => htmlReport(results, [{ verdict, seed, doubts, explored }]));
 }
 

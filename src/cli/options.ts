@@ -47,6 +47,8 @@ export const option = {
   oracles: (what = 'judge by the rules, the harms or both (default: all)') =>
     new Option('--oracles <family>', what).choices(FAMILIES),
   corpus: () => new Option('--corpus <dir>', 'where findings are saved').default('corpus'),
+  requireCoverage: () =>
+    new Option('--require-coverage', 'do not pass if a line of your own never ran'),
   strict: () => new Option('--strict', 'fail on known findings too'),
   workers: () =>
     new Option(

@@ -2,9 +2,11 @@ import picocolors from 'picocolors';
 import type { Verdict } from '../campaign/result';
 import { writeAtomically } from '../corpus/store';
 import { InputError } from '../lang/errors';
+import { byCause } from '../report/causes';
+import { formatGaps, type Gaps } from '../report/gaps';
 import type { TestCase } from '../report/junit';
 import { plainText } from '../report/plain';
-import { formatResult, resultJson, titleOf, type Result } from '../report/result';
+import { formatResult, formatSymptoms, resultJson, titleOf, type Result } from '../report/result';
 import { printable, wrap, type Screen } from '../report/terminal';
 import { answer, errorCase, EXIT, isStopped } from './ending';
 import { VALUES } from './words';
@@ -55,13 +57,20 @@ export class Output {
     this.lines([printable(text.replaceAll('\r', ''))]);
   }
 
-  result(result: Result, brief = false): void {
-    this.lines(['', ...formatResult(result, this.screen, brief), '']);
+  result(result: Result): void {
+    this.lines(['', ...formatResult(result, this.screen), '']);
   }
 
-  /** What a search found. A known finding that does not fail the run gets no timeline. */
+  gaps(gaps: Gaps): void {
+    this.lines(formatGaps(gaps, this.screen));
+  }
+
+  /** What a search found, with one timeline for each cause. A known one that does not fail the run gets none. */
   findings(results: Result[]): void {
-    for (const result of results) this.result(result, this.isExcused(result));
+    for (const { shown, others } of byCause(results)) {
+      const lines = formatResult(shown, this.screen, this.isExcused(shown));
+      this.lines(['', ...lines, ...formatSymptoms(others, this.screen), '']);
+    }
     // An error that stops the command later does not lose them.
     this.shown.push(...results);
     answer.object = { findings: this.shown.map(resultJson) };

@@ -9,6 +9,7 @@ import { fuzzCommand } from './fuzz';
 import { initCommand } from './init';
 import { kernelCommand } from './kernel';
 import { modelsCommand } from './models';
+import { mutateCommand } from './mutate';
 import { replayCommand } from './replay';
 import { reportCommand } from './report';
 import { isFlag, WORDS } from './words';
@@ -20,6 +21,7 @@ export const commands = (): Command[] => [
   reportCommand(),
   checkCommand(),
   adviseCommand(),
+  mutateCommand(),
   exportCommand(),
   kernelCommand(),
   modelsCommand(),

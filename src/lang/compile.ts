@@ -88,7 +88,7 @@ export function compile(
   const wanted = ({ name: routine }: Routine): boolean => needed?.(routine) ?? true;
   for (const [key, routine] of linked.routines) {
     if (routine.kind !== 'op' || !wanted(routine)) continue;
-    const entry = append(program, linked, key, routine, context);
+    const { entry, edited } = append(program, linked, key, routine, context);
     const { name, weight = 1 } = routine;
     if (weight > Limit.Weight) fail(routine.at, `a weight goes from 0 to ${Limit.Weight}`);
     program.operations.set(key, {
@@ -99,6 +99,7 @@ export function compile(
       accesses: program.instructions
         .slice(entry)
         .some(({ op }) => op === Op.TlbRead || op === Op.TlbWrite),
+      edited,
       path: program.paths.indexOf(key),
       entry,
       end: program.instructions.length,
@@ -113,7 +114,7 @@ export function compile(
       fail(routine.at, 'a state takes (addr) or (addr, value)');
     }
     if (!wanted(routine)) continue;
-    const entry = append(program, linked, key, routine, context);
+    const { entry } = append(program, linked, key, routine, context);
     program.states.set(key, {
       hasValue: routine.params.length === 2,
       huge: routine.huge ?? false,
@@ -156,14 +157,14 @@ function pathNames({ routines, states }: Linked): string[] {
   return ['', ...new Set(named.map(([key]) => key))];
 }
 
-/** Adds a routine's code to the program and returns the index of its first instruction. */
+/** Adds a routine's code to the program. `entry` is the index of its first instruction. */
 function append(
   program: Program,
   linked: Linked,
   key: string,
   routine: Routine,
   context: Context,
-): number {
+): { entry: number; edited: boolean } {
   const { instructions } = program;
   const lowered = lower(linked, key, routine, context);
   const flow = lowered.instructions.some(({ mark }) => mark) && flowOf(lowered.instructions);
@@ -174,7 +175,7 @@ function append(
   for (const it of shifted(code, entry)) instructions.push(it);
   for (const registers of liveAtSteps(code)) program.live.push(registers);
   program.registers = Math.max(program.registers, lowered.registers);
-  return entry;
+  return { entry, edited: lowered.edited };
 }
 
 function typesOf({ types = [] }: Routine): ParameterType[] {

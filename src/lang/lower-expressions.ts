@@ -78,6 +78,8 @@ function outline(routine: Routine): Outline {
 
 /** Lowers expressions, and expands the calls in them. */
 export abstract class Expressions {
+  /** Some statement so far is not from a stock file. */
+  edited = false;
   protected readonly perThread = new Map<string, number>();
   protected frame!: Frame;
 
@@ -105,6 +107,7 @@ export abstract class Expressions {
 
   /** Notes that a statement or call begins here, if its coverage is wanted. */
   protected mark(at: Position): void {
+    this.edited ||= !at.source.isStock;
     if (this.context.watched.has(at))
       this.out.mark(this.site(at), { at, device: this.frame.device });
   }

@@ -14,10 +14,11 @@ export function lower(
   key: string,
   routine: Routine,
   context: Context,
-): { instructions: Instruction[]; registers: number } {
+): { instructions: Instruction[]; registers: number; edited: boolean } {
   const lowering = new Lowering(linked, context, new Emitter(context.budget));
   lowering.entry(key, routine);
-  return { instructions: lowering.out.finish(), registers: lowering.out.registers };
+  const { out, edited } = lowering;
+  return { instructions: out.finish(), registers: out.registers, edited };
 }
 
 class Lowering extends Expressions {

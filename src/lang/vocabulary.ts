@@ -15,6 +15,8 @@ export interface Operation {
   weight: number;
   /** It loads or stores through a TLB. */
   accesses: boolean;
+  /** Some of its code is not from a stock file. */
+  edited: boolean;
   /** Its number among the program's paths. */
   path: number;
   /** The index of its first instruction, and of the one after its last. */

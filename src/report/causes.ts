@@ -10,6 +10,9 @@ export interface Group {
 
 const isHarm = ({ kind }: Result): boolean => !isRule(kind);
 
+const isUnder = ({ under }: Result, { cause }: Result): boolean =>
+  !!cause && !!under?.includes(cause.path);
+
 /** Harms come first, and then short runs. */
 const byReadability = (a: Result, b: Result): number =>
   Number(isHarm(b)) - Number(isHarm(a)) ||
@@ -22,7 +25,9 @@ export function byCause(results: Result[]): Group[] {
     const isLinked = (other: Result): boolean =>
       other.model === result.model &&
       other.known === result.known &&
-      other.links.some((link) => result.links.includes(link));
+      (other.links.some((link) => result.links.includes(link)) ||
+        isUnder(result, other) ||
+        isUnder(other, result));
     const [first, ...rest] = groups.filter((group) => group.some(isLinked));
     if (first) first.push(...rest.flat(), result);
     groups = first ? groups.filter((group) => !rest.includes(group)) : [...groups, [result]];
@@ -39,7 +44,9 @@ export function withCommonCauses(results: Result[]): Result[] {
   for (const { shown, others } of byCause(results)) {
     const members = [shown, ...others];
     const votes = ({ cause }: Result): number =>
-      members.filter((other) => other.cause?.path === cause?.path).length;
+      members.filter(
+        (other) => other.cause?.path === cause?.path || other.under?.includes(cause?.path ?? ''),
+      ).length;
     const [{ cause }] = members.toSorted((a, b) => votes(b) - votes(a));
     for (const member of members) causes.set(member, cause);
   }

@@ -3,6 +3,7 @@ import { plural } from '../lang/errors';
 import type { Kind } from '../lang/kinds';
 import type { Cause } from '../search/blame/blame';
 import type { Standing } from '../search/known';
+import { byCause } from './causes';
 import { drawTimeline, printable, wrap, type Screen } from './terminal';
 import type { Timeline } from './timeline';
 
@@ -20,6 +21,8 @@ export interface Result {
   /** Absent only for some findings on a real kernel. Findings that share a link have one cause. */
   cause?: Cause;
   links: string[];
+  /** It is also a symptom of any cause in one of these routines. */
+  under?: string[];
   timeline: Timeline;
   entry: Entry;
   /** Where the entry is stored, or why it could not be. */
@@ -99,10 +102,13 @@ export function resultJson(result: Result): object {
   };
 }
 
-/** "2 findings, and 1 known". */
+/** "3 new findings with 1 cause, 2 known". */
 export function countResults(results: Result[]): string {
-  const known = results.filter((result) => result.known !== undefined).length;
-  const fresh = results.length - known;
-  if (known === 0) return fresh === 0 ? 'no findings' : plural(fresh, 'finding');
-  return `${fresh === 0 ? 'no new findings' : plural(fresh, 'new finding')}, ${known} known`;
+  const fresh = results.filter((result) => result.known === undefined);
+  const known = results.length - fresh.length;
+  const noun = known === 0 ? 'finding' : 'new finding';
+  const causes = byCause(fresh).length;
+  const counted = fresh.length === 0 ? `no ${noun}s` : plural(fresh.length, noun);
+  const shared = causes < fresh.length ? ` with ${plural(causes, 'cause')}` : '';
+  return `${counted}${shared}${known === 0 ? '' : `, ${known} known`}`;
 }

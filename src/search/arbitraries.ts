@@ -4,6 +4,7 @@ import type { Mix } from '../lang/mixes';
 import type { Program } from '../lang/program';
 import { pageName, type Call, type Page, type Scenario, type Thread } from '../lang/scenario';
 import { operationsOf, type Operation } from '../lang/vocabulary';
+import { MOST_VALUE } from './combinations';
 import { mixesOf, type Selection } from './selection';
 
 /** A scenario, and the seed that its schedules are drawn from. */
@@ -14,6 +15,8 @@ export interface Trial {
 
 /** An operation from the model's own file is picked this much more often than an included one. */
 const OWN_WEIGHT = 6;
+/** The same for an operation that runs edited code, and for a mix that has one. */
+const EDITED_WEIGHT = 3;
 /** Divisible by every count of choices that matters, so that taking a remainder favours none. */
 const SPAN = 5040;
 
@@ -23,7 +26,7 @@ const rawCall = fc.record({
   // Most calls meet on the first page, since races need a shared page.
   page: fc.constantFrom(0, 0, 0, 0, 1, 1, 2, 3),
   other: fc.nat(SPAN - 1),
-  value: fc.integer({ min: 1, max: 5 }),
+  value: fc.integer({ min: 1, max: MOST_VALUE }),
 });
 type RawCall = typeof rawCall extends fc.Arbitrary<infer T> ? T : never;
 
@@ -82,8 +85,10 @@ function toPages(program: Program, raw: Omit<Page, 'name'>[]): Page[] {
  */
 export function trials(program: Program, selection: Selection = {}): fc.Arbitrary<Trial> {
   const mixes = mixesOf(program, selection);
+  const weightOf = ({ weight, ops }: Mix): number =>
+    weight * (ops.some((name) => program.operations.get(name)!.edited) ? EDITED_WEIGHT : 1);
   return fc.noBias(
-    fc.oneof(...mixes.map((mix) => ({ arbitrary: trialsOf(program, mix), weight: mix.weight }))),
+    fc.oneof(...mixes.map((mix) => ({ arbitrary: trialsOf(program, mix), weight: weightOf(mix) }))),
   );
 }
 
@@ -91,13 +96,18 @@ function trialsOf(program: Program, mix: Mix): fc.Arbitrary<Trial> {
   const { states } = mix;
   const ops = mix.ops.map((name) => program.operations.get(name)!);
   const isOwn = ({ name }: Operation): boolean => program.own.paths.includes(name);
-  const cpuOps = weighted(ops, (op) => op.weight * (isOwn(op) ? OWN_WEIGHT : 1));
+  const cpuOps = weighted(
+    ops,
+    (op) => op.weight * (isOwn(op) ? OWN_WEIGHT : op.edited ? EDITED_WEIGHT : 1),
+  );
   const accesses = cpuOps.filter((op) => op.accesses);
   const devices = program.devices
     .map(({ name }, i) => ({ name, ops: weighted(operationsOf(program, i), (op) => op.weight) }))
     .filter((device) => device.ops.length > 0 && mix.devices.includes(device.name));
   const raw = fc.record({
     sharedPtl: fc.constantFrom(false, false, true),
+    // Most pages are equal, so that they can merge. If they hold 0, a page of zeros can pass for them.
+    usual: fc.constantFrom(0, MOST_VALUE + 1),
     pages: sized(
       fc.record({
         state: fc.constantFrom(states[0], states[0], ...states),
@@ -116,7 +126,10 @@ function trialsOf(program: Program, mix: Mix): fc.Arbitrary<Trial> {
     seed: fc.noShrink(fc.integer()),
   });
   return raw.map(({ sharedPtl, palette, cpus, user, devices: deviceThreads, seed, ...rest }) => {
-    const pages = toPages(program, rest.pages);
+    const pages = toPages(
+      program,
+      rest.pages.map(({ state, value }) => ({ state, value: value || rest.usual })),
+    );
     const calls = (list: RawCall[], from: Operation[]): Call[] =>
       list.map((call) => toCall(from[call.op % from.length], call, pages.length));
     const threads: Thread[] = cpus.map((list) => ({ calls: calls(list, palette) }));

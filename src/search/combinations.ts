@@ -35,16 +35,23 @@ export const MOST_VALUE = 5;
 /** Stands for a value that `assemble` is to choose. */
 const ANY = 0;
 
-/** Every call of some operations on some pages. */
+/**
+ * Every call of some operations on some pages. Unedited ones name a huge page by its first half alone,
+ * and use the first child alone. A device tries both halves once anything in the model is edited.
+ */
 export function callsOf(program: Program, ops: Operation[], pages: Page[]): Call[] {
+  const heads = upTo(pages.length).filter(
+    (addr) => addr % 2 === 0 || !program.states.get(pages[addr].state)!.huge,
+  );
   const from1 = (last: number): number[] => upTo(last).map((n) => n + 1);
   return ops.flatMap((operation) => {
+    const inFull = operation.edited || (operation.device >= 0 && !program.isStock);
     let partial: number[][] = [[]];
     operation.types.forEach((type, i) => {
       const choices = (args: number[]): number[] => {
-        if (type === 'addr') return upTo(pages.length);
+        if (type === 'addr') return inFull ? upTo(pages.length) : heads;
         if (type === 'count') return from1(pages.length - args.at(-1)!);
-        if (type === 'child') return from1(Limit.Mms - 1);
+        if (type === 'child') return from1(inFull ? Limit.Mms - 1 : 1);
         return interestOf(program, operation).examines[i] ? from1(MOST_VALUE) : [ANY];
       };
       partial = partial.flatMap((args) => choices(args).map((value) => [...args, value]));
@@ -91,7 +98,9 @@ export function assemble(program: Program, pages: Page[], threads: Thread[]): Sc
     ...thread,
     calls: thread.calls.map((call) => ({
       op: call.op,
-      args: call.args.map((arg, i) => (isValue(thread.device, call, i) && arg === ANY ? ++value : arg)),
+      args: call.args.map((arg, i) =>
+        isValue(thread.device, call, i) && arg === ANY ? ++value : arg,
+      ),
     })),
   }));
   const filled = pages.map((page) => ({
@@ -108,7 +117,10 @@ export function withContents(program: Program, scenario: Scenario): Scenario[] {
   const inspects = threads.some(({ device, calls }) =>
     calls.some(({ op }) => interestOf(program, findOperation(program, device, op)!).inspects),
   );
-  if (valued.length === 0 || !(inspects || valued.some(({ state }) => program.states.get(state)!.inspects)))
+  if (
+    valued.length === 0 ||
+    !(inspects || valued.some(({ state }) => program.states.get(state)!.inspects))
+  )
     return [scenario];
   return [...equalities(valued.length, valued[0].value)].map((values) => ({
     ...scenario,
@@ -117,7 +129,13 @@ export function withContents(program: Program, scenario: Scenario): Scenario[] {
 }
 
 /** Every set of `count` CPU threads and one device thread. CPU threads are interchangeable. */
-function* casts(program: Program, ops: Operation[], pages: Page[], count: number, calls: number): Generator<Thread[]> {
+function* casts(
+  program: Program,
+  ops: Operation[],
+  pages: Page[],
+  count: number,
+  calls: number,
+): Generator<Thread[]> {
   const cpus = [...lists(callsOf(program, ops, pages), calls)].map((list) => ({ calls: list }));
   const devices = deviceThreads(program, pages, calls).map((thread) => [thread]);
   for (const chosen of lists(cpus, count, true))
@@ -132,10 +150,13 @@ export function* combinations(program: Program, bounds: Bounds): Generator<Scena
       for (const threads of upTo(bounds.threads)) {
         for (const pages of layouts(program, states, count + 1)) {
           for (const cast of casts(program, ops, pages, threads + 1, calls + 1)) {
+            const edited = cast.some(({ device, calls: list }) =>
+              list.some(({ op }) => findOperation(program, device, op)!.edited),
+            );
             for (const scenario of withContents(program, assemble(program, pages, cast))) {
               yield scenario;
               // A path that takes two ptls, or compares them, runs otherwise when they are one.
-              if (pages.length > 1) yield { ...scenario, ptl: 'shared' };
+              if (count > 0 || (pages.length > 1 && edited)) yield { ...scenario, ptl: 'shared' };
             }
           }
         }

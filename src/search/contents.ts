@@ -17,12 +17,13 @@ export function interestOf(program: Program, operation: Operation): Interest {
     const code = program.instructions.slice(operation.entry, operation.end);
     const stores = (op: Op): boolean => [Op.TlbWrite, Op.PageStore, Op.Writes].includes(op);
     const used = new Set(
-      code.flatMap(({ op, a, b, c }) => [a, c, ...(stores(op) ? [] : [b])]).filter((x) => !isConstant(x)),
+      code
+        .flatMap(({ op, a, b, c }) => [a, c, ...(stores(op) ? [] : [b])])
+        .filter((x) => !isConstant(x)),
     );
     // A user's code may also act on what an access returns.
-    const isOwn = program.flows.some(({ name }) => program.operations.get(name) === operation);
     const reads = ({ op, target, site }: (typeof code)[0]): boolean =>
-      target !== NO_TARGET && (op === Op.PageLoad || (op === Op.TlbRead && isOwn && site.at.source.isUsers));
+      target !== NO_TARGET && (op === Op.PageLoad || (op === Op.TlbRead && site.at.source.isUsers));
     INTERESTS.set(operation, {
       examines: operation.types.map((type, i) => type === 'value' && used.has(register(i))),
       inspects: code.some(reads),
@@ -32,7 +33,11 @@ export function interestOf(program: Program, operation: Operation): Interest {
 }
 
 /** Every way for `count` pages to hold 0, or numbers from `first` up that are equal or differ. */
-export function* equalities(count: number, first: number, chosen: number[] = []): Generator<number[]> {
+export function* equalities(
+  count: number,
+  first: number,
+  chosen: number[] = [],
+): Generator<number[]> {
   if (chosen.length === count) return yield chosen;
   const next = Math.max(first - 1, ...chosen) + 1;
   for (const value of new Set([next, ...chosen, 0]))

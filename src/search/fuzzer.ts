@@ -117,6 +117,7 @@ export class Fuzzer {
   constructor(
     readonly program: Program,
     readonly settings: FuzzSettings,
+    private readonly afterRun?: (runner: Runner) => void,
   ) {
     this.sampler = new Sampler(new Runner(program, settings.oracles), settings.schedulers);
     this.leaks = new Leaks(this.sampler.runner);
@@ -161,6 +162,7 @@ export class Fuzzer {
           tally.limit = runner.limit;
         }
         this.leaks.inspect();
+        this.afterRun?.(runner);
       });
       this.leaks.settle(trial.scenario);
       for (const found of met.map((one) => ({ ...one, run })))

@@ -63,6 +63,7 @@ export function simplifications(program: Program, scenario: Scenario): Scenario[
       ...scenario,
       threads: mapArgs(program, threads, (arg, type) => (type === 'count' ? 1 : arg)),
     },
+    { ...scenario, pages: pages.map((page) => ({ ...page, value: 0 })) },
     ...pages.flatMap((page, i) =>
       [
         { ...page, value: 0 },

@@ -1,15 +1,15 @@
 import { changesEntry, Op } from '../../lang/instructions';
 import { listingOf } from '../../lang/known';
 import { lineOf } from '../../lang/source';
-import { Bits, FAULT, frameOf } from '../../lang/values';
+import { Bits, frameOf } from '../../lang/values';
 import { lowestBit } from '../../machine/memory';
-import type { Finding } from '../../oracles/finding';
+import { isAboutAccess, type Finding } from '../../oracles/finding';
 import type { Counterexample } from '../fuzzer';
 import { imbalances } from '../references';
 import type { Runner } from '../runner';
 import { trace } from '../trace';
 import { blameSite, History, maps, sameCall, takesLock, type Blame } from './history';
-import { blameMirror } from './mirrors';
+import { blameEntry, blameTouch, firstTrespass } from './mirrors';
 import { blameOrder, blameStall, LOOP_STEPS } from './stalls';
 import { blameStale, blameWindow } from './windows';
 
@@ -27,7 +27,7 @@ const AFTERMATH = 600;
 export function causeOf(
   runner: Runner,
   { finding, scenario, schedule }: Counterexample,
-): { cause: Cause; links: string[] } {
+): { cause: Cause; links: string[]; under: string[] } {
   const { program } = runner;
   runner.load(scenario);
   runner.follow(schedule);
@@ -43,8 +43,23 @@ export function causeOf(
   const first = isListed(subject) ? subject : run.findings.find((found) => !isListed(found))!;
   const index = run.steps.findIndex((step) => step.findings.includes(first));
   const site = (run.steps[index] ?? run.steps.at(-1))?.site ?? run.pending.find(Boolean)!.site;
-  const { routine, at, links } = blameFinding(history, first, index) ?? blameSite(site);
-  return { cause: { path: routine, file: at.source.name, line: lineOf(at) }, links };
+  const isHarm = isAboutAccess(first.kind) || first.kind === 'forbidden-outcome';
+  const trespass = isHarm ? firstTrespass(history, index < 0 ? run.steps.length : index) : -1;
+  // A slip that takes a second thread may come from a caller's locking.
+  const callers =
+    scenario.threads.length > 1 ? site.callers.slice(1).map((path) => program.paths[path]) : [];
+  const {
+    routine,
+    at,
+    links,
+    under = [],
+  } = (trespass < 0 ? undefined : blameEntry(history, trespass)) ??
+    blameFinding(history, first, index) ??
+    (isHarm ? blameContents(history, first, index) : undefined) ?? {
+      ...blameSite(site),
+      under: callers,
+    };
+  return { cause: { path: routine, file: at.source.name, line: lineOf(at) }, links, under };
 }
 
 function blameFinding(
@@ -52,7 +67,6 @@ function blameFinding(
   { kind, evidence }: Finding,
   end: number,
 ): Blame | undefined {
-  const { steps } = history;
   const { addr = -1, page = 0, untold } = evidence;
   switch (kind) {
     case 'deadlock':
@@ -81,16 +95,9 @@ function blameFinding(
       if (evidence.page !== undefined) return blameAccess(history, end);
       const write = history.last(
         end,
-        ({ op, args, value }) =>
-          op === Op.TlbWrite && value !== FAULT && args[1] === evidence.wanted,
+        ({ op, args, stale }) => op === Op.TlbWrite && stale !== 0 && args[1] === evidence.wanted,
       );
-      return write >= 0 && steps[write].stale ? blameAccess(history, write) : undefined;
-    }
-    case 'forbidden-outcome': {
-      const stale = steps.findLastIndex(
-        (step) => (step.op === Op.TlbRead || step.op === Op.TlbWrite) && step.stale !== 0,
-      );
-      return stale < 0 ? undefined : blameAccess(history, stale);
+      return write < 0 ? undefined : blameAccess(history, write);
     }
     case 'lock-misuse':
     case 'unbalanced-range':
@@ -111,30 +118,42 @@ function blameCount({ trace: run }: History, page: number): Blame | undefined {
 }
 
 function blameAccess(history: History, end: number): Blame | undefined {
-  const { stale, args, thread, after } = history.steps[end];
+  const { stale, args, thread } = history.steps[end];
   const [addr] = args;
   const device = history.deviceOf(thread);
-  if (history.program.devices[device]?.mirror)
-    return blameMirror(history, end, stale & Bits.Page, device, addr);
-  if (stale) return blameStale(history, end, addr, stale & Bits.Page, device);
-  const mapped = history.last(
-    end,
-    (step, i) =>
-      maps(step.after.ptes[addr], after.ptes[addr]) &&
-      history.before(i).ptes[addr] !== step.after.ptes[addr] &&
-      changesEntry(step.op),
-  );
-  return mapped < 0 ? undefined : blameSite(history.steps[mapped].site);
+  if (history.isMirror(device)) return blameEntry(history, end);
+  return stale ? blameStale(history, end, addr, stale & Bits.Page, device) : undefined;
 }
 
-/** Kernel code has used a free page. */
-function blameTouch(history: History, end: number, page: number): Blame | undefined {
-  const step = history.steps[end];
-  const device =
-    history.callbackOf(step) >= 0 ? history.callbackOf(step) : history.deviceOf(step.thread);
-  return history.program.devices[device]?.mirror
-    ? blameMirror(history, end, page, device)
-    : undefined;
+/** Wrong contents with no stale entry to hand: an earlier access through one, or else whoever mapped the page. */
+function blameContents(
+  history: History,
+  { kind, evidence }: Finding,
+  end: number,
+): Blame | undefined {
+  const { steps } = history;
+  const earlier = history.last(
+    end < 0 ? steps.length : end,
+    ({ op, stale, thread }) =>
+      (op === Op.TlbWrite || (op === Op.TlbRead && kind === 'forbidden-outcome')) &&
+      stale !== 0 &&
+      !history.isMirror(history.deviceOf(thread)),
+  );
+  if (earlier >= 0) return blameAccess(history, earlier);
+  const { addr = 0, other, page = other ?? 0 } = evidence;
+  const mapped = history.last(
+    end + 1,
+    ({ op, after }, i) =>
+      changesEntry(op) &&
+      maps(after.ptes[addr], page) &&
+      history.before(i).ptes[addr] !== after.ptes[addr],
+  );
+  if (mapped < 0) return undefined;
+  // This is a guess, so any cause that is found in a path of this run goes first.
+  return {
+    ...blameSite(steps[mapped].site),
+    under: [...new Set(steps.map(({ site }) => site.routine))],
+  };
 }
 
 /** An operation has returned with a lock held, or a range open. */

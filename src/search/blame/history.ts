@@ -11,6 +11,8 @@ export interface Blame {
   routine: string;
   at: Position;
   links: string[];
+  /** If another finding has its cause in one of these routines, this one is a symptom of that. */
+  under?: string[];
 }
 
 export const blameSite = ({ routine, at }: Site, ...links: string[]): Blame => ({
@@ -65,6 +67,10 @@ export class History {
   deviceOf(thread: number): number {
     const { device } = this.scenario.threads[thread];
     return this.program.devices.findIndex(({ name }) => name === device);
+  }
+
+  isMirror(device: number): boolean {
+    return this.program.devices[device]?.mirror ?? false;
   }
 
   /** The mirror in whose callback a step is, or -1. */

@@ -1,86 +1,116 @@
 import { Op } from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
-import { upTo } from '../../lang/values';
+import { Bits, upTo } from '../../lang/values';
+import type { TraceStep } from '../trace';
 import { blameSite, covers, maps, sameCall, takesLock, type Blame, type History } from './history';
 import { blameWindow } from './windows';
 
-/** Blames a mirror's use, at step `end`, of a page that its address has lost. */
-export function blameMirror(
+const allows = (pte: number, entry: number): boolean =>
+  maps(pte, entry) && (entry & ~pte & Bits.Write) === 0;
+
+/** The first access before step `end` that a mirror made without the page table's leave, or -1. */
+export function firstTrespass(history: History, end: number): number {
+  return history.steps.findIndex(({ op, stale, thread, args }, i) => {
+    if (i > end || (op !== Op.TlbRead && op !== Op.TlbWrite) || stale === 0) return false;
+    const used = op === Op.TlbRead ? stale & ~Bits.Write : stale;
+    return (
+      history.isMirror(history.deviceOf(thread)) && !allows(history.before(i).ptes[args[0]], used)
+    );
+  });
+}
+
+/** Blames a mirror's access, at step `end`, through an entry that it should have lost. */
+export function blameEntry(history: History, end: number): Blame | undefined {
+  const { steps } = history;
+  const { stale, thread, args } = steps[end];
+  const [addr] = args;
+  const device = history.deviceOf(thread);
+  const sets = (step: TraceStep): boolean =>
+    step.op === Op.DeviceSet && step.args[2] === device && step.args[0] === addr;
+  const flushed = history.last(
+    end,
+    (step) => step.op === Op.FlushDevice && step.args[2] === device && covers(step, addr),
+  );
+  const installs = steps.flatMap((step, i) =>
+    i < end && sets(step) && allows(step.args[1], stale) ? i : [],
+  );
+  // The entry is that of the first install that no flush has undone.
+  const removalOf = (install: number): number =>
+    steps.findIndex((step, i) => i > install && i < end && sets(step));
+  const commit =
+    installs.find((i) => removalOf(i) < 0 || removalOf(i) > flushed) ?? installs.at(-1);
+  if (commit === undefined) return undefined;
+  const removal = removalOf(commit);
+  const outdated = steps.some(
+    ({ after }, i) =>
+      i >= commit && i < (removal < 0 ? end : removal) && !allows(after.ptes[addr], stale),
+  );
+  if (outdated) return blameHandshake(history, commit, end, stale, device, [addr]);
+  const { name } = history.program.devices[device];
+  return removal < 0 ? undefined : blameSite(steps[removal].site, `${name} does not flush`);
+}
+
+/** Blames driver code that touches a free page: a fault on its way to an entry, or a callback that removes one. */
+export function blameTouch(history: History, end: number, page: number): Blame | undefined {
+  const step = history.steps[end];
+  const callback = history.callbackOf(step);
+  const device = callback >= 0 ? callback : history.deviceOf(step.thread);
+  if (!history.isMirror(device)) return undefined;
+  if (callback < 0) return blameHandshake(history, end, end, page, device, upTo(Limit.Pages));
+  const commit = history.last(
+    end,
+    ({ op, args }) => op === Op.DeviceSet && args[2] === device && maps(args[1], page),
+  );
+  return commit < 0
+    ? undefined
+    : blameHandshake(history, commit, end, page, device, [history.steps[commit].args[0]]);
+}
+
+/** A driver has committed itself to a page, which one of some addresses lost before step `end`. */
+function blameHandshake(
   history: History,
+  commit: number,
   end: number,
   page: number,
   device: number,
-  where?: number,
-): Blame | undefined {
+  addresses: number[],
+): Blame {
   const { steps, program } = history;
   const { name } = program.devices[device];
-  const sets = (index: number, addr = where): boolean => {
-    const { op, args } = steps[index];
-    return op === Op.DeviceSet && args[2] === device && args[0] === (addr ?? args[0]);
-  };
-  // With no address, driver code has touched the page: a fault on its way to an entry, or a callback.
-  const inFault = where === undefined && history.callbackOf(steps[end]) < 0;
-  const commit = inFault ? end : history.last(end, ({ args }, i) => sets(i) && maps(args[1], page));
-  if (commit < 0) return undefined;
-  const addresses = inFault ? upTo(Limit.Pages) : [steps[commit].args[0]];
-
-  const removal = history.last(end, (_, i) => i > commit && sets(i, addresses[0]));
-  if (removal >= 0 && where !== undefined)
-    return blameSite(steps[removal].site, `${name} does not flush`);
-
-  const takes = (index: number): number =>
-    addresses.find((addr) => history.takes(index, addr, page)) ?? -1;
-  const since = steps.findIndex((_, i) => i > commit && i < end && takes(i) >= 0);
-  const change = since >= 0 ? since : history.last(end, (_, i) => takes(i) >= 0);
+  const takenFrom = (index: number): number | undefined =>
+    addresses.find((addr) => history.takes(index, addr, page));
+  const wasValid = addresses.some((addr) => allows(history.before(commit).ptes[addr], page));
+  const change = wasValid
+    ? steps.findIndex((_, i) => i > commit && i < end && takenFrom(i) !== undefined)
+    : history.last(commit, (_, i) => takenFrom(i) !== undefined);
   if (change < 0) return blameSite(steps[commit].site);
-  const addr = takes(change);
+  const addr = takenFrom(change)!;
+  const inCallback = (step: TraceStep): boolean =>
+    sameCall(step, steps[change]) && history.callbackOf(step) === device;
   const opened = history.last(
     change,
     (step) => sameCall(step, steps[change]) && step.op === Op.RangeStart && covers(step, addr),
   );
-  const called = steps.findIndex(
-    (step, i) =>
-      i > opened &&
-      i < change &&
-      sameCall(step, steps[change]) &&
-      history.callbackOf(step) === device,
-  );
+  const called = steps.findIndex((step, i) => i > opened && i < change && inCallback(step));
   if (opened < 0 || called < 0) return blameWindow(history, change, addr);
-  const lastCalled = history.last(
-    change,
-    (step) => sameCall(step, steps[change]) && history.callbackOf(step) === device,
-  );
-  const locked = history.last(
-    commit,
-    (step) => step.thread === steps[commit].thread && takesLock(step),
-  );
-  const isRival = (index: number): boolean =>
-    locked >= 0 && takesLock(steps[index]) && steps[index].args[0] === steps[locked].args[0];
-  const rival = history.last(
-    lastCalled + 1,
-    (step, i) => i >= called && sameCall(step, steps[change]) && isRival(i),
-  );
-  if (commit < Math.max(called, rival))
-    return blameSite(steps[Math.max(called, rival)].site, `${name} keeps its entry`);
+
+  // The fault and the callback keep each other out with a lock, if they share one.
+  const { thread } = steps[commit];
+  const locked = history.last(commit, (step) => step.thread === thread && takesLock(step));
+  const isRival = (step: TraceStep): boolean =>
+    inCallback(step) && takesLock(step) && step.args[0] === steps[locked]?.args[0];
+  const acted = Math.max(called, history.last(change, isRival));
+  if (commit < acted) return blameSite(steps[acted].site, `${name} keeps its entry`);
 
   // The fault went ahead after the callback. Either its check is at fault, or nothing sets what it checks.
-  const unset = steps.some(
-    ({ op, args, thread }, i) =>
-      i > locked &&
-      i < commit &&
-      thread === steps[commit].thread &&
-      op === Op.Load &&
-      !steps.some(
-        (other) =>
-          other.args[other.op === Op.AtomicAdd ? 1 : 0] === args[0] &&
-          (other.op === Op.Store || other.op === Op.AtomicAdd),
-      ),
+  const stored = steps.flatMap(({ op, args }) =>
+    op === Op.Store ? args[0] : op === Op.AtomicAdd ? args[1] : [],
   );
-  const silent = history.last(
-    commit,
-    (step, i) => sameCall(step, steps[change]) && history.callbackOf(step) === device && isRival(i),
-  );
-  return unset && silent >= 0
+  const checked = steps
+    .slice(locked, commit)
+    .filter((step) => step.thread === thread && step.op === Op.Load);
+  const silent = history.last(commit, isRival);
+  return silent >= 0 && checked.some(({ args }) => !stored.includes(args[0]))
     ? blameSite(steps[silent].site, `${name} is not warned`)
     : blameSite(steps[commit].site);
 }

@@ -51,7 +51,13 @@ export function blameStale(
   const change =
     changes.find((i) => history.returnedBy(i, end) && left.includes(steps[i].site.path)) ??
     changes.at(-1)!;
-  return blameDeafness(history, change, end, addr, device) ?? blameWindow(history, change, addr);
+  const pending = changes.filter((i) => i < change && !history.returnedBy(i, end));
+  return (
+    blameDeafness(history, change, end, addr, device) ?? {
+      ...blameWindow(history, change, addr),
+      under: pending.map((i) => blameWindow(history, i, addr).routine),
+    }
+  );
 }
 
 /** If the devices were notified in time, and this one kept its entry, its callback is at fault. */

@@ -1,0 +1,114 @@
+import { Command } from 'commander';
+import { fuzzCampaign } from '../campaign/fuzz';
+import { DEFAULT_MUTANT_RUNS, tryMutants, type Tried } from '../campaign/mutate';
+import { verdictOf } from '../campaign/result';
+import { checkWritable } from '../corpus/store';
+import { InputError, plural } from '../lang/errors';
+import { loadModel } from '../lang/load';
+import { listMutants } from '../mutation/plan';
+import { gapsJson } from '../report/gaps';
+import { formatMutants, mutantJson } from '../report/mutants';
+import { countResults } from '../report/result';
+import { DEFAULT_SCHEDULES } from '../search/fuzzer';
+import type { Selection } from '../search/selection';
+import { cores, deadlineIn, integer, newSeed, option } from './options';
+import { interruption, Output, type OutputFlags } from './output';
+
+interface Flags extends Selection, OutputFlags {
+  path?: string;
+  seed?: number;
+  runs: number;
+  time?: number;
+  workers?: number;
+  corpus: string;
+}
+
+export function mutateCommand(): Command {
+  return new Command('mutate')
+    .description('plant bugs in your paths, and see which of them fuzzing would catch')
+    .argument('<model>', 'a file or a built-in name')
+    .option('--path <name>', 'plant them in this path or helper, which may be a built-in one')
+    .addOption(option.seed())
+    .option(
+      '--runs <n>',
+      'scenarios for the model, and for each mutant',
+      integer(1),
+      DEFAULT_MUTANT_RUNS,
+    )
+    .addOption(option.time('give up after this long'))
+    .addOption(option.ops())
+    .addOption(option.states())
+    .addOption(option.workers())
+    .addOption(option.corpus())
+    .addOption(option.junit())
+    .addOption(option.json())
+    .addHelpText('after', '\nExample:\n  mmufuzz mutate linux-6.12 --path wp_page_copy')
+    .action(run);
+}
+
+async function run(model: string, flags: Flags): Promise<void> {
+  const output = new Output(flags);
+  const { seed = newSeed(), runs, ops, states, workers = cores(), corpus } = flags;
+  const deadline = deadlineIn(flags.time);
+  const program = loadModel(model);
+  const targets = flags.path === undefined ? undefined : [flags.path];
+  const mutants = listMutants(program.text, targets);
+  if (mutants.length === 0 && !targets && program.own.lines.length === 0)
+    throw new InputError(`${model} has no path of its own; name one with --path`);
+  checkWritable(corpus);
+  const signal = interruption();
+  const settings = { seed, oracles: 'all', schedules: DEFAULT_SCHEDULES, ops, states } as const;
+  output.say(`Seed ${seed}`);
+
+  const { results, doubts, ...gaps } = await fuzzCampaign(program, {
+    ...settings,
+    runs,
+    seconds: flags.time,
+    workers,
+    corpus,
+    signal,
+    onProgress: ({ scenarios }) =>
+      output.progress(() => `the model as it stands: ${plural(scenarios, 'scenario')}`),
+  });
+  output.findings(results);
+  output.gaps(gaps);
+  // A model that fails would catch every mutant, whatever it is.
+  const fails = verdictOf(results, [], false) === 'fail';
+  const tried = await tryMutants(program, fails ? [] : mutants, {
+    targets,
+    settings,
+    runs,
+    deadline,
+    workers,
+    signal,
+    onOutOfMemory: (doubt) => doubts.push(doubt),
+    onProgress: (stage, done, count) =>
+      output.progress(() => `${done} of ${plural(count, stage)}`, true),
+  });
+  output.lines([...formatMutants(tried, output.screen), '']);
+
+  if (mutants.length === 0)
+    doubts.push('there is no flush, notification, lock, reference or recheck to change');
+  else if (!fails && tried.length < mutants.length) {
+    const why = signal.aborted ? 'the run was interrupted' : 'time ran out';
+    doubts.push(
+      `${mutants.length - tried.length} of ${plural(mutants.length, 'mutant')} had not been tried when ${why}`,
+    );
+  }
+  const count = (status: Tried['status']): number =>
+    tried.filter((it) => it.status === status).length;
+  const summary = fails
+    ? `${countResults(results)} in the model as it stands, so no mutant was tried`
+    : `of ${plural(tried.length, 'mutant')}, ${count('caught')} caught, ${count('survived')} survived and ${count('unreached')} never reached, in up to ${plural(runs, 'scenario')} each`;
+  output.conclude(
+    verdictOf(results, doubts, false),
+    `${[summary, ...doubts].join('; ')} (--seed ${seed}).`,
+    results,
+    {
+      seed,
+      doubts,
+      ...gapsJson([gaps]),
+      mutants: tried.map(mutantJson),
+    },
+  );
+}

@@ -1,0 +1,80 @@
+import {
+  blocksOf,
+  nodesIn,
+  type Call,
+  type Expression,
+  type Routine,
+  type Statement,
+} from '../lang/ast';
+import { callbacksOf, type Linked } from '../lang/link';
+
+/** What a piece of a model can do. `cpus` and `devices` are flushes and notifications. */
+export type Effect =
+  'cpus' | 'devices' | 'range' | 'entry' | 'acquire' | 'release' | 'get' | 'put' | 'read' | 'other';
+
+const PRIMITIVE_EFFECTS: [RegExp, Effect][] = [
+  [/^flush_cpu_tlbs$/, 'cpus'],
+  [/^flush_device_tlb$/, 'devices'],
+  [/^(open|close)_range$/, 'range'],
+  [/^(ptep_get_and_clear|set_pte_at|ptep_clear_bits|set_device_pte)$/, 'entry'],
+  [/^(spin_lock|mutex_lock|down_read|down_write)$/, 'acquire'],
+  [/^(spin_unlock|mutex_unlock|up_read|up_write|downgrade_write)$/, 'release'],
+  [/^get_page$/, 'get'],
+  [/^put_page$/, 'put'],
+  [/^(ptep_get|page_count|page_mapcount|page_load|rmap_next)$/, 'read'],
+  [/trylock$|^(tlb_read|tlb_write|alloc_page|copy_page|page_store|wait_while)$/, 'other'],
+];
+
+export const primitiveEffect = (name: string): Effect | undefined =>
+  PRIMITIVE_EFFECTS.find(([pattern]) => pattern.test(name))?.[1];
+
+/** The calls in a statement itself, and not in the statements within it. */
+export function callsIn(statement: Statement): Call[] {
+  const inner = new Set(nodesIn(blocksOf(statement).flat()));
+  return nodesIn([statement]).filter(
+    (node): node is Call => node.type === 'call' && !inner.has(node),
+  );
+}
+
+/** Works out effects through helpers. Another path answers for itself, and so does a callback. */
+export class Effects {
+  private readonly known = new Map<Routine, Set<Effect>>();
+
+  constructor(private readonly linked: Linked) {}
+
+  helper({ name }: Call): Routine | undefined {
+    const routine = this.linked.routines.get(name);
+    return routine?.kind === 'helper' ? routine : undefined;
+  }
+
+  /** What a call does once its arguments have been worked out. */
+  ofCall(call: Call): Set<Effect> {
+    const helper = this.helper(call);
+    if (helper) {
+      if (!this.known.has(helper)) this.known.set(helper, this.of(...helper.body));
+      return this.known.get(helper)!;
+    }
+    const effect = this.linked.routines.has(call.name) ? 'other' : primitiveEffect(call.name);
+    return new Set(effect ? [effect] : []);
+  }
+
+  of(...trees: (Statement | Expression)[]): Set<Effect> {
+    return new Set(
+      nodesIn(trees).flatMap((node): Effect[] => {
+        if (node.type === 'call') return [...this.ofCall(node)];
+        if (node.type === 'name')
+          return this.linked.variables.get(node.name)?.kind === 'shared' ? ['read'] : [];
+        return node.type === 'subscribers' &&
+          callbacksOf(this.linked, node.callback.name).length > 0
+          ? ['devices']
+          : [];
+      }),
+    );
+  }
+}
+
+export const hasAny = (effects: Set<Effect>, ...wanted: Effect[]): boolean =>
+  wanted.some((effect) => effects.has(effect));
+
+export const hasOnly = (effects: Set<Effect>, ...allowed: Effect[]): boolean =>
+  [...effects].every((effect) => allowed.includes(effect));

@@ -1,0 +1,93 @@
+import { flatten, type Call, type Statement } from '../lang/ast';
+import { callbacksOf } from '../lang/link';
+import { upTo } from '../lang/values';
+import { hasAny, primitiveEffect, type Effect } from './effects';
+import type { Mutation, Spot } from './mutation';
+import type { Surgery } from './surgery';
+
+/** The body of what is called in place of a flush. It is given the real one's name and its parameters. */
+type Stand = (real: string, params: string[]) => string;
+
+const DROP: Stand = () => 'return;';
+const NARROW: Stand = (real, params) =>
+  params.length === 2 ? `if (p0 < p1) ${real}(p0, p1 - 1);` : `${real}(${params});`;
+const DELAY: Stand = (real, params) =>
+  `${real}_late(); ${real}_owed = true; ${params.map((p) => `${real}_${p} = ${p};`).join(' ')}`;
+
+/**
+ * Replaces the flushes of some TLBs within a call, or a `for_each_subscriber`. Returns the statement
+ * that makes up for any that were put off.
+ */
+function replace(surgery: Surgery, where: Call | Statement, tlbs: Effect[], stand: Stand): string {
+  const made = new Set<string>();
+  const redirect = (name: string, isCallback: boolean, arity: number): string | undefined => {
+    const isHeard = isCallback && callbacksOf(surgery.linked, name).length > 0;
+    const effect = isCallback ? (isHeard ? 'devices' : undefined) : primitiveEffect(name);
+    if (!effect || !tlbs.includes(effect)) return undefined;
+    const [real, params] = [`$real_${name}`, upTo(arity).map((i) => `p${i}`)];
+    if (!made.has(real)) {
+      const saved = params.map((p) => `${real}_${p}`);
+      surgery.declare(
+        `per_thread ${[`${real}_owed`, ...saved]};
+        helper ${real}(${params}) { ${isCallback ? `for_each_subscriber (${name})` : ''} ${name}(${params}); }
+        helper ${real}_late() { if (${real}_owed) ${real}(${saved}); ${real}_owed = false; }`,
+      );
+      surgery.declare(`helper $${name}(${params}) { ${stand(real, params)} }`, true);
+    }
+    made.add(real);
+    return surgery.name(`$${name}`);
+  };
+  if (where.type === 'call') surgery.within(where, redirect);
+  else surgery.inStatements([where], redirect);
+  return `{ ${[...made].map((real) => `${real}_late();`).join(' ')} }`;
+}
+
+/** The bugs that can be planted in a flush or a notification. */
+export function flushMutations(spot: Spot, where: Call | Statement, ofDevice: boolean): Mutation[] {
+  const { statement, block, routine, effects } = spot;
+  const does = where.type === 'call' ? effects.ofCall(where) : effects.of(where);
+  const tlbs = (['cpus', 'devices'] as const).filter((effect) => does.has(effect));
+  const name = where.type === 'call' ? `${where.name}()` : 'for_each_subscriber';
+  const subject = does.has('cpus') || ofDevice ? 'flush' : 'notification';
+  const list: Mutation[] = [];
+  const add = (verb: Mutation['verb'], detail: string, apply: Mutation['apply']): void =>
+    void list.push({ verb, subject, detail, apply });
+
+  if (does.has('range') && statement.type === 'run') {
+    add('drop', `the whole of ${name}`, (surgery) => {
+      surgery.watchAt(block, block.indexOf(statement));
+      block.splice(block.indexOf(statement), 1);
+    });
+  }
+  if (tlbs.length === 0) return list;
+  const what = `the ${subject} in ${name}`;
+  add('drop', what, (surgery) => replace(surgery, where, tlbs, DROP));
+  if (tlbs.length === 2) {
+    add('weaken', `${what} to the CPUs alone`, (s) => replace(s, where, ['devices'], DROP));
+    add('weaken', `${what} to the devices alone`, (s) => replace(s, where, ['cpus'], DROP));
+  }
+  add('narrow', `${what} by its last page`, (surgery) => replace(surgery, where, tlbs, NARROW));
+
+  const all = flatten(routine.body);
+  const later = all.slice(all.indexOf(statement));
+  const delay = (until: string, effect?: Effect): void => {
+    const fits = (other: Statement): boolean =>
+      (other.type === 'run' || other.type === 'assign') &&
+      other !== statement &&
+      later.includes(other) &&
+      hasAny(effects.of(other), effect!);
+    if (effect && !later.some(fits)) return;
+    add('delay', `${what} until ${until}`, (surgery) => {
+      const fitting = effect ? later.filter(fits) : [];
+      const late = replace(surgery, where, tlbs, DELAY);
+      surgery.after(routine, (other) => fitting.includes(other), late);
+      // Only a device's own routines can flush it.
+      const ops = [...surgery.linked.routines.values()].filter(({ kind }) => kind === 'op');
+      for (const last of effect || ofDevice ? [routine] : ops) surgery.onReturn(last, late);
+    });
+  };
+  delay('the next entry is set', 'entry');
+  delay('after the next unlock', 'release');
+  if (!ofDevice) delay('the operation returns');
+  return list;
+}

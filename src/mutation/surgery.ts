@@ -1,0 +1,117 @@
+import { blocksOf, flatten, nodesIn, type Call, type Routine, type Statement } from '../lang/ast';
+import { link, type Linked } from '../lang/link';
+import { parse } from '../lang/parse';
+import { Source, type Position } from '../lang/source';
+
+/** A copy of a syntax tree, which shares its positions. */
+function copy<T>(tree: T): T {
+  if (Array.isArray(tree)) return tree.map(copy) as T;
+  if (typeof tree !== 'object' || tree === null) return tree;
+  return Object.fromEntries(
+    Object.entries(tree).map(([key, value]) => [key, key === 'at' ? value : copy(value)]),
+  ) as T;
+}
+
+/** Changes a linked model in place. In the text that it is given, `$` starts a name of its own. */
+export class Surgery {
+  /** The statements whose running shows that the change was reached. */
+  readonly watched: Position[] = [];
+  private readonly prefix: string;
+  private readonly added = new Set<Routine>();
+
+  constructor(readonly linked: Linked) {
+    this.prefix = `mutant${linked.routines.size}_`;
+  }
+
+  name(text: string): string {
+    return text.replaceAll('$', this.prefix);
+  }
+
+  /** Adds helpers and per-thread variables. With `watch`, a call of such a helper reaches the change. */
+  declare(text: string, watch = false): void {
+    const { routines, variables } = link(parse(new Source('(mutant)', this.name(text))));
+    for (const variable of [...variables.values()].slice(1))
+      this.linked.variables.set(variable.name, { ...variable, id: this.linked.variables.size + 1 });
+    for (const [name, routine] of routines) {
+      this.linked.routines.set(name, routine);
+      this.added.add(routine);
+      if (watch) this.watched.push(routine.body[0].at);
+    }
+  }
+
+  statement(text: string): Statement {
+    const [routine] = parse(new Source('(mutant)', `helper x() { ${this.name(text)} }`));
+    return (routine as Routine).body[0];
+  }
+
+  /** Puts a statement that does nothing into a block, and watches it. */
+  watchAt(block: Statement[], index: number): void {
+    const gap: Statement = { type: 'gap', at: this.statement(';').at };
+    block.splice(index, 0, gap);
+    this.watched.push(gap.at);
+  }
+
+  /**
+   * Redirects primitives within one call, and nowhere else, by copying the helpers on the way to them.
+   *
+   * @param redirect Gives the routine to call in place of a primitive, or of `for_each_subscriber`.
+   */
+  within(
+    call: Call,
+    redirect: (name: string, isCallback: boolean, arity: number) => string | undefined,
+  ): void {
+    const { routines } = this.linked;
+    const helper = routines.get(call.name);
+    if (!helper) {
+      call.name = redirect(call.name, false, call.args.length) ?? call.name;
+    } else if (helper.kind === 'helper' && !this.added.has(helper)) {
+      call.name = this.name(`$${call.name}`);
+      if (routines.has(call.name)) return;
+      const twin = { ...copy(helper), name: call.name };
+      routines.set(call.name, twin);
+      this.inStatements(twin.body, redirect);
+    }
+  }
+
+  /** The same for a list of statements. */
+  inStatements(body: Statement[], redirect: Parameters<Surgery['within']>[1]): void {
+    const calls = (tree: Statement[]): Call[] =>
+      nodesIn(tree).filter((node) => node.type === 'call');
+    for (const loop of flatten(body).filter((node) => node.type === 'subscribers')) {
+      const call = calls(loop.body).find(({ name }) => name === loop.callback.name);
+      const name = call && redirect(call.name, true, call.args.length);
+      if (!name) continue;
+      call.name = name;
+      Object.assign(loop, { type: 'block' });
+    }
+    for (const call of calls(body))
+      if (!call.name.startsWith(this.prefix)) this.within(call, redirect);
+  }
+
+  /** Redirects some primitives in every routine but those that were added. */
+  everywhere(names: Record<string, string>): void {
+    for (const routine of this.linked.routines.values()) {
+      for (const node of this.added.has(routine) ? [] : nodesIn(routine.body))
+        if (node.type === 'call' && Object.hasOwn(names, node.name))
+          node.name = this.name(names[node.name]);
+    }
+  }
+
+  /** Runs a statement after each of a routine's that fits. */
+  after(routine: Routine, fits: (statement: Statement) => boolean, text: string): void {
+    for (const block of [routine.body, ...flatten(routine.body).flatMap(blocksOf)]) {
+      for (let i = block.length - 1; i >= 0; i--)
+        if (fits(block[i])) block.splice(i + 1, 0, this.statement(text));
+    }
+  }
+
+  /** Runs a statement as a routine returns, whichever way it does. */
+  onReturn(routine: Routine, text: string): void {
+    const name = this.name(`$body${this.linked.routines.size}`);
+    this.linked.routines.set(name, { ...routine, kind: 'helper', name });
+    const inner = this.statement(`$result = ${name}();`);
+    if (inner.type === 'assign' && inner.value.type === 'call')
+      inner.value.args = routine.params.map((param) => ({ type: 'name', ...param }));
+    routine.body = [inner, this.statement(text), this.statement('return $result;')];
+  }
+}
