@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { basename, join } from 'node:path';
+import { stripVTControlCharacters } from 'node:util';
 import picocolors from 'picocolors';
 import { DEFAULT_SHRINK_SECONDS } from '../../src/campaign/fuzz';
 import { keep } from '../../src/campaign/keep';
@@ -59,11 +60,15 @@ export function reportBreach(
   const lines = formatScenario(program, { ...scenario, name: 'minimised' });
   const notes = [...message.split('\n'), '', ...events];
   const model = program.source.isUsers ? files[root] : `include "${name}";`;
-  const hash = createHash('sha256')
-    .update(model + message)
-    .digest('hex')
-    .slice(0, 8);
-  const file = join(folder, `${basename(name, '.mmu')}.property.${hash}.mmu`);
-  writeAtomically(file, [...notes.map((note) => `// ${note}`), model, ...lines, ''].join('\n'));
+  const file = saveModel(folder, name, notes, [model, ...lines, ''].join('\n'));
   return [...notes, '', ...lines, `Saved as ${file}`].join('\n');
+}
+
+/** Stores a model on which a property fails, under some lines that say how. Returns its file. */
+export function saveModel(folder: string, name: string, notes: string[], text: string) {
+  const whole = [...notes.map((note) => `// ${stripVTControlCharacters(note)}`), text].join('\n');
+  const hash = createHash('sha256').update(whole).digest('hex').slice(0, 8);
+  const file = join(folder, `${basename(name, '.mmu')}.property.${hash}.mmu`);
+  writeAtomically(file, whole);
+  return file;
 }

@@ -16,13 +16,14 @@ import { Runner } from '../../src/search/runner';
 import { Sampler } from '../../src/search/sampler';
 import { ROOT } from '../../src/testing/cli';
 import { recordEvents, type Event } from './events';
-import { reportBreach, reportFindings } from './failures';
+import { reportBreach, reportFindings, saveModel } from './failures';
 
 export const KERNELS = ['linux-6.1', 'linux-6.12'];
 export const SEED = jest.getSeed();
 /** Scenarios for each property. */
 export const RUNS = Number(process.env.MMUFUZZ_RUNS ?? 3000);
 
+const LOCAL = relative('.', join(ROOT, 'corpus', 'local'));
 const AGAIN = `${process.env.MMUFUZZ_RUNS ? `MMUFUZZ_RUNS=${RUNS} ` : ''}npm test -- --seed=${SEED}`;
 
 /** Prints how often a property met each case that it is about, and fails if one never came up. */
@@ -54,7 +55,7 @@ const SHRINK_SCHEDULES = 256;
 export function forAllRuns<Case extends string>(
   program: Program,
   property: Property<Case>,
-  folder = relative('.', join(ROOT, 'corpus', 'local')),
+  folder = LOCAL,
 ) {
   const runner = new Runner(program, 'all');
   const sampler = new Sampler(runner);
@@ -109,6 +110,23 @@ export function forAllRuns<Case extends string>(
     reports.push(reportBreach(sampler, message, trial, eventsOf, folder));
   }
   throw new Error([...reports, `To repeat: ${AGAIN}`].join('\n\n'));
+}
+
+/** Checks a property of generated models. One that fails it is shrunk, and saved in `folder`. */
+export function forAllModels(
+  models: fc.Arbitrary<string>,
+  count: number,
+  holds: (text: string) => void,
+  folder = LOCAL,
+) {
+  const { counterexample, errorInstance } = fc.check(fc.property(models, holds), {
+    seed: SEED,
+    numRuns: Math.ceil(count),
+  });
+  if (!counterexample) return;
+  const [text] = counterexample;
+  const file = saveModel(folder, 'generated', String(errorInstance).split('\n'), text);
+  throw new Error(`${text}\nSaved as ${file}\nTo repeat: ${AGAIN}`, { cause: errorInstance });
 }
 
 /** Fuzzes, as `mmufuzz fuzz` does, until a finding is accepted, and fails if none is. */

@@ -237,11 +237,21 @@ export abstract class Expressions {
             () => constant(1),
             () => constant(0),
           );
+        const masked = this.maskedPair(node);
+        if (masked) return this.compute(site, Op.Xor, ...masked);
         const { op, swap } = OPERATORS[node.op];
         const [a, b] = [this.value(node.left), this.value(node.right)];
         return swap ? this.compute(site, op, b, a) : this.compute(site, op, a, b);
       }
     }
+  }
+
+  /** For `(x ^ y) & mask`, both sides masked: the difference of two ptes would expose their frames. */
+  private maskedPair({ op, left, right, at }: Binary): [Operand, Operand] | undefined {
+    if (op !== '&' || left.type !== 'binary' || left.op !== '^') return undefined;
+    const [x, y, mask] = [left.left, left.right, right].map((node) => this.value(node));
+    const site = this.site(at);
+    return [this.compute(site, Op.And, x, mask), this.compute(site, Op.And, y, mask)];
   }
 
   private select(condition: Expression, then: () => Operand, otherwise: () => Operand): Operand {
@@ -266,7 +276,10 @@ export abstract class Expressions {
     this.out.top = top;
   }
 
-  private branchOnBinary({ op, left, right, at }: Binary, when: boolean, label: Label): void {
+  private branchOnBinary(node: Binary, when: boolean, label: Label): void {
+    const { op, left, right, at } = node;
+    const masked = this.maskedPair(node);
+    if (masked) return this.jumpIf(at, Op.NotEqual, ...masked, when, label);
     if ((op === '==' || op === '!=') && right.type === 'number' && right.value === 0)
       return this.branch(left, when === (op === '!='), label);
     if (OPERATORS[op])

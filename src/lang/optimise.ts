@@ -133,6 +133,8 @@ function shortenJumps(code: Instruction[]): Instruction[] {
   );
 }
 
+const countTests = (code: Instruction[]): number => code.filter(({ op }) => op in OPPOSITE).length;
+
 /** Whether the work before an operation's first step might loop, or is all there is. */
 function needsFirstStep(code: Instruction[]): boolean {
   const seen = new Set([0]);
@@ -167,5 +169,9 @@ export function optimise(code: Instruction[]): Instruction[] {
     };
     code = [empty, ...shifted(code, 1)];
   }
-  return shortenJumps(dropDead(shortenJumps(code)));
+  const once = dropDead(shortenJumps(code));
+  const tests = countTests(once);
+  code = shortenJumps(once);
+  // What only a dropped test read must go too: a search does not keep the registers that it works on.
+  return countTests(code) < tests ? dropDead(code) : code;
 }

@@ -1,8 +1,9 @@
-import { Field } from '../lang/instructions';
+import { Field, type Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
-import { isPage } from '../lang/values';
+import { Bits, frameOf, isPage } from '../lang/values';
 import { Memory } from './memory';
+import { exposes, MASK_FRAME } from './opacity';
 import { Halt, UNWATCHED, type Watcher } from './watcher';
 
 /** The words at the head of each thread's block. */
@@ -38,6 +39,9 @@ export class Core {
   options = 1;
   asked = 0;
   choice = 0;
+
+  /** Nothing has used a frame's number since the scenario was loaded. Whoever does not care clears it. */
+  opaque = true;
 
   protected devices: number[] = [];
   private readonly paths: Int32Array;
@@ -87,6 +91,11 @@ export class Core {
     return (this.choice = this.asked < count ? this.asked : count - 1);
   }
 
+  /** Notes a bitwise operation on words that may be pages. */
+  combining(op: Op, a: number, b: number): void {
+    if (this.opaque && (a | b) & Bits.PageTag && exposes(op, a, b)) this.opaque = false;
+  }
+
   checkAddress(addr: number): number {
     if (addr < 0 || addr >= Limit.Addresses || (this.addresses & (1 << addr)) === 0) {
       throw new Halt('crash', `${describe(addr)} is not the address of a page in this scenario`);
@@ -107,6 +116,7 @@ export class Core {
 
   checkPage(page: number): number {
     if (!isPage(page)) throw new Halt('crash', `${page === 0 ? 'NULL' : page} is used as a page`);
+    if (frameOf(page) === MASK_FRAME) this.opaque = false;
     return page;
   }
 }

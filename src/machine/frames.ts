@@ -3,6 +3,7 @@ import { Limit } from '../lang/limits';
 import { frameOf, isPage, pageOf } from '../lang/values';
 import { DONE, Slot, type Core } from './core';
 import { Cell, dataCell, countBits, lowestBit, nthBit } from './memory';
+import { MASK_FRAME } from './opacity';
 import type { Tlbs } from './tlbs';
 import { Halt } from './watcher';
 
@@ -52,7 +53,10 @@ export class Frames {
     const fresh = ((freed & ~dangling) | unused) & ~this.reserved;
     if (fresh === 0) throw new Halt('limit', `more than ${Limit.Frames - 1} frames are in use`);
     const frame = choice === 0 ? lowestBit(fresh) : nthBit(dangling, choice - 1);
-    if (memory.log !== null) this.reserved |= 1 << frame;
+    if (frame === MASK_FRAME) this.core.opaque = false;
+    // Two allocations commute only if it makes no difference which gets which frame.
+    if (!this.core.opaque) memory.touch(Cell.Pool);
+    else if (memory.log !== null) this.reserved |= 1 << frame;
     if (frame >= used) memory.cells[Cell.FramesUsed] = frame + 1;
     this.wipe(frame);
     memory.set(Cell.Refs + frame, 1);

@@ -8,6 +8,7 @@ import { isPage } from '../lang/values';
 import { findOperation } from '../lang/vocabulary';
 import { Core, DONE, Slot, valueOf } from './core';
 import { bitRange, Cell } from './memory';
+import { namesFrames, testsNumber } from './opacity';
 import { Outcome, Primitives } from './primitives';
 import { Halt, UNWATCHED, type Watcher } from './watcher';
 
@@ -48,6 +49,7 @@ export class Machine extends Core {
 
   private readonly code: Int32Array;
   private readonly oracles: Watcher;
+  private readonly namesFrames: boolean;
   private tasks: Task[][] = [];
   private initial = new Int32Array();
   private initiallyRunning = 0;
@@ -57,6 +59,7 @@ export class Machine extends Core {
     super(program);
     this.code = program.code;
     this.reached = new Uint8Array(program.code.length);
+    this.namesFrames = namesFrames(program);
     this.parts = new Primitives(this);
     this.oracles = watch(this);
     this.threadsBase = this.memory.size;
@@ -75,6 +78,7 @@ export class Machine extends Core {
     this.parts.variables.load(scenario.ptl === 'shared');
     memory.cells.fill(0);
     memory.cells[Cell.FramesUsed] = memory.cells[Cell.Refs] = 1;
+    this.opaque = !this.namesFrames;
     this.setUp(scenario);
 
     const results = resultNames(scenario);
@@ -174,6 +178,7 @@ export class Machine extends Core {
       if (op >= Op.Jump && op <= Op.JumpIfNone) {
         // A plain jump compares two zeros.
         const holds = op <= Op.JumpIfNotEqual ? a === b : (a & b) === 0;
+        if (this.opaque && op >= Op.JumpIfAny && testsNumber(a, b)) this.opaque = false;
         const jumps = holds !== (op === Op.JumpIfNotEqual || op === Op.JumpIfAny);
         reached[pc] |= holds ? Seen.TestHeld : Seen.TestFailed;
         if (jumps && target <= pc && --fuel === 0) this.spin(pc);
@@ -185,10 +190,16 @@ export class Machine extends Core {
           cells[registers + target] = a;
           break;
         case Op.And:
+          this.combining(op, a, b);
           cells[registers + target] = a & b;
           break;
         case Op.Or:
+          this.combining(op, a, b);
           cells[registers + target] = a | b;
+          break;
+        case Op.Xor:
+          this.combining(op, a, b);
+          cells[registers + target] = a ^ b;
           break;
         case Op.PageCount:
           cells[registers + target] = this.pages;
@@ -212,7 +223,6 @@ export class Machine extends Core {
           pc = this.finishTask(registers, a);
           continue;
         default:
-          // Frames are interchangeable only as long as no model computes with their numbers.
           if (op >= Op.Add && (isPage(a) || isPage(b)))
             throw new Halt('crash', 'arithmetic is applied to a page or a pte');
           cells[registers + target] = calculate(op, a, b);
@@ -231,6 +241,8 @@ export class Machine extends Core {
     const call = registers - Slot.Registers + Slot.Call;
     const { result } = this.tasks[this.thread][this.memory.cells[call]];
     if (result >= 0) this.memory.set(result, value);
+    // A `forbid` clause may do anything with it.
+    if (result >= 0 && isPage(value) && this.scenario.forbid.length > 0) this.opaque = false;
     this.watcher.returned();
     return this.startTask(registers, ++this.memory.cells[call]);
   }

@@ -1,6 +1,6 @@
 import { calculate, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { frameOf } from '../lang/values';
+import { frameOf, isPage } from '../lang/values';
 import type { Core } from './core';
 import { Frames } from './frames';
 import { Locks } from './locks';
@@ -39,7 +39,7 @@ export class Primitives {
       case Op.Store:
         return this.store(a, b);
       case Op.AtomicAdd:
-        return this.store(b, calculate(Op.Add, this.core.memory.get(this.variables.cell(b)), a));
+        return this.add(b, a);
       case Op.WaitWhile:
         this.core.memory.log?.wait();
         return this.sleep(this.core.memory.get(this.variables.cell(a)) !== b);
@@ -156,6 +156,12 @@ export class Primitives {
     return value;
   }
 
+  private add(reference: number, amount: number): number {
+    const old = this.core.memory.get(this.variables.cell(reference));
+    if (isPage(old) || isPage(amount)) this.core.opaque = false;
+    return this.store(reference, calculate(Op.Add, old, amount));
+  }
+
   /** Ends a primitive that may sleep. One that waits leaves no trace until it gets through. */
   private sleep(through: boolean): number {
     if (!through) return Outcome.Blocked;
@@ -171,6 +177,7 @@ export class Primitives {
     else if (a < 0 || b < 0 || a >= Limit.Mms || b >= Limit.Mms) {
       throw new Halt('crash', 'promise_fork takes two address spaces');
     }
+    if (isPage(b) || isPage(c)) core.opaque = false;
     core.watcher.promised(op, a, b, c);
     return 0;
   }

@@ -1,3 +1,4 @@
+import { Op } from '../lang/instructions';
 import { Bits, FAULT, frameOf } from '../lang/values';
 import type { Core } from './core';
 import { GARBAGE } from './frames';
@@ -33,6 +34,7 @@ export class Tables {
   /** Returns the entry that was there. A huge entry loses the bits at both addresses. */
   clearBits(addr: number, bits: number): number {
     const from = this.get(addr);
+    this.core.combining(Op.And, from, ~bits);
     this.change(addr, from & ~bits);
     if (from & Bits.Huge) this.change(addr ^ 1, this.get(addr ^ 1) & ~bits);
     return from;

@@ -7,7 +7,7 @@ import { Halt } from './watcher';
 
 /** A stale entry is a page, `Bits.Write` and `Bits.Huge`, with these beside them. */
 export const enum Stale {
-  /** Its frame has been freed since the entry was current. */
+  /** Its frame has been freed since the entry was current. Which frame that was then decides nothing. */
   Freed = 1 << 8,
   /** The TLBs that may hold it: the CPUs' first, then each device's. */
   Cpus = 1 << 10,
@@ -186,10 +186,11 @@ export class Tlbs {
     const { memory } = this.core;
     const freed = memory.get(Cell.Refs + frameOf(form)) === 0 ? Stale.Freed : 0;
     const entry = form | freed | (this.core.path() << Stale.PathShift);
+    const ignored = Stale.Holders | (freed ? Bits.PageNumber : 0);
     let i = 0;
     for (let other; (other = this.entry(addr, i)) !== 0; i++) {
       if (
-        (other & ~Stale.Holders) === entry &&
+        ((other ^ entry) & ~ignored) === 0 &&
         memory.get(Cell.Mark + firstSlot(addr) + i) === mark
       )
         break;
@@ -197,7 +198,10 @@ export class Tlbs {
     if (i === Limit.StaleEntries) {
       throw new Halt('limit', `an address has more than ${Limit.StaleEntries} stale TLB entries`);
     }
-    memory.set(Cell.Stale + firstSlot(addr) + i, entry | holders | this.entry(addr, i));
+    memory.set(
+      Cell.Stale + firstSlot(addr) + i,
+      entry | holders | (this.entry(addr, i) & Stale.Holders),
+    );
     memory.set(Cell.Mark + firstSlot(addr) + i, mark);
   }
 

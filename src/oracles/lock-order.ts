@@ -83,6 +83,11 @@ export class LockOrder {
     if (lock & Bits.PageTag) this.machine.memory.set(this.unshared + frameOf(lock), 0);
   }
 
+  /** A frame's locks go with it. */
+  freeing(frame: number): void {
+    this.machine.memory.set(this.unshared + frame, 0);
+  }
+
   /** The edges that lie on a cycle, of those that any run of this scenario has taken. */
   inCycles(): Edge[] {
     const suspects = this.current.filter((edge) => this.isSuspect(edge));

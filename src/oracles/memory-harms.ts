@@ -1,6 +1,6 @@
 import { Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { Bits, frameOf } from '../lang/values';
+import { Bits, frameOf, isPage } from '../lang/values';
 import type { Machine } from '../machine/machine';
 import { Cell, dataCell, lowestBit } from '../machine/memory';
 import { holderBit, Stale, stalePath } from '../machine/tlbs';
@@ -211,6 +211,8 @@ export class MemoryHarms {
   }
 
   private record(addr: number, value: number, through: number): void {
+    // The allocator does not know that this names a frame.
+    if (isPage(value)) this.machine.opaque = false;
     this.machine.memory.set(this.latest + addr, value);
     this.machine.memory.set(this.through + addr, through);
   }

@@ -7,6 +7,8 @@ import type { Findings } from './finding';
 /** In a debt: one bit for each device that is still to be told. */
 const DEVICE_SHIFT = 10;
 const DEVICES = 7 << DEVICE_SHIFT;
+/** In a debt: the entry of a page that has been freed, which no other can stand in for. */
+const NO_PAGE = Bits.Write;
 
 /**
  * Rules A and B. They see only page table changes, notifications and frees: never a TLB or an
@@ -45,16 +47,17 @@ export class NotificationRules {
     const { memory, thread } = this.machine;
     const was = (from & Bits.Present) !== 0;
     const will = (to & Bits.Present) !== 0;
-    if (was && (!will || (from ^ to) & Bits.Page) && frameOf(from) !== 0) {
+    const leaves = was && (!will || ((from ^ to) & Bits.Page) !== 0);
+    // Nothing may be remembered of a free frame, whose next use is another page.
+    const gone = leaves && memory.get(Cell.Refs + frameOf(from)) === 0;
+    if (leaves && !gone && frameOf(from) !== 0) {
       const cell = this.owed + frameOf(from);
       if (memory.get(cell) === 0) memory.set(this.owedBy + frameOf(from), this.machine.path());
       memory.set(cell, memory.get(cell) | (this.everyByte << addr));
     }
     if (was && !will) {
-      memory.set(
-        this.debt + addr,
-        (from & (Bits.Page | Bits.Write | Bits.Huge)) | this.everyDevice,
-      );
+      const entry = gone ? NO_PAGE : from & (Bits.Page | Bits.Write | Bits.Huge);
+      memory.set(this.debt + addr, entry | this.everyDevice);
       if (from & Bits.Huge) memory.set(this.sawHuge, 1);
       memory.set(this.debtor + addr, threadSet(1 << thread));
     }
@@ -102,10 +105,9 @@ export class NotificationRules {
     for (let addr = this.machine.pages - 1; addr >= 0; addr--) {
       if ((owed & (this.everyByte << addr)) === 0) continue;
       named = addr;
-      // Whatever this frame is used for next is another page.
       const debt = memory.get(this.debt + addr);
       if ((debt & Bits.Page & ~1) === page)
-        memory.set(this.debt + addr, (debt & DEVICES) | Bits.Write);
+        memory.set(this.debt + addr, (debt & DEVICES) | NO_PAGE);
     }
     const untold = this.machine.program.devices.reduce(
       (bits, _, i) => bits | (((owed >> (i * Limit.Pages + named)) & 1) << i),

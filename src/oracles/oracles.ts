@@ -73,6 +73,7 @@ class Oracles implements Watcher {
 
   freeing(frame: number): void {
     this.notification?.freeing(frame);
+    this.lockOrder?.freeing(frame);
   }
 
   locked(lock: number, spins: boolean, change: number): void {

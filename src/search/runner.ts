@@ -12,6 +12,9 @@ const PATIENCE = 400;
 /** Further steps, taken in turns, after which a run counts as endless. */
 const ENDLESS = 20_000;
 
+/** Of those, the steps after which a thread that took none is starving. */
+const STARVING = 500;
+
 const NO_LOOP: Move[] = [];
 
 /** Runs whole schedules of one scenario on a machine, and records them. */
@@ -46,6 +49,7 @@ export class Runner {
 
   load(scenario: Scenario): void {
     this.machine.load(scenario);
+    this.machine.opaque = false;
     this.patience = PATIENCE * scenario.threads.reduce((sum, { calls }) => sum + calls.length, 0);
     this.length = 0;
   }
@@ -170,14 +174,29 @@ export class Runner {
       for (let thread = 0; thread < machine.threads; thread++) {
         if (!loop.some((step) => threadOf(step) === thread)) round.push(move(thread, LAST_CHOICE));
       }
-      while (this.enabled !== 0 && this.length < from + this.patience + ENDLESS) {
-        for (const step of round) this.attempt(step);
-      }
+      this.takeTurns(round, from + this.patience + ENDLESS);
     }
     if (machine.halt) return;
     if (this.enabled !== 0) this.loop = loop;
     machine.watcher.ended(this.loop ? 'spinning' : machine.running === 0 ? 'finished' : 'blocked');
     this.stamp(this.loop ? from : this.length);
+  }
+
+  /** A thread that can move only between its turns would starve, so one that has long waited goes first. */
+  private takeTurns(round: Move[], until: number): void {
+    let starved = 0;
+    while (this.enabled !== 0 && this.length < until) {
+      let idle = this.machine.running;
+      const end = Math.min(until, this.length + STARVING);
+      while (this.enabled !== 0 && this.length < end) {
+        for (const step of round) {
+          if (this.attempt(step)) idle &= ~(1 << threadOf(step));
+          for (let rest = starved & idle; rest !== 0; rest &= rest - 1)
+            if (this.attempt(move(lowestBit(rest), LAST_CHOICE))) idle &= ~(rest & -rest);
+        }
+      }
+      starved = idle;
+    }
   }
 
   private stamp(steps: number): void {

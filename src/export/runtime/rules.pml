@@ -28,7 +28,7 @@ inline settle(at) { cleared[at] = 0; cleared_by[at] = 0; untold[at] = 0 }
 
 inline rules_let_go(at) {
   if
-  :: FRAME(old_pte) != 0 ->
+  :: FRAME(old_pte) != 0 && refs[FRAME(old_pte)] != 0 ->
 #if EXCUSES_RULE_A
     owed_known[FRAME(old_pte)] = (owed[FRAME(old_pte)] == 0 -> KNOWN_rule_a(site, 0) : owed_known[FRAME(old_pte)]);
 #endif
@@ -37,7 +37,7 @@ inline rules_let_go(at) {
   fi;
   if
   :: !HAS(new_pte, PRESENT) ->
-    cleared[at] = old_pte & (PFN | RW | HUGE);
+    cleared[at] = (refs[FRAME(old_pte)] == 0 -> RW : old_pte & (PFN | RW | HUGE));
     cleared_by[at] = _pid;
     untold[at] = SHARING
   :: else

@@ -1,4 +1,5 @@
 import type { Scenario } from '../../lang/scenario';
+import type { Machine } from '../../machine/machine';
 import type { Finding } from '../../oracles/finding';
 import type { Judged } from '../../oracles/oracles';
 import type { Schedule } from '../schedule';
@@ -85,27 +86,34 @@ function* searching(
   options: ExploreOptions,
 ): Generator<number, Exploration, string | undefined> {
   const { until = () => false, plain = false } = options;
-  judged.machine.load(scenario);
+  const { machine } = judged;
+  machine.load(scenario);
+  if (plain) machine.opaque = false;
   judged.findings.length = 0;
-  const transactions = new Transactions(judged, !plain);
-  const folding: Folding = { frames: !plain, threads: !plain, registers: !plain };
+  let transactions = new Transactions(judged, !plain);
+  const folding: Folding = { frames: machine.opaque, threads: !plain, registers: !plain };
   for (;;) {
-    const pass = new Pass(judged, transactions, folding, ({ finding, depth }) =>
+    const pass = new Pass(machine, transactions, folding, ({ finding, depth }) =>
       until(finding) ? depth : Infinity,
     );
     let reason = exceeded(pass, options);
     while (!reason && pass.advance(SLICE))
       reason = (yield pass.store.size) ?? exceeded(pass, options);
-    const cycles = reason || pass.metGoal ? [] : endlessParts(pass);
+    const cycles = reason || pass.metGoal || pass.spoilt ? [] : endlessParts(pass);
     if (cycles.length > 0 && (pass.revised || pass.store.permutes)) {
       // Fairness is about threads, which must then keep their numbers.
       folding.threads = false;
       continue;
     }
     const traced =
-      pass.revised && pass.sightings.size > 0
-        ? yield* findAgain(judged, transactions, folding, pass)
+      pass.revised && pass.sightings.size > 0 && !pass.spoilt
+        ? yield* findAgain(machine, transactions, folding, pass)
         : pass;
+    if (traced.spoilt) {
+      folding.frames = false;
+      transactions = new Transactions(judged, true);
+      continue;
+    }
     const retracer = new Retracer(judged, transactions, traced);
     const found = [...traced.sightings.values()]
       .sort((a, b) => a.depth - b.depth)
@@ -126,7 +134,7 @@ function* searching(
 
 /** Searches as far as a pass's findings lie, until a search does so with no change of transactions. */
 function* findAgain(
-  judged: Judged,
+  machine: Machine,
   transactions: Transactions,
   folding: Folding,
   { sightings }: Pass,
@@ -134,11 +142,11 @@ function* findAgain(
   const wanted = [...sightings.keys()];
   for (;;) {
     transactions.takeOutdated();
-    const pass = new Pass(judged, transactions, folding, (_, seen) =>
+    const pass = new Pass(machine, transactions, folding, (_, seen) =>
       Math.max(...wanted.map((id) => seen.get(id)?.depth ?? Infinity)),
     );
     while (pass.advance(SLICE)) yield pass.store.size;
-    if (!pass.revised) return pass;
+    if (!pass.revised || pass.spoilt) return pass;
   }
 }
 
@@ -172,14 +180,15 @@ function livelocks(
     }))
     .sort((a, b) => depth(a.start) - depth(b.start))
     .flatMap(({ inside, start }) => {
+      const waiting = ~pass.graph.movers(inside);
       pass.store.restore(start);
+      retracer.upToWaits(waiting);
       machine.watcher.ended('spinning');
       const [finding] = findings.splice(0);
       if (seen.has(finding.signature)) return [];
       seen.add(finding.signature);
       const moves = retracer.toState(start);
-      return [
-        { finding, schedule: { moves, loop: retracer.along(pass.graph.tour(start, inside)) } },
-      ];
+      const loop = retracer.along(pass.graph.tour(start, inside));
+      return { finding, schedule: { moves: [...moves, ...retracer.upToWaits(waiting)], loop } };
     });
 }

@@ -125,7 +125,8 @@ export class Graph {
     return false;
   }
 
-  private movers(inside: Set<number>): number {
+  /** The threads that move within a component, one bit each. */
+  movers(inside: Set<number>): number {
     let threads = 0;
     for (const state of inside) {
       for (const edge of this.edges(state)) if (inside.has(targetOf(edge))) threads |= bitOf(edge);

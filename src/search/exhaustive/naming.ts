@@ -4,6 +4,7 @@ import { Bits, frameOf } from '../../lang/values';
 import { Slot } from '../../machine/core';
 import type { Machine } from '../../machine/machine';
 import { lowestBit } from '../../machine/memory';
+import { MASK_FRAME } from '../../machine/opacity';
 
 export const IDENTITY: Int32Array = Int32Array.from({ length: Limit.Threads }, (_, i) => i);
 
@@ -33,6 +34,7 @@ export class Naming {
 
   constructor(
     private readonly machine: Machine,
+    private readonly renamesFrames: boolean,
     sortsThreads: boolean,
   ) {
     this.classes = threadClasses(machine.scenario);
@@ -51,7 +53,7 @@ export class Naming {
     if (tag <= 0) return word;
     if (tag !== 1) return this.symmetric ? this.renameThreads(word) : word;
     const frame = frameOf(word);
-    if (frame === 0) return word;
+    if (frame === 0 || frame === MASK_FRAME || !this.renamesFrames) return word;
     if (this.frameNames[frame] === 0) {
       if (frame === this.unmoved && frame === this.frameCount) this.unmoved++;
       this.frames[this.frameCount] = frame;

@@ -1,5 +1,5 @@
+import type { Machine } from '../../machine/machine';
 import type { Finding } from '../../oracles/finding';
-import type { Judged } from '../../oracles/oracles';
 import { Graph } from './graph';
 import { Store, type Folding } from './store';
 import type { Expansion, Transactions } from './transactions';
@@ -38,9 +38,9 @@ export class Pass implements Expansion {
   private state = -1;
 
   constructor(
-    { machine }: Judged,
+    private readonly machine: Machine,
     private readonly transactions: Transactions,
-    folding: Folding,
+    private readonly folding: Folding,
     /** Given a new sighting and all so far, the depth at which the pass may end. */
     private readonly endsAt: (sighting: Sighting, seen: ReadonlyMap<string, Sighting>) => number,
   ) {
@@ -57,9 +57,15 @@ export class Pass implements Expansion {
     return this.goalDepth !== Infinity;
   }
 
+  /** It renames frames, and a run has used a frame's number. Nothing that it found can be trusted. */
+  get spoilt(): boolean {
+    return this.folding.frames && !this.machine.opaque;
+  }
+
   /** Expands up to `count` states, and says whether any are left that could matter. */
   advance(count: number): boolean {
     const more = this.expand(count);
+    if (this.spoilt) return false;
     if (this.transactions.learnt.length === 0) {
       this.covered = Math.max(this.covered, this.depth);
       return more;
@@ -97,7 +103,7 @@ export class Pass implements Expansion {
     ) {
       const bucket = this.buckets[this.depth];
       for (; bucket && this.next < bucket.length; this.next++) {
-        if (count-- === 0) return true;
+        if (count-- === 0 || this.spoilt) return true;
         this.state = bucket.data[this.next];
         // It was queued again when a shorter way to it turned up.
         if (this.depths.data[this.state] !== this.depth) continue;

@@ -1,4 +1,5 @@
 import { Status } from '../../machine/machine';
+import { lowestBit } from '../../machine/memory';
 import type { Judged } from '../../oracles/oracles';
 import { choiceOf, move, threadOf, type Move } from '../schedule';
 import type { Pass, Sighting } from './pass';
@@ -48,6 +49,16 @@ export class Retracer {
           moves.length > 0 && thread === threadOf(edge) && this.isIn(choiceOf(edge)),
       ),
     );
+  }
+
+  /** Takes threads that cannot end a transaction to where they wait, which may be in a later call. */
+  upToWaits(threads: number): Move[] {
+    const { machine, findings } = this.judged;
+    const moves: Move[] = [];
+    for (let rest = machine.running & threads; rest !== 0; rest &= rest - 1)
+      this.transactions.run(lowestBit(rest), 0, () => moves.push(move(machine.thread, 0)));
+    findings.length = 0;
+    return moves;
   }
 
   private isIn(state: number): boolean {

@@ -85,7 +85,7 @@ export class Store {
     this.frameColumns = Int32Array.from(bases('page'));
     this.threadColumns = Int32Array.from(bases('thread'));
     this.allRegisters = upTo(machine.program.registers);
-    this.naming = new Naming(machine, folding.threads);
+    this.naming = new Naming(machine, folding.frames, folding.threads);
     this.vector = new Int32Array(2 * (machine.threadsBase + machine.threadSize));
   }
 
@@ -171,10 +171,7 @@ export class Store {
   private saveParts(changed: number): number {
     const { machine, tuple } = this;
     const { order } = this.naming;
-    if (this.naming.begin()) changed = -1;
-    if (!this.folding.frames) {
-      for (let f = 1; f < machine.memory.cells[Cell.FramesUsed]; f++) this.naming.rename(pageOf(f));
-    }
+    if (this.naming.begin() || !this.folding.frames) changed = -1;
     for (let part = Part.Process; part <= Part.Others; part++) {
       if (!this.reuse(part, changed)) tuple[part] = this.saveShared(part);
     }
@@ -269,16 +266,17 @@ export class Store {
     const { vector, frameColumns } = this;
     const { frames } = this.naming;
     const { cells } = this.machine.memory;
+    const renamed = this.folding.frames;
     let n = 0;
-    for (let name = 0; name < this.naming.frameCount; name++) {
+    for (let name = 0; name < (renamed ? this.naming.frameCount : Limit.Frames); name++) {
       for (let i = 0; i < frameColumns.length; i++) {
-        const word = cells[frameColumns[i] + frames[name]];
+        const word = cells[frameColumns[i] + (renamed ? frames[name] : name)];
         if (word === 0) continue;
         vector[n++] = frameColumns[i] + name;
         vector[n++] = this.naming.rename(word);
       }
     }
-    this.naming.highest = this.naming.frameCount - 1;
+    this.naming.highest = (renamed ? this.naming.frameCount : cells[Cell.FramesUsed]) - 1;
     return this.intern(n);
   }
 }
