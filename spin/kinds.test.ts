@@ -69,6 +69,20 @@ test.each([
 });
 
 test.each([
+  [0, 'pass'],
+  [5, 'lost-write'],
+])('an address that has moved is given a page of %d: %s', (value, expected) => {
+  const move = 'promise_move(a, 1); set_pte_at(1, ptep_get_and_clear(a)); flush(a); notify(a);';
+  const body = `${locked(`${move} set_pte_at(a, fresh | RW);`)} tlb_write(a, 3); tlb_read(1);`;
+  const [program, scenario] = build(
+    `fresh = page_with(${value}); ${body}`,
+    'ptl shared; page A rw = 1, B bare; cpu { go(A); }',
+    'state bare(addr) {}',
+  );
+  expect(expectAgreement(program, scenario, 'all')).toBe(expected);
+});
+
+test.each([
   ['sticky_faults', 'forbidden-outcome'],
   ['', 'pass'],
 ])('a second device (%s) that writes after an upgrade: %s', (flag, expected) => {

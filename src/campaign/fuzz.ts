@@ -12,6 +12,7 @@ import {
   emptyTally,
   Fuzzer,
   isSameFinding,
+  supersedes,
   type FuzzSettings,
   type Tally,
 } from '../search/fuzzer';
@@ -85,7 +86,8 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   let tally = emptyTally();
   const take = (batch: Tally): void => {
     for (const found of batch.found) {
-      if (tally.found.some((other) => isSameFinding(other, found))) continue;
+      if (tally.found.some((other) => isSameFinding(other, found) || supersedes(other, found)))
+        continue;
       keep(
         describe(runner, found, { minimised: false, provenance: { seed, run: found.run } }),
         corpus,

@@ -47,6 +47,15 @@ describe('promise_move', () => {
     expect(kindsOf(model('promise_move(addr, to);'), scenario)).toEqual([]);
   });
   test('is needed for that', () => expect(kindsOf(model(''), scenario)).toContain('lost-write'));
+
+  const refill = (value) => `${model('promise_move(addr, to);')}
+    op fill(addr addr) { page = page_with(${value}); ${locked('set_pte_at(addr, page | RW);')} }`;
+  const reuse =
+    'page A rw = 1, B none; cpu { move(A, B); fill(A); write(A, 3); read(B); read(A); }';
+  test('leaves the old address empty, and free to be used again', () => {
+    expect(kindsOf(refill(0), reuse)).toEqual([]);
+    expect(kindsOf(refill(5), reuse)).toEqual(['lost-write']);
+  });
 });
 
 test('a write to a replaced page is blamed on the path that replaced it, not on an earlier protection', () => {

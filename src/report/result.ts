@@ -38,8 +38,8 @@ export const quote = (word: string): string =>
   /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 
 /** "linux-6.1: rule-b at wp_page_copy", with what qualifies it. */
-export const titleOf = ({ model, signature, known, entry }: Result): string =>
-  `${model}: ${signature}${known === undefined ? '' : ' (known)'}${entry.kernel?.injected ? ' (injected fault)' : ''}`;
+export const titleOf = ({ model, signature, known, standing, entry }: Result): string =>
+  `${model}: ${signature}${known === undefined ? '' : standing === 'unsure' ? ' (perhaps known)' : ' (known)'}${entry.kernel?.injected ? ' (injected fault)' : ''}`;
 
 /** The lines within the scenario's braces. */
 export const scenarioLines = ({ entry }: Result): string[] =>

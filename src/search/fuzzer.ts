@@ -7,13 +7,13 @@ import type { Family } from '../oracles/oracles';
 import { trials, type Trial } from './arbitraries';
 import { type Selection } from './selection';
 import { addCoverage, coverageOf, noCoverage, type Coverage } from './coverage';
-import { knownRaces, type Standing } from './known';
+import type { Standing } from './known';
 import { Leaks } from './leaks';
 import { Runner } from './runner';
 import { Sampler } from './sampler';
 import type { Schedule } from './schedule';
 import type { SchedulerName } from './schedulers';
-import { trim } from './trim';
+import { withStanding } from './standing';
 
 /** Everything that decides which scenarios and schedules a run number stands for. */
 export interface FuzzSettings extends Selection {
@@ -60,6 +60,12 @@ export interface Found extends Counterexample {
 export const isSameFinding = (a: Found, b: Found): boolean =>
   a.finding.signature === b.finding.signature && a.standing === b.standing;
 
+/** Once a signature is new, what later runs make of it adds nothing, and nor does a doubt. */
+export const supersedes = (a: Found, b: Found): boolean =>
+  a.finding.signature === b.finding.signature &&
+  a.standing === 'new' &&
+  (a.run < b.run || b.standing === 'unsure');
+
 export const emptyTally = (): Tally => ({
   scenarios: 0,
   schedules: 0,
@@ -79,32 +85,36 @@ export function addTallies(a: Tally, b: Tally): Tally {
     cut: a.cut + b.cut,
     limit: a.limit ?? b.limit,
     coverage: addCoverage(a.coverage, b.coverage),
-    found: found.filter((one, i) => found.findIndex((x) => isSameFinding(x, one)) === i),
+    found: found.filter(
+      (one, i) =>
+        found.findIndex((x) => isSameFinding(x, one)) === i &&
+        !found.some((x) => supersedes(x, one)),
+    ),
   };
 }
 
-/** Runs a trial under random schedules, and gives the first counterexample of each finding. */
+/**
+ * Runs a trial under random schedules, and gives the first counterexample of each finding.
+ *
+ * @param settled Signatures that need no further counterexample.
+ */
 export function findingsIn(
   sampler: Sampler,
   { scenario, seed }: Trial,
   schedules: number,
   afterRun: () => void,
+  settled: (signature: string) => boolean = () => false,
 ): Omit<Found, 'run'>[] {
   const { runner } = sampler;
-  const known = knownRaces(runner.program);
   const met = new Map<string, Counterexample>();
   sampler.sample(scenario, seed, schedules, () => {
     for (const finding of runner.findings) {
-      if (!met.has(finding.id))
+      if (!met.has(finding.id) && !settled(finding.signature))
         met.set(finding.id, { finding, scenario, schedule: runner.witness(finding.id)! });
     }
     afterRun();
   });
-  return [...met.values()].map((whole) => {
-    // The stock model may have to search every schedule, and must not be helped by idle threads.
-    const one = known.dependsOnScenario(whole.finding.signature) ? trim(runner, whole) : whole;
-    return { ...one, standing: known.standing(one.finding, one.scenario) };
-  });
+  return [...met.values()].map((found) => withStanding(sampler, found));
 }
 
 /** Turns run numbers into scenarios and runs them. Each run depends on the seed and its number alone. */
@@ -112,6 +122,8 @@ export class Fuzzer {
   readonly sampler: Sampler;
   private readonly leaks: Leaks;
   private readonly declared: Scenario[];
+  /** For each signature, the first run in which it was new. */
+  private readonly firstNew = new Map<string, number>();
   private generated?: fc.Arbitrary<Trial>;
 
   constructor(
@@ -154,7 +166,8 @@ export class Fuzzer {
       if (Date.now() >= deadline) break;
       const trial = this.trial(run);
       tally.scenarios++;
-      const met = findingsIn(this.sampler, trial, this.settings.schedules, () => {
+      const settled = (signature: string): boolean => this.firstNew.get(signature)! < run;
+      const afterRun = (): void => {
         tally.schedules++;
         tally.steps += runner.length;
         if (runner.limit) {
@@ -163,7 +176,10 @@ export class Fuzzer {
         }
         this.leaks.inspect();
         this.afterRun?.(runner);
-      });
+      };
+      const met = findingsIn(this.sampler, trial, this.settings.schedules, afterRun, settled);
+      for (const { finding, standing } of met)
+        if (standing === 'new') this.firstNew.set(finding.signature, run);
       this.leaks.settle(trial.scenario);
       for (const found of met.map((one) => ({ ...one, run })))
         if (!tally.found.some((other) => isSameFinding(other, found))) tally.found.push(found);

@@ -14,8 +14,11 @@ import { standIn } from './stand-in';
 /** Whether a finding is known. It is `unsure` if the stock model's search was cut short. */
 export type Standing = 'new' | 'known' | 'unsure';
 
-const SAMPLES = 256;
-const MOST_STATES = 2_000_000;
+/** How hard the stock model is searched: by random schedules, and then exhaustively. */
+const QUICK = { samples: 256, maxStates: 10_000 };
+const THOROUGH = { samples: 4096, maxStates: 2_000_000 };
+type Effort = typeof QUICK;
+
 const REMEMBERED = 10_000;
 
 const ALL = new WeakMap<Program, KnownRaces>();
@@ -38,7 +41,7 @@ type Stock = { program: Program; samplers: Map<Family, Sampler> };
  * describes the stock model, so it holds only where that model, unedited, has the same finding for the
  * same sort of thread in the same scenario. Otherwise it would hide a user's new bug in the same path.
  */
-class KnownRaces {
+export class KnownRaces {
   private readonly answers = new Map<string, Standing>();
   private readonly sampler = once(() => new Sampler(new Runner(this.program, 'harms')));
   /** Without a stock driver, and with one. */
@@ -61,11 +64,30 @@ class KnownRaces {
   }
 
   standing(finding: Identity, scenario: Scenario): Standing {
+    return this.answer(finding, scenario, THOROUGH);
+  }
+
+  /** The same, but soon `unsure`. */
+  guess(finding: Identity, scenario: Scenario): Standing {
+    return this.answer(finding, scenario, QUICK);
+  }
+
+  private answer(finding: Identity, scenario: Scenario, effort: Effort): Standing {
     if (!this.dependsOnScenario(finding.signature))
       return listingOf(this.program.known, finding.signature) ? 'known' : 'new';
-    const key = JSON.stringify([finding.id, scenario.ptl, scenario.pages, scenario.threads]);
+    // Each effort has its own answers, so that none depends on what was asked before.
+    const key = JSON.stringify([
+      effort,
+      finding.id,
+      scenario.ptl,
+      scenario.pages,
+      scenario.threads,
+    ]);
     if (this.answers.size === REMEMBERED) this.answers.clear();
-    if (!this.answers.has(key)) this.answers.set(key, this.ask(finding, scenario));
+    if (!this.answers.has(key)) {
+      const first = effort === QUICK ? 'unsure' : this.guess(finding, scenario);
+      this.answers.set(key, first === 'unsure' ? this.ask(finding, scenario, effort) : first);
+    }
     return this.answers.get(key)!;
   }
 
@@ -82,7 +104,7 @@ class KnownRaces {
     if (!known.some(({ pattern, own }) => !own && sites.has(pattern.split(/ at |, /)[1])))
       return own;
     const found = [...this.standIns(scenario, 'all')].flatMap(
-      ([{ runner }, reduced]) => explore(runner, reduced, { maxStates: MOST_STATES }).found,
+      ([{ runner }, reduced]) => explore(runner, reduced, THOROUGH).found,
     );
     const shared = [...new Set(found.map(({ finding }) => finding.signature))].flatMap(
       (pattern) => {
@@ -93,14 +115,18 @@ class KnownRaces {
     return [...own, ...shared];
   }
 
-  private ask({ kind, id }: Identity, scenario: Scenario): Standing {
+  private ask(
+    { kind, id }: Identity,
+    scenario: Scenario,
+    { samples, maxStates }: Effort,
+  ): Standing {
     const until = (finding: Finding): boolean => finding.id === id;
     let standing: Standing = 'new';
     for (const [sampler, reduced] of this.standIns(scenario, isRule(kind) ? 'rules' : 'harms')) {
       let seen = false;
-      sampler.sample(reduced, 0, SAMPLES, () => (seen = sampler.runner.findings.some(until)));
+      sampler.sample(reduced, 0, samples, () => (seen = sampler.runner.findings.some(until)));
       if (seen) return 'known';
-      const { found, cut } = explore(sampler.runner, reduced, { until, maxStates: MOST_STATES });
+      const { found, cut } = explore(sampler.runner, reduced, { until, maxStates });
       if (found.some(({ finding }) => until(finding))) return 'known';
       if (cut) standing = 'unsure';
     }

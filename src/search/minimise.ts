@@ -3,7 +3,7 @@ import type { Scenario } from '../lang/scenario';
 import type { Trial } from './arbitraries';
 import { explore } from './exhaustive/explore';
 import type { Counterexample } from './fuzzer';
-import { knownRaces } from './known';
+import { knownRaces, type KnownRaces } from './known';
 import { minimiseSchedule } from './preemptions';
 import type { Sampler } from './sampler';
 import type { Schedule } from './schedule';
@@ -17,6 +17,8 @@ const STATES = 50_000;
 /** Shrinks a counterexample while keeping its signature. One that is not known stays so. */
 export class Minimiser {
   private best: Counterexample;
+  private readonly known: KnownRaces;
+  private isNew: boolean;
   /** Whether the time budget ended the work early. */
   private cut = false;
 
@@ -27,6 +29,8 @@ export class Minimiser {
     private readonly deadline: number,
   ) {
     this.best = { finding: start.finding, scenario: start.scenario, schedule: start.schedule };
+    this.known = knownRaces(sampler.runner.program);
+    this.isNew = this.known.standing(start.finding, start.scenario) === 'new';
   }
 
   /**
@@ -39,10 +43,16 @@ export class Minimiser {
     counterexample: Counterexample;
     minimal: boolean;
   } {
+    const start = { ...this.best };
+    const isUnsure = ({ finding, scenario }: Counterexample): boolean =>
+      this.known.standing(finding, scenario) === 'unsure';
     // What a `forbid` clause means depends on every operation of its scenario.
     if (this.best.finding.kind !== 'forbidden-outcome') {
-      if (source) this.shrinkGenerated(source.arbitrary, source.seed);
+      // One that was judged against the stock model has been cut down since it was generated.
+      if (source && !this.known.dependsOnScenario(start.finding.signature))
+        this.shrinkGenerated(source.arbitrary, source.seed);
       this.simplify();
+      if (!this.isNew && isUnsure(this.best) && !isUnsure(start)) this.best = start;
     }
     const { finding, scenario } = this.best;
     const shortest = this.expired() ? undefined : this.exhaustively(scenario).schedule;
@@ -103,9 +113,10 @@ export class Minimiser {
 
   private adopt(scenario: Scenario, schedule: Schedule | undefined): boolean {
     if (!schedule) return false;
-    const known = knownRaces(this.sampler.runner.program);
-    const isNew = (where: Scenario): boolean => known.standing(this.best.finding, where) === 'new';
-    if (isNew(this.best.scenario) && !isNew(scenario)) return false;
+    // A scenario that is hard to judge is not worth the wait.
+    const isNew = this.known.guess(this.best.finding, scenario) === 'new';
+    if (this.isNew && !isNew) return false;
+    this.isNew = isNew;
     this.best = { ...this.best, scenario, schedule };
     return true;
   }

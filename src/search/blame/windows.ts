@@ -47,10 +47,11 @@ export function blameStale(
     .before(end)
     .stale[addr].filter((entry) => entry & holderBit(device) && frameOf(entry) === frameOf(page))
     .map(stalePath);
-  // An operation that is still at work may yet tell the TLB. Then the last to rely on that is at fault.
+  // An operation that is still at work may yet tell the TLB. Then the last to rely on that is at fault,
+  // from its first change on.
   const change =
     changes.find((i) => history.returnedBy(i, end) && left.includes(steps[i].site.path)) ??
-    changes.at(-1)!;
+    changes.find((i) => sameCall(steps[i], steps[changes.at(-1)!]))!;
   const pending = changes.filter((i) => i < change && !history.returnedBy(i, end));
   return (
     blameDeafness(history, change, end, addr, device) ?? {

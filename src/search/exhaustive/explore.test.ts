@@ -1,14 +1,122 @@
-import { loadModel } from '../../lang/load';
+import { compileModel, findScenario, loadModel } from '../../lang/load';
+import { BARE } from '../../testing/model';
 import { Runner } from '../runner';
+import { Sampler } from '../sampler';
 import { explore } from './explore';
 
-test('a search that is cut short says how far it got', () => {
+function load(model, threads, pages = 'A rw = 1') {
+  const text = `${BARE} shared x, y; mutex m; op look() { return x; } ${model}
+    scenario s { page ${pages}; ${threads} }`;
+  const program = compileModel('test.mmu', text);
+  return { runner: new Runner(program, 'all'), scenario: findScenario(program, 's') };
+}
+
+/** What the search finds, once each of its runs has replayed and random runs have found the same. */
+function agreed(...parts) {
+  const { runner, scenario } = load(...parts);
+  const { found, cut } = explore(runner, scenario);
+  expect(cut).toBeUndefined();
+  for (const { finding, schedule } of found) {
+    expect(runner.follow(schedule)).toBe(0);
+    expect(runner.findings.map(({ id }) => id)).toContain(finding.id);
+  }
+  const fuzzed = new Set();
+  new Sampler(runner).sample(scenario, 1, 200, () => {
+    for (const { id } of runner.findings) fuzzed.add(id);
+  });
+  const ids = found.map(({ finding }) => finding.id).sort();
+  expect([...fuzzed].sort()).toEqual(ids);
+  return ids;
+}
+
+test('a thread that waits beside an endless loop is named by the call that it waits in', () => {
+  const model = `op spin() { mutex_lock(m); while (!x); mutex_unlock(m); }
+    op pause() { might_sleep(); }
+    op release() { mutex_lock(m); x = 1; mutex_unlock(m); }`;
+  expect(agreed(model, 'cpu { spin(); } cpu { pause(); release(); }')).toEqual([
+    'no-progress at spin, release',
+  ]);
+});
+
+test('a thread that can move only now and then is not starved', () => {
+  const model = `op blink() { while (!x) { y = 1; look(); look(); } }
+    op dim() { while (!x) { wait_while(&y, 0); y = 0; } }
+    op stop() { wait_while(&y, 0); x = 1; }`;
+  const { runner, scenario } = load(model, 'cpu { blink(); } cpu { dim(); } cpu { stop(); }');
+  runner.load(scenario);
+  runner.follow({ moves: [], loop: [] });
+  expect(runner.endless).toBe(false);
+});
+
+test.each([
+  ['inverted', 'h = ~alloc_page();', 'page_count(~h)'],
+  ['masked out', 'h = alloc_page() & 62;', 'page_count(ZERO_PAGE | h)'],
+  ['in a difference', 'h = alloc_page() ^ ZERO_PAGE;', 'page_count(h ^ ZERO_PAGE)'],
+  ['in a sum', 'y = alloc_page(); h = atomic_add_return(0, &y);', 'page_count(ZERO_PAGE | h)'],
+  ['tested', 'alloc_page(); h = alloc_page();', 'h & 2'],
+  ['a constant', 'alloc_page();', 'page_count(ZERO_PAGE | 4)'],
+])("a frame's number that is %s still names its frame", (_, hide, condition) => {
+  const model = `op f() { ${hide} x = 1; x = 2; if (${condition}) BUG(); }`;
+  expect(agreed(model, 'cpu { f(); } cpu { look(); }')).toEqual(['kernel-bug at f']);
+});
+
+test('a mask that is kept across a step is not taken for a frame', () => {
+  const model = `op f() { y = _PAGE_PFN; x = 1; x = 2; if ((ptep_get(0) & y) != page_at(0)) BUG(); }`;
+  expect(agreed(model, 'cpu { f(); } cpu { look(); }')).toEqual([]);
+});
+
+test('a test with no effect does not work on forgotten registers', () => {
+  const model = `shared slot[addr];
+    op f() { n = y; page = alloc_page(); x = 1; x = 2; if (n + 1); }
+    op g() { page = page_at(0); x = 3; y = page == x; }`;
+  expect(agreed(model, 'cpu { f(); g(); } cpu { look(); }')).toEqual([]);
+});
+
+test('a mirror may be given one freed page twice', () => {
+  const model = `device gpu mirror { op map() {
+    pte = ptep_get(0); put_page(page_at(0));
+    set_device_pte(0, pte); x = 1; set_device_pte(0, pte); x = 2; tlb_read(0); } }`;
+  expect(agreed(model, 'cpu { look(); } device gpu { map(); }')).toEqual([
+    'use-after-free at gpu.map (device)',
+  ]);
+});
+
+test('a harm to a CPU and the same harm to a device are both found', () => {
+  const model = `op drop() { spin_lock(ptl(0)); pte = ptep_get_and_clear(0); spin_unlock(ptl(0));
+    put_page(pte & _PAGE_PFN); }`;
+  expect(agreed(model, 'cpu { drop(); read(A); } device dev { read(A); }')).toEqual([
+    'rule-a at drop',
+    'use-after-free at drop',
+    'use-after-free at drop (device)',
+  ]);
+});
+
+test.each(['linux-6.1', 'linux-6.12'])("%s never uses a frame's number", (name) => {
+  const program = loadModel(name);
+  const runner = new Runner(program, 'all');
+  for (const scenario of program.scenarios.values()) {
+    explore(runner, scenario, { maxStates: 2000 });
+    expect(runner.machine.opaque).toBe(true);
+  }
+});
+
+test.each([
+  ['frames are in use', 'for (i = 0; i < 40; i++) { q = alloc_page(); link[q] = x; x = q; }'],
+  [
+    'stale TLB entries',
+    'for (i = 0; i < 8; i++) { q = page_with(1); spin_lock(ptl(0)); set_pte_at(0, q | RO); spin_unlock(ptl(0)); }',
+  ],
+])('a search that meets the limit on %s is incomplete', (limit, body) => {
+  const { runner, scenario } = load(`shared link[page]; op f() { ${body} }`, 'cpu { f(); }');
+  expect(explore(runner, scenario).cut.reason).toContain(limit);
+});
+
+test.each([
+  [{ maxStates: 5000 }, 'the limit on states was reached'],
+  [{ maxBytes: 100_000 }, 'memory ran out'],
+  [{ deadline: 1 }, 'time ran out'],
+])('a search that is cut short by %j says so', (limit, reason) => {
   const program = loadModel('linux-6.1');
-  const { cut, states } = explore(
-    new Runner(program, 'all'),
-    program.scenarios.get('documented_race'),
-    { maxStates: 5000 },
-  );
-  expect(cut.reason).toBe('the limit on states was reached');
-  expect(states).toBeGreaterThan(5000);
+  const race = program.scenarios.get('documented_race');
+  expect(explore(new Runner(program, 'all'), race, limit).cut.reason).toBe(reason);
 });

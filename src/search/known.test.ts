@@ -1,0 +1,73 @@
+import { searchScenario } from '../campaign/exhaustive';
+import { compileModel, findScenario } from '../lang/load';
+import { Runner } from './runner';
+import { knownRaces } from './known';
+
+const FREED = 'use-after-free at move_ptes';
+
+function load(text, scenario) {
+  const program = compileModel('own.mmu', `${text}\nscenario s { ${scenario} }`);
+  return { program, scenario: findScenario(program, 's') };
+}
+
+/** How the uses after free that a scenario can come to stand. */
+async function standings(...parts) {
+  const { program, scenario } = load(...parts);
+  const { results, doubt } = await searchScenario(new Runner(program, 'harms'), scenario, {});
+  expect(doubt).toBeUndefined();
+  return results.flatMap(({ signature, standing }) => (signature === FREED ? standing : [])).sort();
+}
+
+const KERNEL = 'include "linux-6.1";';
+const NO_CPU_FLUSH = `${KERNEL} edit move_ptes { if (pte_present(pte)) flush_tlb_page(from); } to {}`;
+const OWN_OP = `${KERNEL} shared n; op count() { n++; }`;
+const move = (access, more = '') =>
+  `page B hole, A anon; cpu { ${more} mremap(A, B); } cpu { reclaim(B); } ${access}`;
+
+test('the stock race stays known beside an operation of the user’s', async () => {
+  expect(await standings(OWN_OP, move('device { read(A); }', 'count();'))).toEqual(['known']);
+});
+
+test('it stays known for a correct device of the user’s', async () => {
+  const model = `${KERNEL} device npu {
+    callback invalidate_range(start, end) { flush_device_tlb(start, end); }
+    op fetch(addr a) { return tlb_read(a); } }`;
+  expect(await standings(model, move('device npu { fetch(A); }'))).toEqual(['known']);
+});
+
+test('a device’s known harm does not excuse the same harm to a CPU', async () => {
+  expect(await standings(NO_CPU_FLUSH, move('cpu { read(A); }'))).toEqual(['new']);
+  expect(await standings(NO_CPU_FLUSH, move('cpu { read(A); } device { read(A); }'))).toEqual([
+    'known',
+    'new',
+  ]);
+});
+
+test('nor does it excuse that harm in a scenario where the stock model is safe', async () => {
+  const model = `${KERNEL} device npu { op fetch(addr a) { return tlb_read(a); } }`;
+  const after = 'page A anon, B hole; cpu { mremap(A, B); reclaim(B); } device npu { fetch(A); }';
+  expect(await standings(model, after)).toContain('new');
+});
+
+test('a user’s own line goes by the signature alone', async () => {
+  const model = `${NO_CPU_FLUSH} known use-after-free at move_ptes "Ours.";`;
+  expect(await standings(model, move('cpu { read(A); }'))).toEqual(['known']);
+});
+
+test('a search of the stock model that is cut short settles nothing', () => {
+  const busy = 'cpu { write(A, 1); } cpu { write(A, 2); } cpu { fork(); write(B, 3); }';
+  const { program, scenario } = load(NO_CPU_FLUSH, move(busy));
+  const finding = { kind: 'use-after-free', sites: ['move_ptes'], signature: FREED, id: FREED };
+  expect(knownRaces(program).guess(finding, scenario)).toBe('unsure');
+});
+
+test('an export lists only the lines that hold in its scenario', () => {
+  const patterns = (access) => {
+    const { program, scenario } = load(NO_CPU_FLUSH, move(access));
+    return knownRaces(program)
+      .listingsFor(scenario)
+      .map(({ pattern }) => pattern);
+  };
+  expect(patterns('device { read(A); }')).toContain(FREED);
+  expect(patterns('cpu { read(A); }')).not.toContain(FREED);
+});
