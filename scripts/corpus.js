@@ -53,7 +53,7 @@ const entries = [
     ['lost-write at zap_page_range, do_fault', 'zap_beside_writeback'],
     ['stale-read at set_tlb_ubc_flush_pending', 'batch_beside_fault'],
     ['lost-write at set_tlb_ubc_flush_pending, do_fault', 'batch_beside_writeback'],
-  ].map(([signature, scenario]) => ['corpus/model-only', find(stock, signature, { scenario })]),
+  ].map(([signature, scenario]) => ['corpus/known-cpus', find(stock, signature, { scenario })]),
   ...MUTANTS.map(({ model, harm }) => ['corpus/mutants', find(loadModel(model), harm)]),
   ...HISTORY.map(({ model, kind }) => [
     path.dirname(model),

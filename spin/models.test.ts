@@ -40,7 +40,7 @@ test('the finding that linux-6.1 lists as known fails once it is not listed', ()
 });
 
 test.each(
-  listEntries(['known-mremap', 'model-only'].map((name) => join(ROOT, 'corpus', name))).map(
+  listEntries(['known-mremap', 'known-cpus'].map((name) => join(ROOT, 'corpus', name))).map(
     readEntry,
   ),
 )('$finding.kind at $finding.sites fails once it is not listed as known', ({ scenario }) => {

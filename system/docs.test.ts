@@ -19,6 +19,7 @@ test.each([
   'docs/history.md',
   'docs/investigating.md',
   'docs/protocol.md',
+  'docs/passes.md',
 ])('the commands of %s do what it says', (page) => {
   const cwd = join(folder, page);
   mkdirSync(cwd, { recursive: true });

@@ -117,6 +117,7 @@ const SUBJECTS = {
     `${TAKE} flush(a); ${COPY} notify(a); ${PUT}`,
     'e = ptep_get(a); if (e) r += page_mapcount(e & _PAGE_PFN) + rmap_next(e & _PAGE_PFN, 0);',
     `${TAKE} flush(a); ${PUT} notify(a);`,
+    'for (i = 0; i < 4; i++) set_pte_at(a, page_with(1) | RO);',
     'open_range(a, a + 1);',
     'close_range(a, a + 1);',
   ],

@@ -37,7 +37,7 @@ export class Retracer {
     const moves = this.toState(state);
     const steps = depth - moves.length;
     if (steps === 0) return moves;
-    const last = this.hop((_, __, ids) => ids[steps - 1]?.includes(finding.id));
+    const last = this.hop((_, __, ids) => ids[steps - 1]?.includes(finding.id), true);
     return [...moves, ...last.slice(0, steps)];
   }
 
@@ -67,8 +67,15 @@ export class Retracer {
     return id === state;
   }
 
-  /** Takes the first transaction that fits. `ids` has the findings of each of its steps. */
-  private hop(fits: (thread: number, moves: Move[], ids: string[][]) => boolean): Move[] {
+  /**
+   * Takes the first transaction that fits. `ids` has the findings of each of its steps.
+   *
+   * @param mayHalt A transaction that halts leaves no state to compare, only its findings.
+   */
+  private hop(
+    fits: (thread: number, moves: Move[], ids: string[][]) => boolean,
+    mayHalt = false,
+  ): Move[] {
     const { machine, findings } = this.judged;
     const { running } = machine;
     const saved = machine.memory.cells.slice();
@@ -81,9 +88,7 @@ export class Retracer {
           ids.push(findings.splice(0).map(({ id }) => id));
         });
         options = this.transactions.options;
-        // A step that halts leaves no state to compare, only its findings.
-        if ((status !== Status.Halted || ids.at(-1)!.length > 0) && fits(thread, moves, ids))
-          return moves;
+        if ((status !== Status.Halted || mayHalt) && fits(thread, moves, ids)) return moves;
         machine.memory.cells.set(saved);
         machine.running = running;
         machine.halt = undefined;
