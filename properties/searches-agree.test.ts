@@ -14,6 +14,7 @@ test('check finds all that fuzz does, on generated models', () => {
     ...KINDS.filter((kind) => kind !== 'mismatch'),
     'a pass',
     'fewer states',
+    'a limit of the machine',
     "a frame's number",
   ];
   const counts = Object.fromEntries(wanted.map((name) => [name, 0]));

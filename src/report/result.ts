@@ -41,6 +41,9 @@ export const quote = (word: string): string =>
 export const titleOf = ({ model, signature, known, standing, entry }: Result): string =>
   `${model}: ${signature}${known === undefined ? '' : standing === 'unsure' ? ' (perhaps known)' : ' (known)'}${entry.kernel?.injected ? ' (injected fault)' : ''}`;
 
+export const pointTo = ({ file, line, path }: Cause): string =>
+  `Look first at ${file}:${line}, in ${path}.`;
+
 /** The lines within the scenario's braces. */
 export const scenarioLines = ({ entry }: Result): string[] =>
   entry.scenario
@@ -63,9 +66,7 @@ export function formatResult(result: Result, screen: Screen, brief = false): str
     ...wrap(timeline.summary, width).map((line) => colors.bold(line)),
     ...(known === undefined ? [] : wrap(`Known: ${known}`, width)),
     ...(lookalike ? wrap(LOOKALIKE, width) : []),
-    ...(cause && known === undefined
-      ? wrap(`Look first at ${cause.file}:${cause.line}, in ${cause.path}.`, width)
-      : []),
+    ...(cause && known === undefined ? wrap(pointTo(cause), width) : []),
     // Not wrapped, so that it can be pasted.
     ...(file === undefined
       ? []

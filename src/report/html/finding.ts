@@ -1,5 +1,5 @@
 import { markup, type Markup } from '../markup';
-import { scenarioLines, titleOf, type Result } from '../result';
+import { pointTo, scenarioLines, titleOf, type Result } from '../result';
 import type { StateView } from '../state';
 import type { Excerpt, Row } from '../timeline';
 
@@ -64,11 +64,12 @@ ${panel(before, before)}${rows.map(({ after, excerpt }, i) => panel(after, rows[
 }
 
 export function findingSection(result: Result, index: number): Markup {
-  const { known, timeline, file } = result;
+  const { known, cause, timeline, file } = result;
   return markup`<section class="finding" id="finding-${index + 1}">
 <h2>${titleOf(result)}</h2>
 <p class="summary">${timeline.summary}</p>
 ${known !== undefined && markup`<p>Known: ${known}</p>`}
+${known === undefined && cause && markup`<p>${pointTo(cause)}</p>`}
 <pre>${scenarioLines(result).join('\n')}</pre>
 ${timeline.rows.length > 0 && stepper(result)}
 ${file !== undefined && markup`<p class="keys">Entry: ${file}</p>`}
