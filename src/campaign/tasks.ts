@@ -5,15 +5,20 @@ import { compileMutant, type Mutant, type Targets } from '../mutation/plan';
 import { checkSurvivor, fuzzMutant, type Fate } from '../mutation/trial';
 import type { Finding } from '../oracles/finding';
 import type { Family } from '../oracles/oracles';
-import type { Advice } from '../report/advice';
-import type { Trigger } from '../search/advice/triggers';
+import type { JudgeOptions } from '../search/advice/judge';
+import {
+  findSubjects,
+  type Subject,
+  type SubjectOptions,
+  type Subjects,
+} from '../search/advice/subjects';
 import { coverageOf, type Coverage } from '../search/coverage';
 import { knownRaces } from '../search/known';
 import { Leaks } from '../search/leaks';
 import { Fuzzer, type FuzzSettings, type Tally } from '../search/fuzzer';
 import { Runner } from '../search/runner';
 import { Sampler } from '../search/sampler';
-import { advise, type AdviceOptions } from './advise';
+import { advisePath, type Advised } from './advise-path';
 import { endsCheck, searchScenario, type Searched, type SearchOptions } from './exhaustive';
 
 const LEAK_SCHEDULES = 64;
@@ -85,8 +90,12 @@ export class Tasks {
       : checkSurvivor(compileMutant(this.program.text, targets, [number]), deadline);
   }
 
-  async advise(path: string, triggers: Trigger[], options: AdviceOptions): Promise<Advice> {
-    return advise(this.program, path, triggers, options);
+  async subjects(only: string | undefined, options: SubjectOptions): Promise<Subjects> {
+    return findSubjects(this.program, only, options);
+  }
+
+  async advise(subject: Subject, options: JudgeOptions): Promise<Advised> {
+    return advisePath(this.program, subject, options);
   }
 }
 

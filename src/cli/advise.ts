@@ -1,22 +1,14 @@
 import { Command } from 'commander';
-import { subjects } from '../campaign/advise';
-import { keep } from '../campaign/keep';
-import { runJobs } from '../campaign/pool';
+import { adviceCampaign } from '../campaign/advise';
 import { verdictOf } from '../campaign/result';
-import type { Tasks } from '../campaign/tasks';
 import { checkWritable } from '../corpus/store';
 import { InputError, plural } from '../lang/errors';
 import { loadModel } from '../lang/load';
 import type { Family } from '../oracles/oracles';
-import {
-  adviceJson,
-  adviceNotes,
-  adviceTable,
-  PLACEMENT_WORDS,
-  type Advice,
-} from '../report/advice';
+import { adviceJson, adviceNotes, adviceTable, planWords } from '../report/advice';
+import { gapsJson } from '../report/gaps';
 import { countResults } from '../report/result';
-import { selected, type Selection } from '../search/selection';
+import type { Selection } from '../search/selection';
 import { cores, deadlineIn, integer, option } from './options';
 import { interruption, Output, type OutputFlags } from './output';
 
@@ -38,14 +30,14 @@ export function adviseCommand(): Command {
     .option('--others <n>', 'other CPU operations that run beside the path', integer(0, 3), 1)
     .option(
       '--exhaust <n>',
-      'starting states that get every schedule, for each operation (default: 1, or 3 with --path)',
+      'starting states that get every schedule, for each operation (default: 1, or 3 with --path; more for a path of your own)',
       integer(1),
     )
     .addOption(option.ops('use only these CPU operations beside the path'))
     .addOption(option.states())
     .addOption(option.time('give up after this long'))
     .addOption(option.workers())
-    .addOption(option.oracles('advice always rests on the harms alone'))
+    .addOption(option.oracles('judge by the harms, or by the rules too (default: all)'))
     .addOption(option.corpus())
     .addOption(option.strict())
     .addOption(option.junit())
@@ -56,52 +48,55 @@ export function adviseCommand(): Command {
 
 async function run(model: string, flags: Flags): Promise<void> {
   const output = new Output(flags);
-  const { others, exhaust = flags.path === undefined ? 1 : 3, ops, states, corpus } = flags;
-  const options = { others, exhaust, ops, states, deadline: deadlineIn(flags.time) };
-  if (flags.oracles === 'rules')
-    throw new InputError('advice rests on the harms alone, so --oracles rules does not apply');
+  const { path, others, exhaust = path === undefined ? 1 : 3, oracles = 'all' } = flags;
+  const deadline = deadlineIn(flags.time);
+  if (oracles === 'rules')
+    throw new InputError('advice needs the harms, so --oracles rules does not apply');
   const program = loadModel(model);
-  selected(program, options);
-  checkWritable(corpus);
-  const jobs = subjects(program, flags.path, options).map(
-    ({ path, triggers }): Parameters<Tasks['advise']> => [path, triggers, options],
-  );
-  const workers = Math.max(1, Math.min(flags.workers ?? cores(), jobs.length));
-  // Work in this thread cannot be stopped halfway, so there Ctrl-C keeps its usual meaning.
-  const signal = workers > 1 ? interruption() : undefined;
-  const list: Advice[] = [];
-  const take = (advice: Advice): void => {
-    list.push({ ...advice, harmToday: advice.harmToday && keep(advice.harmToday, corpus) });
-    output.progress(() => `${list.length} of ${plural(jobs.length, 'path')}`, true);
-  };
-  await runJobs(program, 'advise', jobs, take, { workers, signal });
+  checkWritable(flags.corpus);
+  const { list, results, doubts, ...gaps } = await adviceCampaign(program, {
+    path,
+    others,
+    exhaust,
+    generous: flags.exhaust === undefined,
+    ops: flags.ops,
+    states: flags.states,
+    oracles,
+    deadline,
+    corpus: flags.corpus,
+    workers: flags.workers ?? cores(),
+    signal: interruption(),
+    onRow: (done, all) => output.progress(() => `${done} of ${plural(all, 'path')}`, true),
+  });
 
-  const results = list.flatMap(({ harmToday }) => harmToday ?? []);
   output.findings(results);
-  for (const { next } of flags.path === undefined ? [] : list) {
-    if (next)
-      output.result({
-        ...next.result,
-        known: undefined,
-        model: `${flags.path}, notifying ${PLACEMENT_WORDS[next.placement]}`,
-      });
+  for (const { next } of path === undefined ? [] : list) {
+    if (!next) continue;
+    const title = `${path}, notifying ${planWords(next)}`;
+    // It is no finding of the model, so there is no line of the model to look at.
+    output.result({
+      ...next.result,
+      model: title,
+      known: undefined,
+      lookalike: false,
+      cause: undefined,
+    });
   }
-  output.lines([
-    ...adviceTable(list, output.screen),
-    ...list.flatMap((advice) => adviceNotes(advice, output.screen)),
-    '',
-  ]);
+  if (list.length > 0) {
+    const notes = list.flatMap((advice) => adviceNotes(advice, output.screen));
+    output.lines([...adviceTable(list, output.screen), ...notes, '']);
+  }
+  output.gaps(gaps);
   output.say(
     `Bounds: each operation and starting state that sets the path off, beside up to ${plural(others, 'other CPU operation')} ` +
-      `and one device operation on the changed pages; under every schedule from the first ${plural(exhaust, 'starting state')} of each operation (--exhaust), and under random ones from the rest.`,
+      `and one device operation; under every schedule from at least the first ${plural(exhaust, 'starting state')} of each operation (--exhaust), and under random ones from the rest. ` +
+      'Each row assumes that the other paths stay as they are.',
   );
-  const doubts = list.flatMap(({ path, doubt }) => (doubt ? `${path} is undecided` : []));
-  if (list.length < jobs.length) doubts.push('the search was interrupted');
-  if (jobs.length === 0) doubts.push('no path outdates an entry');
   const sentence = [`${countResults(results)} in the model as it stands`, ...doubts].join('; ');
   output.conclude(verdictOf(results, doubts, flags.strict ?? false), `${sentence}.`, results, {
     doubts,
     bounds: { others, exhaust },
     advice: list.map(adviceJson),
+    ...gapsJson([gaps]),
   });
 }

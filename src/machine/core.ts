@@ -25,6 +25,8 @@ export function valueOf(operand: number, cells: Int32Array, registers: number): 
 export class Core {
   readonly memory = new Memory();
   watcher: Watcher = UNWATCHED;
+  /** May look at each state in which a search finds that all threads have finished. */
+  onFinished: (() => void) | undefined = undefined;
   pages = 0;
   threads = 0;
   /** The scenario's addresses, in every address space, one bit each. */

@@ -108,6 +108,7 @@ class Oracles implements Watcher {
 
   /** A run that cannot finish is reported under either family: it would hide what came after. */
   ended(how: Ending): void {
+    if (how === 'finished') this.machine.onFinished?.();
     if (this.harms || how !== 'finished') judgeEnding(this.machine, this.findings, how);
   }
 

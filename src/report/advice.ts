@@ -1,22 +1,43 @@
 import { plural } from '../lang/errors';
-import type { Placement } from '../search/advice/placements';
-import type { Today } from '../search/advice/triggers';
+import type { Today } from '../search/advice/changes';
+import type { Placement, Plan } from '../search/advice/placements';
 import { resultJson, scenarioLines, type Result } from './result';
 import { wrap, type Screen } from './terminal';
+import { listed } from './words';
+
+/** A statement of the model. */
+export interface Line {
+  place: string;
+  text: string;
+}
 
 export interface Advice {
   path: string;
   /** Telling the devices after the unlock does harm. Null if the search could not decide. */
   underLock: boolean | null;
+  /** The page that showed it. */
+  underLockFor?: { state: string; dirty: boolean };
   /** Null if no placement is safe, or the search could not decide. */
   latestSafe: Placement | null;
+  /** That is safe only if the path notifies at range_end as well. */
+  again: boolean;
+  /** The helper that notifies, with its parameters. */
+  call?: string;
+  /** The statements that close the path's range, and whether each tells the devices. */
+  rangeEnds: (Line & { tells: boolean })[];
+  /** Where it notifies in the first starting state, and in each. */
   today: Today;
-  /** The harm at the placement after the latest safe one. */
-  next?: { placement: Placement; result: Result };
-  /** The harm that the path causes as it stands. */
+  timings: { today: Today; states: string[] }[];
+  /** The statement with which a caller notifies for it, in every case. */
+  caller?: Line;
+  /** The finding with the plan that was tried before the safe one. */
+  next?: Plan & { result: Result };
+  /** The finding that the path causes as it stands. */
   harmToday?: Result;
-  /** Notifications that can all go together. */
-  redundant: { place: string; text: string }[];
+  /** Notifications that can all go together, from the path as it stands. */
+  redundant: Line[];
+  /** What a device is left with if a notification goes, where no harm can show that. */
+  missingPromise?: string;
   /** How many scenarios got every schedule, and how many more got random ones. */
   scenarios: number;
   sampled: number;
@@ -24,7 +45,7 @@ export interface Advice {
   doubt?: string;
 }
 
-export const PLACEMENT_WORDS: Record<Today, string> = {
+const PLACEMENT_WORDS: Record<Today, string> = {
   'before-set': 'right after clear',
   'under-lock': 'before unlock',
   'after-unlock': 'after unlock',
@@ -36,14 +57,49 @@ export const PLACEMENT_WORDS: Record<Today, string> = {
 const isTooLate = ({ harmToday, latestSafe }: Advice): boolean =>
   harmToday !== undefined && latestSafe !== null;
 
+export const planWords = ({ placement, again }: Plan): string =>
+  PLACEMENT_WORDS[placement] + (again ? ' and again at range_end' : '');
+
+const cellWords = (placement: Placement, again: boolean): string =>
+  again ? `${PLACEMENT_WORDS[placement].replace('right ', '')} + end` : PLACEMENT_WORDS[placement];
+
+const quoted = ({ text, place }: Line): string => `${text.replace(/;$/, '')} (${place})`;
+
+const WHERE: Partial<Record<Placement, string>> = {
+  'before-set': 'right after each entry is cleared or changed',
+  'under-lock': 'after the change, before any ptl is dropped',
+  'after-unlock': 'as soon as the last ptl is dropped',
+};
+
+/** What the user would write to follow the advice. */
+function instructions({ latestSafe, again, call, rangeEnds }: Advice): string | undefined {
+  if (latestSafe === null || latestSafe === 'none') return undefined;
+  const notify = call ? `call ${call}` : 'tell the devices';
+  const early = WHERE[latestSafe] && `${notify} for the changed pages ${WHERE[latestSafe]}`;
+  if (early && !again) return early;
+  const silent = rangeEnds.filter(({ tells }) => !tells);
+  let late = `leave it to ${listed(rangeEnds.map(quoted))}, which tells the devices`;
+  if (early) late = `keep ${listed(rangeEnds.map(quoted))}, which tells them again`;
+  if (silent.length > 0)
+    late = `${notify} for the whole range just before ${listed(silent.map(quoted))}, which tells no device itself`;
+  if (rangeEnds.length === 0)
+    late = `${notify} for the pages that it changed or looked at before its operation returns, as it has no range_end`;
+  return early ? `${early}, and ${late}` : late;
+}
+
 export function adviceTable(list: Advice[], { colors }: Screen): string[] {
   const rows = [
     ['path', 'needs ptl', 'latest safe', 'today'],
     ...list.map((advice) => [
       advice.path,
       advice.underLock === null ? '?' : advice.underLock ? 'yes' : 'no',
-      advice.latestSafe ? PLACEMENT_WORDS[advice.latestSafe] : advice.doubt ? '?' : 'none is safe',
-      PLACEMENT_WORDS[advice.today] + (isTooLate(advice) ? ', TOO LATE' : ''),
+      advice.latestSafe
+        ? cellWords(advice.latestSafe, advice.again)
+        : advice.doubt
+          ? '?'
+          : 'none is safe',
+      (advice.timings.length > 1 ? 'varies' : PLACEMENT_WORDS[advice.today]) +
+        (isTooLate(advice) ? ', TOO LATE' : ''),
     ]),
   ];
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
@@ -61,23 +117,36 @@ export function adviceTable(list: Advice[], { colors }: Screen): string[] {
 
 /** Why a path got its verdict, and what was searched. */
 export function adviceNotes(advice: Advice, { width, colors }: Screen): string[] {
-  const { next, harmToday, redundant, doubt } = advice;
+  const { underLockFor, next, timings, caller, harmToday, redundant, missingPromise, doubt } =
+    advice;
+  const write = instructions(advice);
   const notes = [
+    underLockFor &&
+      `It needs the ptl for ${underLockFor.dirty ? `a dirty ${underLockFor.state} page` : `a page that starts as ${underLockFor.state}`}, at least.`,
+    advice.again &&
+      'It must notify at range_end as well ("+ end"), for an entry that another thread has changed first.',
+    write && `To follow this, ${write}.`,
     next &&
-      `If it notifies ${PLACEMENT_WORDS[next.placement]}: ${next.result.kind}. ${next.result.timeline.summary}`,
+      `If it notifies ${planWords(next)}: ${next.result.kind}. ${next.result.timeline.summary}`,
     next && `Scenario: ${scenarioLines(next.result).join(' ')}`,
+    timings.length > 1 &&
+      `Today it notifies ${timings.map(({ today, states }) => `${PLACEMENT_WORDS[today]} for ${listed(states)}`).join('; ')}.`,
+    caller && `A caller notifies for it, in ${quoted(caller)}.`,
     harmToday &&
       `As it stands: ${harmToday.signature}${harmToday.known === undefined ? '' : ' (known)'}.`,
     !harmToday &&
       !doubt &&
-      advice.today === 'after-range-end' &&
+      timings.some(({ today }) => today === 'after-range-end') &&
       'As it stands, it notifies later than any placement tried, and does no harm.',
     ...redundant.map(({ place, text }) => `Redundant: the notification in ${text} (${place})`),
+    missingPromise &&
+      `A promise is missing. Without a notification, a device keeps ${missingPromise}.`,
     doubt && `Undecided: ${doubt}.`,
-    `Searched: ${plural(advice.scenarios, 'scenario')} under every schedule, in ${plural(advice.states, 'state')}` +
-      (advice.sampled > 0
-        ? `; ${advice.sampled.toLocaleString('en-US')} more under random ones.`
-        : '.'),
+    advice.scenarios > 0 &&
+      `Searched: ${plural(advice.scenarios, 'scenario')} under every schedule, in ${plural(advice.states, 'state')}` +
+        (advice.sampled > 0
+          ? `; ${advice.sampled.toLocaleString('en-US')} more under random ones.`
+          : '.'),
   ];
   return [
     '',
@@ -87,24 +156,30 @@ export function adviceNotes(advice: Advice, { width, colors }: Screen): string[]
 }
 
 export function adviceJson(advice: Advice): object {
-  const { path, underLock, latestSafe, today, next, redundant, scenarios, sampled, states, doubt } =
-    advice;
+  const { path, underLock, latestSafe, again, today, next, redundant } = advice;
   const counterexample = next && {
     placement: next.placement,
+    again: next.again,
     ...resultJson(next.result),
     scenario: next.result.entry.scenario,
   };
   return {
     path,
     underLock,
+    underLockFor: advice.underLockFor ?? null,
     latestSafe,
+    again,
+    write: instructions(advice) ?? null,
     today,
+    todayByState: advice.timings,
+    caller: advice.caller ?? null,
     tooLate: isTooLate(advice),
     redundant,
+    missingPromise: advice.missingPromise ?? null,
     counterexample: counterexample ?? null,
-    scenarios,
-    sampled,
-    states,
-    doubt: doubt ?? null,
+    scenarios: advice.scenarios,
+    sampled: advice.sampled,
+    states: advice.states,
+    doubt: advice.doubt ?? null,
   };
 }

@@ -1,11 +1,19 @@
-import { entryPoints, withInstructions } from '../../lang/assemble';
 import type { Instruction, Site } from '../../lang/emit';
-import { changesEntry, constant, isJump, NO_TARGET, Op, register } from '../../lang/instructions';
+import {
+  changesEntry,
+  constant,
+  NO_TARGET,
+  Op,
+  register,
+  type Operand,
+} from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
 import { PTL } from '../../lang/link';
 import type { Program } from '../../lang/program';
-import { Source } from '../../lang/source';
+import { Source, type Position } from '../../lang/source';
 import { Bits } from '../../lang/values';
+import { notifies, notifyingHelper } from './notifications';
+import { rewrite, Writer } from './rewrite';
 
 /** Where a path could tell the devices of its change, from the earliest to the latest. */
 export const PLACEMENTS = [
@@ -17,160 +25,266 @@ export const PLACEMENTS = [
 ] as const;
 export type Placement = (typeof PLACEMENTS)[number];
 
-/** Whether an instruction tells a device that shares the page table. */
-export const notifies = ({ devices }: Program, { op, c }: Instruction): boolean =>
-  op === Op.FlushDevice && !devices[c >> 1].mirror;
-
-/** A call that notifies, however often it was expanded. */
-export interface Notification {
-  site: Site;
-  instructions: number[];
+export interface Plan {
+  placement: Placement;
+  /** It notifies at range_end as well, which covers what it found that another thread had changed. */
+  again: boolean;
 }
 
-const INSERTED = { source: new Source('(moved here)', 'notify_devices();'), offset: 0 };
+/** What is tried, from the least that a path could do to the most. */
+export const PLANS: Plan[] = PLACEMENTS.toReversed().flatMap((placement) =>
+  (placement === 'none' || placement === 'range-end' ? [false] : [false, true]).map((again) => ({
+    placement,
+    again,
+  })),
+);
 
-/** The paths that change an entry. */
-export function changingPaths({ instructions, paths, stepPaths }: Program): string[] {
-  const names = instructions
-    .filter(({ op }) => changesEntry(op))
-    .map(({ site }) => paths[site.path]);
-  return stepPaths.filter((name) => names.includes(name));
+/** One operation's expansions of a path. */
+interface Use {
+  entry: number;
+  end: number;
+  /** The path whose range_end is meant: the path itself, or else its nearest caller that has one. */
+  closer?: number;
 }
 
-/**
- * The notifications that serve a path: its own, and those of a caller in which nothing else changes
- * an entry.
- */
-export function notificationsOf(program: Program, name: string): Notification[] {
-  const path = program.paths.indexOf(name);
-  const served = new Map<number, Set<number>>();
-  for (const { op, site } of program.instructions) {
-    if (!changesEntry(op)) continue;
-    for (const caller of site.callers)
-      served.set(caller, (served.get(caller) ?? new Set()).add(site.path));
-  }
-  const changers = changingPaths(program);
-  const serves = (other: number): boolean =>
-    other === path ||
-    (!changers.includes(program.paths[other]) &&
-      served.get(other)?.size === 1 &&
-      served.get(other)!.has(path));
-  const found = new Map<Site['at'], Notification>();
-  program.instructions.forEach((it, i) => {
-    const { site } = it;
-    if (!notifies(program, it) || !serves(site.path)) return;
-    if (!found.has(site.at)) found.set(site.at, { site, instructions: [] });
-    found.get(site.at)!.instructions.push(i);
+function usesOf({ operations, instructions }: Program, path: number): Use[] {
+  return [...operations.values()].flatMap(({ entry, end }) => {
+    const code = instructions.slice(entry, end);
+    const change = code.find(({ op, site }) => changesEntry(op) && site.path === path);
+    if (!change) return [];
+    const closer = [...change.site.callers, path].findLast((id) =>
+      code.some(({ op, site }) => op === Op.RangeEnd && site.path === id),
+    );
+    return { entry, end, closer };
   });
-  return [...found.values()];
 }
 
-/** Expands each instruction into a list. Old jumps keep their aim, and new ones are relative. */
-function rewrite(
-  program: Program,
-  expand: (it: Instruction, index: number) => Instruction[],
-  registers: number,
-): Program {
-  const lists = program.instructions.map(expand);
-  let count = 0;
-  const starts = lists.map((list) => (count += list.length) - list.length);
-  const instructions = lists.flatMap((list, i) =>
-    list.map((it, j) => {
-      if (!isJump(it.op)) return it;
-      return {
-        ...it,
-        target: it === program.instructions[i] ? starts[it.target] : starts[i] + j + it.target,
-      };
-    }),
+/** The statements that close the range which a path's changes lie in. */
+export function rangeEndsOf(program: Program, name: string): Site[] {
+  const sites = usesOf(program, program.paths.indexOf(name)).flatMap(({ entry, end, closer }) =>
+    program.instructions
+      .slice(entry, end)
+      .flatMap(({ op, site }) => (op === Op.RangeEnd && site.path === closer ? site : [])),
   );
-  return withInstructions(program, instructions, (entry) => starts[entry], registers);
+  return [...new Map(sites.map((site) => [site.at, site])).values()];
 }
 
-/** The program without some notifications. */
-export function without(program: Program, notifications: Notification[]): Program {
-  const dropped = new Set(notifications.flatMap(({ instructions }) => instructions));
-  return rewrite(program, (it, i) => (dropped.has(i) ? [] : [it]), program.registers);
-}
-
-/** The program with a path's notifications taken out, and one put at a placement instead. */
-export function placed(program: Program, name: string, placement: Placement): Program {
-  const stripped = without(program, notificationsOf(program, name));
-  if (placement === 'none') return stripped;
+/** The program with a path's notifications taken out, and those of a plan put in. */
+export function placed(program: Program, name: string, plan: Plan): Program {
   const path = program.paths.indexOf(name);
-  // The pages that the path has changed and not yet announced, and two registers to work in.
-  const [pending, first, second] = [0, 1, 2].map((i) => program.registers + i);
-  const entries = entryPoints(stripped);
-  const involved = new Set(
-    stripped.instructions.flatMap(({ op, site }, i) =>
-      changesEntry(op) && site.path === path ? entries.findLast((entry) => entry <= i)! : [],
-    ),
-  );
-
+  const uses = usesOf(program, path);
+  const placer = new Placer(program, path, plan);
   return rewrite(
-    stripped,
+    program,
     (it, index) => {
-      const entry = entries.findLast((start) => start <= index)!;
-      if (!involved.has(entry)) return [it];
-      const site = { ...it.site, path, at: INSERTED, helpers: [] };
-      const make = (op: Op, target: number, a = constant(0), b = constant(0)): Instruction => ({
-        op,
-        target,
-        a,
-        b,
-        c: constant(0),
-        site,
-      });
-      const unless = (op: Op, a: number, b: number, body: Instruction[]): Instruction[] => [
-        make(op, body.length + 1, a, b),
-        ...body,
-      ];
-      const notify = unless(Op.JumpIfEqual, register(pending), constant(0), [
-        make(Op.FlushPages, NO_TARGET, register(pending)),
-        make(Op.Move, pending),
-      ]);
-      const list = index === entry ? [make(Op.Move, pending)] : [];
-      // A deferred notification covers what the path found already done as well, as range_end does:
-      // the thread that did it may not have told anyone yet.
-      const looks =
-        it.op === Op.PteGet && (placement === 'after-unlock' || placement === 'range-end');
-      // What a path that it calls changes is its to announce too, or taking out its calls would leave a gap.
-      const own = it.site.path === path;
-      if ((looks && own) || (changesEntry(it.op) && (own || it.site.callers.includes(path)))) {
-        list.push(make(Op.Move, first, it.a), { ...it, target: second });
-        if (it.target !== NO_TARGET) list.push(make(Op.Move, it.target, register(second)));
-        const record = unless(Op.JumpIfAny, register(first), constant(-Limit.Pages), [
-          make(Op.ShiftLeft, first, constant(1), register(first)),
-          make(Op.Or, pending, register(pending), register(first)),
-          // A huge entry is changed through its first address.
-          ...unless(Op.JumpIfNone, register(second), constant(Bits.Huge), [
-            make(Op.ShiftLeft, first, register(first), constant(1)),
-            make(Op.Or, pending, register(pending), register(first)),
-          ]),
-        ]);
-        list.push(
-          ...(looks
-            ? record
-            : unless(Op.JumpIfNone, register(second), constant(Bits.Maps), record)),
-        );
-        return placement === 'before-set' ? [...list, ...notify] : list;
-      }
-      if (it.op === Op.SpinUnlock && (placement === 'under-lock' || placement === 'after-unlock')) {
-        const ifPtl = [
-          make(Op.And, first, it.a, constant(-Limit.Pages)),
-          ...unless(
-            Op.JumpIfNotEqual,
-            register(first),
-            constant(PTL.id << Bits.VariableShift),
-            notify,
-          ),
-        ];
-        return placement === 'under-lock' ? [...list, ...ifPtl, it] : [...list, it, ...ifPtl];
-      }
-      // A path with no range of its own is as late as can be when its operation returns.
-      return it.op === Op.RangeEnd || it.op === Op.Return
-        ? [...list, ...notify, it]
-        : [...list, it];
+      const use = uses.find(({ entry, end }) => entry <= index && index < end);
+      if (!use) return [it];
+      return [...(index === use.entry ? placer.start(it) : []), ...placer.expand(it, use)];
     },
-    program.registers + 3,
+    program.registers + REGISTERS,
   );
+}
+
+const REGISTERS = 7;
+
+/** Writes the code that keeps track of a path's changes, and notifies of them. */
+class Placer {
+  /** The pages that the path, or one that it calls, has changed and not yet announced. */
+  private readonly pending: number;
+  /** Those of them that the path itself handled last. Nobody else in its thread announces these. */
+  private readonly owed: number;
+  /** The pages that it has changed or looked at. */
+  private readonly looked: number;
+  /** How many ptls the thread holds. */
+  private readonly held: number;
+  private readonly scratch: number[];
+  private readonly atRangeEnd: boolean;
+  private readonly call: string;
+  private readonly lines = new Map<Position, Position>();
+
+  constructor(
+    private readonly program: Program,
+    private readonly path: number,
+    private readonly plan: Plan,
+  ) {
+    [this.pending, this.owed, this.looked, this.held, ...this.scratch] = Array.from(
+      { length: REGISTERS },
+      (_, i) => program.registers + i,
+    );
+    this.atRangeEnd = plan.again || plan.placement === 'range-end';
+    this.call = `${notifyingHelper(program) ?? 'flush_device_tlb(start, end)'};`;
+  }
+
+  start({ site }: Instruction): Instruction[] {
+    const out = new Writer(site);
+    return [this.pending, this.owed, this.looked, this.held].map((r) => out.make(Op.Move, r));
+  }
+
+  expand(it: Instruction, { closer }: Use): Instruction[] {
+    const own = it.site.path === this.path;
+    if (notifies(this.program, it)) return own ? [] : this.leavingOutOwed(it);
+    if (changesEntry(it.op)) return this.changing(it, own);
+    if (it.op === Op.PteGet) {
+      const out = new Writer(it.site);
+      return this.withPages(it, (pages) =>
+        own ? [this.add(out, this.looked, pages)] : this.takeOver(out, pages),
+      );
+    }
+    if (it.op === Op.SpinLock || it.op === Op.SpinTrylock) return this.locking(it);
+    if (it.op === Op.SpinUnlock) return this.unlocking(it);
+    if (it.op === Op.RangeEnd && it.site.path === closer && this.atRangeEnd)
+      return [...this.closing(it, own), it];
+    // A path with no range is as late as can be when its operation returns.
+    if (it.op === Op.Return && closer === undefined && this.atRangeEnd)
+      return [...this.announce(it, this.looked), it];
+    return [it];
+  }
+
+  private changing(it: Instruction, own: boolean): Instruction[] {
+    const out = new Writer(it.site);
+    // What a path that it calls changes is its to announce too, or taking out its calls would leave a gap.
+    const within = own || it.site.callers.includes(this.path);
+    const code = this.withPages(it, (pages, old) => [
+      ...(within ? [this.add(out, this.looked, pages)] : []),
+      ...out.unless(Op.JumpIfNone, old, constant(Bits.Maps), [
+        ...(within ? [this.add(out, this.pending, pages)] : []),
+        ...(own ? [this.add(out, this.owed, pages)] : this.takeOver(out, pages)),
+      ]),
+    ]);
+    return within && this.plan.placement === 'before-set'
+      ? [...code, ...this.announce(it, this.pending, true)]
+      : code;
+  }
+
+  /** Runs a step on an entry, and then a body on the mask of its pages, if the devices can see them. */
+  private withPages(
+    it: Instruction,
+    body: (pages: Operand, old: Operand) => Instruction[],
+  ): Instruction[] {
+    const out = new Writer(it.site);
+    const [addr, old, pages] = this.scratch;
+    return [
+      out.make(Op.Move, addr, it.a),
+      { ...it, target: old },
+      ...(it.target === NO_TARGET ? [] : [out.make(Op.Move, it.target, register(old))]),
+      ...out.unless(Op.JumpIfAny, register(addr), constant(-Limit.Pages), [
+        out.make(Op.ShiftLeft, pages, constant(1), register(addr)),
+        ...out.unless(Op.JumpIfNone, register(old), constant(Bits.Huge), [
+          out.make(Op.And, addr, register(addr), constant(~1)),
+          out.make(Op.ShiftLeft, pages, constant(3), register(addr)),
+        ]),
+        ...body(register(pages), register(old)),
+      ]),
+    ];
+  }
+
+  private locking(it: Instruction): Instruction[] {
+    if (this.plan.placement !== 'after-unlock') return [it];
+    const out = new Writer(it.site);
+    const [, got] = this.scratch;
+    const count = [out.make(Op.Add, this.held, register(this.held), constant(1))];
+    if (it.op === Op.SpinLock) return [...this.ifPtl(it, count), it];
+    const [lock] = this.scratch;
+    return [
+      out.make(Op.Move, lock, it.a),
+      { ...it, target: got },
+      ...(it.target === NO_TARGET ? [] : [out.make(Op.Move, it.target, register(got))]),
+      ...out.ifAny(register(got), this.ifPtl({ ...it, a: register(lock) }, count)),
+    ];
+  }
+
+  /** Under the lock is before any ptl is dropped, and after it is once they all are. */
+  private unlocking(it: Instruction): Instruction[] {
+    const out = new Writer(it.site);
+    if (this.plan.placement === 'under-lock')
+      return [...this.ifPtl(it, this.announce(it, this.pending)), it];
+    if (this.plan.placement !== 'after-unlock') return [it];
+    return [
+      it,
+      ...this.ifPtl(it, [
+        out.make(Op.Subtract, this.held, register(this.held), constant(1)),
+        ...out.ifZero(register(this.held), this.announce(it, this.pending, true)),
+      ]),
+    ];
+  }
+
+  private ifPtl({ a, site }: Instruction, body: Instruction[]): Instruction[] {
+    const out = new Writer(site);
+    const [variable] = this.scratch;
+    const ptl = constant(PTL.id << Bits.VariableShift);
+    return [
+      out.make(Op.And, variable, a, constant(-Limit.Pages)),
+      ...out.unless(Op.JumpIfNotEqual, register(variable), ptl, body),
+    ];
+  }
+
+  /** Tells the devices of the range that closes, as a call with the same arguments would. */
+  private closing(it: Instruction, own: boolean): Instruction[] {
+    const out = this.inserting(it);
+    const code = out.unless(Op.JumpIfAny, it.a, constant(-Limit.Pages), [
+      ...this.program.devices.flatMap(({ mirror }, device) =>
+        mirror ? [] : out.make(Op.FlushDevice, NO_TARGET, it.a, it.b, constant(device)),
+      ),
+      out.make(Op.Move, this.owed),
+    ]);
+    return own ? code : out.ifAny(register(this.looked), code);
+  }
+
+  private announce(it: Instruction, pages: number, after = false): Instruction[] {
+    const out = this.inserting(it, after);
+    return out.ifAny(register(pages), [
+      out.make(Op.FlushPages, NO_TARGET, register(pages)),
+      out.make(Op.Move, this.pending),
+      out.make(Op.Move, this.owed),
+    ]);
+  }
+
+  /** Another path's notification, less the pages that are owed. Otherwise a caller would hide the need. */
+  private leavingOutOwed(it: Instruction): Instruction[] {
+    const out = new Writer(it.site);
+    const [addr, next, bit] = this.scratch;
+    const body = [
+      out.make(Op.Add, next, register(addr), constant(1)),
+      out.make(Op.ShiftRight, bit, register(this.owed), register(addr)),
+      ...out.unless(Op.JumpIfAny, register(bit), constant(1), [
+        { ...it, a: register(addr), b: register(next) },
+      ]),
+      out.make(Op.Move, addr, register(next)),
+    ];
+    const loop = [
+      out.make(Op.Move, addr, it.a),
+      out.make(Op.Less, bit, register(addr), it.b),
+      ...out.ifAny(register(bit), [...body, out.make(Op.Jump, -body.length - 2)]),
+    ];
+    return [...out.ifAny(register(this.owed), [...loop, out.make(Op.Jump, 2)]), it];
+  }
+
+  /** Another path that goes on to handle an entry may have reasons of its own to notify of it. */
+  private takeOver(out: Writer, pages: Operand): Instruction[] {
+    const [rest] = this.scratch;
+    return [
+      out.make(Op.Xor, rest, pages, constant(-1)),
+      out.make(Op.And, this.owed, register(this.owed), register(rest)),
+    ];
+  }
+
+  private add(out: Writer, set: number, pages: Operand): Instruction {
+    return out.make(Op.Or, set, register(set), pages);
+  }
+
+  /** Writes at a line that is added beside an instruction's, so that a timeline shows the call in place. */
+  private inserting({ site }: Instruction, after = false): Writer {
+    if (!this.lines.has(site.at)) {
+      const { source, offset } = site.at;
+      const { before, text } = source.locate(offset);
+      const cut = offset - before.length + (after ? text.length : 0);
+      const line = text.match(/^\s*/)![0] + this.call;
+      const added = after ? `\n${line}` : `${line}\n`;
+      this.lines.set(site.at, {
+        source: new Source(source.name, source.text.slice(0, cut) + added + source.text.slice(cut)),
+        offset: cut + Number(after),
+      });
+    }
+    return new Writer({ ...site, at: this.lines.get(site.at)!, helpers: [] });
+  }
 }
