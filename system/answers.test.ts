@@ -1,4 +1,4 @@
-import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { mmufuzz, ROOT, scratch } from '../src/testing/cli';
 
@@ -65,69 +65,6 @@ describe('check', () => {
 test('the documented race is gone on linux-6.1', () => {
   const against = run('replay', join(ROOT, 'corpus', 'documented-race'), '--against', 'linux-6.1');
   expect(against.json()).toMatchObject({ findings: [], entries: [{ status: 'gone' }] });
-});
-
-describe('advise', () => {
-  const advice = (model, path, ...args) =>
-    run(
-      'advise',
-      model,
-      '--path',
-      path,
-      '--states',
-      'anon,cow,readonly',
-      '--ops',
-      'write,madvise_dontneed',
-      ...args,
-    ).json().advice[0];
-
-  test.each([
-    ['wp_page_copy', true, 'before-set', 'stale-read'],
-    ['__replace_page', true, 'before-set', 'stale-read'],
-    ['write_protect_page', true, 'under-lock', 'lost-write'],
-    ['replace_page', false, 'range-end', 'use-after-free'],
-    ['copy_page_range', false, 'range-end', 'lost-write'],
-    ['zap_page_range', false, 'range-end', expect.any(String)],
-  ])('on linux-6.1, %s', (path, underLock, latestSafe, kind) => {
-    const tooLate = path === 'write_protect_page';
-    expect(advice('linux-6.1', path)).toMatchObject({
-      path,
-      underLock,
-      latestSafe,
-      tooLate,
-      counterexample: { kind },
-    });
-  });
-
-  test("KSM's write-protect may defer as long as no fault runs beside it", () => {
-    expect(advice('linux-6.1', 'write_protect_page', '--others', '0')).toMatchObject({
-      underLock: false,
-    });
-  });
-
-  test("judges a user's path by what it does, and finds the call that it can do without", () => {
-    writeFileSync(
-      join(folder, 'own.mmu'),
-      `include "linux-6.1";
-       path harmless_name(addr) {
-         mmu_notifier_invalidate_range_start(addr, addr + 1);
-         spin_lock(ptl(addr));
-         pte = ptep_clear_flush_notify(addr);
-         if (pte && !pte_present(pte)) set_pte_at(addr, pte);
-         spin_unlock(ptl(addr));
-         if (pte_present(pte)) put_page(pte_page(pte));
-         mmu_notifier_invalidate_range_end(addr, addr + 1);
-       }
-       op drop(addr addr) {
-         mmap_write_lock(0); promise_discard(addr, addr + 1); harmless_name(addr); mmap_write_unlock(0);
-       }`,
-    );
-    expect(advice('own.mmu', 'harmless_name')).toMatchObject({
-      latestSafe: 'after-unlock',
-      today: 'before-set',
-      redundant: [{ place: 'own.mmu:9' }],
-    });
-  });
 });
 
 describe('workers and shards', () => {

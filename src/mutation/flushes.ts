@@ -1,7 +1,7 @@
 import { flatten, type Call, type Statement } from '../lang/ast';
 import { callbacksOf } from '../lang/link';
 import { upTo } from '../lang/values';
-import { hasAny, primitiveEffect, type Effect } from './effects';
+import { hasAny, hasOnly, primitiveEffect, type Effect } from './effects';
 import type { Mutation, Spot } from './mutation';
 import type { Surgery } from './surgery';
 
@@ -53,15 +53,14 @@ export function flushMutations(spot: Spot, where: Call | Statement, ofDevice: bo
   const add = (verb: Mutation['verb'], detail: string, apply: Mutation['apply']): void =>
     void list.push({ verb, subject, detail, apply });
 
-  if (does.has('range') && statement.type === 'run') {
-    add('drop', `the whole of ${name}`, (surgery) => {
-      surgery.watchAt(block, block.indexOf(statement));
-      block.splice(block.indexOf(statement), 1);
-    });
-  }
+  const isStatement = statement.type === 'run' && statement.call === where;
+  const remove: Mutation['apply'] = (surgery) => surgery.remove(block, statement);
+  if (isStatement && does.has('range')) add('drop', `the whole of ${name}`, remove);
   if (tlbs.length === 0) return list;
   const what = `the ${subject} in ${name}`;
-  add('drop', what, (surgery) => replace(surgery, where, tlbs, DROP));
+  // A helper may note that it has flushed. If that stayed, later flushes would be passed over too.
+  const doesNoMore = isStatement && hasOnly(does, 'cpus', 'devices', 'read');
+  add('drop', what, doesNoMore ? remove : (surgery) => replace(surgery, where, tlbs, DROP));
   if (tlbs.length === 2) {
     add('weaken', `${what} to the CPUs alone`, (s) => replace(s, where, ['devices'], DROP));
     add('weaken', `${what} to the devices alone`, (s) => replace(s, where, ['cpus'], DROP));

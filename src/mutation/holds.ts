@@ -88,11 +88,7 @@ export function holdMutations(spot: Spot, call: Call, primitives: string[]): Mut
     return list;
   }
   add('narrow', `the ${subject}: ${name} comes one statement sooner`, swap(spot, -1));
-  if (subject === 'reference' && statement.type === 'run') {
-    add('drop', name, (surgery) => {
-      surgery.watchAt(block, block.indexOf(statement));
-      block.splice(block.indexOf(statement), 1);
-    });
-  }
+  if (subject === 'reference' && statement.type === 'run')
+    add('drop', name, (surgery) => surgery.remove(block, statement));
   return list;
 }

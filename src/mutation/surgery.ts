@@ -51,6 +51,11 @@ export class Surgery {
     this.watched.push(gap.at);
   }
 
+  remove(block: Statement[], statement: Statement): void {
+    this.watchAt(block, block.indexOf(statement));
+    block.splice(block.indexOf(statement), 1);
+  }
+
   /**
    * Redirects primitives within one call, and nowhere else, by copying the helpers on the way to them.
    *

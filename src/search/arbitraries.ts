@@ -24,7 +24,7 @@ const SPAN = 5040;
 const rawCall = fc.record({
   op: fc.nat(SPAN - 1),
   // Most calls meet on the first page, since races need a shared page.
-  page: fc.constantFrom(0, 0, 0, 0, 1, 1, 2, 3),
+  page: fc.constantFrom<number>(0, 0, 0, 0, 1, 1, 2, 3),
   other: fc.nat(SPAN - 1),
   value: fc.integer({ min: 1, max: MOST_VALUE }),
 });
@@ -92,59 +92,136 @@ export function trials(program: Program, selection: Selection = {}): fc.Arbitrar
   );
 }
 
+/** What a mix offers, with each operation as many times as it weighs. */
+interface Pool {
+  ops: Operation[];
+  accesses: Operation[];
+  devices: { name: string; ops: Operation[] }[];
+}
+
+/** How many pages a scenario has, by weight from 1 up, and its threads once the number is known. */
+interface Shape {
+  pages: number[];
+  threads: fc.Arbitrary<(pages: number) => Thread[]>;
+}
+
+const callsFrom = (ops: Operation[], list: RawCall[], pages: number): Call[] =>
+  list.map((call) => toCall(ops[call.op % ops.length], call, pages));
+
+const rawDevice = fc.record({ device: fc.nat(SPAN - 1), calls: sized(rawCall, [3, 3, 1]) });
+/** Harm shows only in an access, so most scenarios get a thread of accesses whatever they drew. */
+const rawUser = fc.option(sized(rawCall, [3, 1]), { freq: 4 });
+
+function witnesses(
+  { accesses, devices }: Pool,
+  user: RawCall[] | null,
+  others: { device: number; calls: RawCall[] }[],
+  pages: number,
+): Thread[] {
+  return [
+    ...(user && accesses.length > 0 ? [{ calls: callsFrom(accesses, user, pages) }] : []),
+    ...(devices.length > 0 ? others : []).map(({ device, calls }) => {
+      const { name, ops } = devices[device % devices.length];
+      return { device: name, calls: callsFrom(ops, calls, pages) };
+    }),
+  ];
+}
+
+/** Any calls of a few operations, on any pages. */
+function swarm(pool: Pool): Shape {
+  const raw = fc.record({
+    palette: fc.array(fc.constantFrom(...pool.ops), { minLength: 2, maxLength: 4 }),
+    cpus: sized(sized(rawCall, [6, 3, 1]), [4, 4, 1]),
+    user: rawUser,
+    devices: sized(rawDevice, [2, 1]),
+  });
+  return {
+    pages: [3, 5, 2, 1],
+    threads: raw.map(({ palette, cpus, user, devices }) => (pages) => [
+      ...cpus.map((list) => ({ calls: callsFrom(palette, list, pages) })),
+      ...witnesses(pool, user, devices, pages),
+    ]),
+  };
+}
+
+/**
+ * Three different operations on one page, which a swarm seldom brings together. Most are followed by
+ * accesses in the same thread: what an operation promises counts only once it has returned.
+ */
+function ensemble(pool: Pool): Shape {
+  const part = fc.record({ call: rawCall, after: fc.option(sized(rawCall, [1, 1]), { freq: 3 }) });
+  const raw = fc.record({
+    page: fc.nat(1),
+    parts: fc.tuple(part, part, part),
+    // The thread of each operation.
+    seats: fc.constantFrom([0, 1, 2], [0, 1, 1], [0, 1, 0], [0, 0, 1]),
+    user: fc.option(sized(rawCall, [3, 1]), { freq: 2 }),
+    device: rawDevice,
+  });
+  const threads = raw.map(({ page, parts, seats, user, device }) => (pages: number) => {
+    const aimed = (list: RawCall[]): RawCall[] => list.map((call) => ({ ...call, page }));
+    const cpus: Thread[] = [];
+    let left = pool.ops;
+    parts.forEach(({ call, after }, i) => {
+      const others = left.filter(({ accesses }) => !accesses);
+      const [main] = callsFrom(others.length > 0 ? others : pool.ops, aimed([call]), pages);
+      left = left.filter(({ name }) => name !== main.op);
+      const accesses = after && pool.accesses.length > 0 ? aimed(after) : [];
+      (cpus[seats[i]] ??= { calls: [] }).calls.push(
+        main,
+        ...callsFrom(pool.accesses, accesses, pages),
+      );
+    });
+    const devices = [{ ...device, calls: aimed(device.calls) }];
+    return [...cpus, ...witnesses(pool, user && aimed(user), devices, pages)];
+  });
+  return { pages: [1, 2], threads };
+}
+
 function trialsOf(program: Program, mix: Mix): fc.Arbitrary<Trial> {
   const { states } = mix;
-  const ops = mix.ops.map((name) => program.operations.get(name)!);
   const isOwn = ({ name }: Operation): boolean => program.own.paths.includes(name);
-  const cpuOps = weighted(
-    ops,
+  const ops = weighted(
+    mix.ops.map((name) => program.operations.get(name)!),
     (op) => op.weight * (isOwn(op) ? OWN_WEIGHT : op.edited ? EDITED_WEIGHT : 1),
   );
-  const accesses = cpuOps.filter((op) => op.accesses);
-  const devices = program.devices
-    .map(({ name }, i) => ({ name, ops: weighted(operationsOf(program, i), (op) => op.weight) }))
-    .filter((device) => device.ops.length > 0 && mix.devices.includes(device.name));
-  const raw = fc.record({
-    sharedPtl: fc.constantFrom(false, false, true),
-    // Most pages are equal, so that they can merge. If they hold 0, a page of zeros can pass for them.
-    usual: fc.constantFrom(0, MOST_VALUE + 1),
-    pages: sized(
-      fc.record({
-        state: fc.constantFrom(states[0], states[0], ...states),
-        value: fc.constantFrom(0, 0, 0, 1),
-      }),
-      [3, 5, 2, 1],
-    ),
-    palette: fc.array(fc.constantFrom(...cpuOps), { minLength: 2, maxLength: 4 }),
-    cpus: sized(sized(rawCall, [6, 3, 1]), [4, 4, 1]),
-    // Harm shows only in an access, so most scenarios get a thread of accesses whatever they drew.
-    user: fc.option(sized(rawCall, [3, 1]), { freq: 4 }),
-    devices: sized(
-      fc.record({ device: fc.nat(SPAN - 1), calls: sized(rawCall, [3, 3, 1]) }),
-      [2, 1],
-    ),
-    seed: fc.noShrink(fc.integer()),
+  const pool: Pool = {
+    ops,
+    accesses: ops.filter((op) => op.accesses),
+    devices: program.devices
+      .map(({ name }, i) => ({ name, ops: weighted(operationsOf(program, i), (op) => op.weight) }))
+      .filter((device) => device.ops.length > 0 && mix.devices.includes(device.name)),
+  };
+  const page = fc.record({
+    state: fc.constantFrom(states[0], states[0], ...states),
+    value: fc.constantFrom(0, 0, 0, 1),
   });
-  return raw.map(({ sharedPtl, palette, cpus, user, devices: deviceThreads, seed, ...rest }) => {
-    const pages = toPages(
-      program,
-      rest.pages.map(({ state, value }) => ({ state, value: value || rest.usual })),
-    );
-    const calls = (list: RawCall[], from: Operation[]): Call[] =>
-      list.map((call) => toCall(from[call.op % from.length], call, pages.length));
-    const threads: Thread[] = cpus.map((list) => ({ calls: calls(list, palette) }));
-    if (user && accesses.length > 0) threads.push({ calls: calls(user, accesses) });
-    for (const thread of devices.length > 0 ? deviceThreads : []) {
-      const device = devices[thread.device % devices.length];
-      threads.push({ device: device.name, calls: calls(thread.calls, device.ops) });
-    }
-    const scenario: Scenario = {
-      name: 'generated',
-      ptl: sharedPtl ? 'shared' : 'split',
-      pages,
-      threads,
-      forbid: [],
-    };
-    return { scenario, seed };
-  });
+  const shaped = (shape: Shape): fc.Arbitrary<Trial> =>
+    fc
+      .record({
+        sharedPtl: fc.constantFrom(false, false, true),
+        // Most pages are equal, so that they can merge. If they hold 0, a page of zeros can pass for them.
+        usual: fc.constantFrom(0, MOST_VALUE + 1),
+        raw: sized(page, shape.pages),
+        threads: shape.threads,
+        seed: fc.noShrink(fc.integer()),
+      })
+      .map(({ sharedPtl, usual, raw, threads, seed }) => {
+        const pages = toPages(
+          program,
+          raw.map(({ state, value }) => ({ state, value: value || usual })),
+        );
+        const scenario: Scenario = {
+          name: 'generated',
+          ptl: sharedPtl ? 'shared' : 'split',
+          pages,
+          threads: threads(pages.length),
+          forbid: [],
+        };
+        return { scenario, seed };
+      });
+  return fc.oneof(
+    { arbitrary: shaped(swarm(pool)), weight: 2 },
+    { arbitrary: shaped(ensemble(pool)), weight: 1 },
+  );
 }
