@@ -32,10 +32,25 @@ describe('TLBs', () => {
     ['a CPU flush', 'flush(a);', [2], [2, 1]],
     ['a notification', 'notify(a);', [2, 1], [2]],
     ['both', 'flush(a); notify(a);', [2], [2]],
+    ['a CPU flush of a longer range', 'flush_cpu_tlbs(a, a + 2);', [2], [2, 1]],
     ['flushes of another address', 'flush(a + 1); notify(a + 1);', [2, 1], [2, 1]],
   ])('what a replaced entry can give after %s', (_, flushes, cpu, device) => {
     expect(outcomes('rw', REPLACE + flushes, CPU_READ)).toEqual(cpu);
     expect(outcomes('rw', REPLACE + flushes, DEVICE_READ)).toEqual(device);
+  });
+
+  test.each([
+    ['0, 3', 0],
+    ['1, 3', 0],
+    ['0, 2', 1],
+  ])('a flush of %s leaves the third page %i stale entries', (range, left) => {
+    const run = start(
+      `${BARE} op go() { ptep_get_and_clear(2); flush_cpu_tlbs(${range}); }`,
+      'page A rw, B rw, C rw; cpu { go(); } cpu { read(C); }',
+    );
+    run.finish(0);
+    run.machine.step(1, 0);
+    expect(run.machine.options - 1).toBe(left);
   });
 
   test('a flush before the change is no use, since the TLB can fill again', () => {
@@ -127,6 +142,17 @@ describe('frames', () => {
       GARBAGE,
     ]);
   });
+});
+
+test('a stale entry is a use after free although its frame has been handed out again', () => {
+  const run = start(
+    `${BARE} op go() { old = ptep_get_and_clear(0) & _PAGE_PFN; put_page(old); return page_with(1) == old; }`,
+    'page A rw = 1; cpu { same = go(); } device { r = read(A); }',
+  );
+  run.finish(0, LAST_CHOICE);
+  run.finish(1, LAST_CHOICE);
+  expect(run.results()).toEqual({ same: 1, r: GARBAGE });
+  expect(run.findings.map(({ kind }) => kind)).toContain('use-after-free');
 });
 
 describe('locks', () => {

@@ -214,6 +214,27 @@ describe.each([
   });
 });
 
+describe('with two devices', () => {
+  const TWO = `device npu { callback tell(a) { flush_device_tlb(a, a + 1); } }
+    helper notify_npu(a) { for_each_subscriber (tell) tell(a); }`;
+
+  test.each([
+    ['rule-a', (told) => `${locked(CLEAR)} ${told} put_page(old);`],
+    ['rule-b', (told) => `p = page_with(1); ${locked(`${CLEAR} ${told} set_pte_at(a, p | RW);`)}`],
+  ])('%s asks that both be told', (kind, body) => {
+    const found = (told) => signatures(model(body(told)) + TWO, ALONE, 'rules');
+    expect(found('notify(a);')).toEqual([`${kind} at go`]);
+    expect(found('notify_npu(a);')).toEqual([`${kind} at go`]);
+    expect(found('notify(a); notify_npu(a);')).toEqual([]);
+  });
+});
+
+test('every forbid clause counts', () => {
+  const scenario = 'page A rw; cpu { x = go(A); } forbid (x == 0); forbid (x == 1);';
+  expect(signatures(model('return 1;'), scenario)).toEqual(['forbidden-outcome at test']);
+  expect(signatures(model('return 2;'), scenario)).toEqual([]);
+});
+
 test('each family reports only its own kinds', () => {
   const early = model(`promise_discard(a, a + 1); ${locked(CLEAR)} put_page(old); notify(a);`);
   expect(signatures(early, READER, 'rules')).toEqual(['rule-a at go']);

@@ -20,16 +20,47 @@ describe('promise_protect', () => {
 describe('promise_lazy_free', () => {
   const model = `${BARE}
     op release(addr addr) { promise_lazy_free(addr, addr + 1); }
-    op zero(addr addr) {
-      page = page_with(0);
+    op fill(addr addr, value value) {
+      page = page_with(value);
       ${locked('ptep_get_and_clear(addr); flush(addr); notify(addr); set_pte_at(addr, page | RW);')}
     }`;
-  const kinds = (calls) => kindsOf(model, `page A rw = 1; cpu { ${calls} zero(A); read(A); }`);
+  const kinds = (calls, value = 0) =>
+    kindsOf(model, `page A rw = 1; cpu { ${calls} fill(A, ${value}); read(A); }`);
 
   test('lets a page turn to zeros', () => expect(kinds('release(A);')).toEqual([]));
   test('is needed for that', () => expect(kinds('')).toEqual(['lost-write']));
+  test('lets it turn to nothing else', () =>
+    expect(kinds('release(A);', 2)).toEqual(['lost-write']));
   test('ends with a later write', () =>
     expect(kinds('release(A); write(A, 2);')).toEqual(['lost-write']));
+});
+
+describe('promise_write', () => {
+  const model = `${BARE}
+    helper replace(addr, value) {
+      page = page_with(value);
+      ${locked('ptep_get_and_clear(addr); flush(addr); notify(addr); set_pte_at(addr, page | RW);')}
+    }
+    op promise(addr addr) { promise_write(addr, 2); }
+    op keep(addr addr, value value) { promise_write(addr, 2); replace(addr, value); }
+    op fill(addr addr) { replace(addr, 2); }`;
+  const kinds = (calls) => kindsOf(model, `page A rw = 1; cpu { ${calls} read(A); }`);
+
+  test('lets a new page hold the value', () => expect(kinds('keep(A, 2);')).toEqual([]));
+  test('and no other', () => expect(kinds('keep(A, 3);')).toEqual(['lost-write']));
+  test('ends with its operation', () =>
+    expect(kinds('promise(A); fill(A);')).toEqual(['lost-write']));
+});
+
+test.each([
+  ['PROT_READ', 'read(A)', []],
+  ['PROT_READ', 'write(A, 1)', ['revoked-access']],
+  ['PROT_WRITE', 'read(A)', ['revoked-access']],
+  ['PROT_WRITE', 'write(A, 1)', []],
+])('after promise_grant of %s alone, %s gives %j', (prot, access, kinds) => {
+  const model = `${BARE} op take() { promise_revoke(0, 1, PROT_READ | PROT_WRITE); }
+    op give() { promise_grant(0, 1, ${prot}); }`;
+  expect(kindsOf(model, `page A rw; cpu { take(); give(); ${access}; }`)).toEqual(kinds);
 });
 
 describe('promise_move', () => {

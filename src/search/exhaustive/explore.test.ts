@@ -38,6 +38,19 @@ test('a thread that waits beside an endless loop is named by the call that it wa
   ]);
 });
 
+test.each([
+  ['a downgrade', 'down_write(r); y = 1; downgrade_write(r);', 'down_read(r); up_read(r);'],
+  [
+    'an unlock',
+    'down_read(r); mutex_lock(m); y = 1; mutex_unlock(m);',
+    'mutex_lock(m); mutex_unlock(m);',
+  ],
+])('%s wakes a thread that waits', (_, give, take) => {
+  const model = `rwsem r; op first() { ${give} wait_while(&x, 0); up_read(r); }
+    op second() { ${take} x = 1; }`;
+  expect(agreed(model, 'cpu { first(); } cpu { second(); }')).toEqual([]);
+});
+
 test('a thread that can move only now and then is not starved', () => {
   const model = `op blink() { while (!x) { y = 1; look(); look(); } }
     op dim() { while (!x) { wait_while(&y, 0); y = 0; } }
