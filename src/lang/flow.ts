@@ -49,19 +49,29 @@ export const enum Seen {
   TestHeld = 4,
 }
 
-/** The marks that some run has passed. A test that the optimiser found idle counts as going both ways. */
-export function marksPassed({ nodes }: Flow, seen: Uint8Array): Mark[] {
-  if (!nodes.some(({ instruction }) => instruction !== undefined && seen[instruction])) return [];
-  const passed = new Set([0]);
-  for (const index of passed) {
-    const { op, next, instruction } = nodes[index];
-    const bits = instruction === undefined ? -1 : seen[instruction];
+/**
+ * The marks that some run has passed. A test that the optimiser found idle counts as going both ways.
+ *
+ * @param stride The places in `seen` from one instruction to the next.
+ */
+export function marksPassed({ nodes }: Flow, seen: Uint8Array, stride = 1): Mark[] {
+  if (!nodes.some(({ instruction }) => instruction !== undefined && seen[instruction * stride]))
+    return [];
+  const marks: Mark[] = [];
+  const passed = new Uint8Array(nodes.length);
+  for (const ahead = [0]; ahead.length > 0;) {
+    const index = ahead.pop()!;
+    if (passed[index]) continue;
+    passed[index] = 1;
+    const { op, next, instruction, mark } = nodes[index];
+    if (mark) marks.push(mark);
+    const bits = instruction === undefined ? -1 : seen[instruction * stride];
     const jumpsIf =
       op === Op.JumpIfNotEqual || op === Op.JumpIfAny ? Seen.TestFailed : Seen.TestHeld;
     if (isJump(op) && op !== Op.Jump) {
-      if (bits & ~jumpsIf) passed.add(next[0]);
-      if (bits & jumpsIf) passed.add(next[1]);
-    } else if (op < Op.FirstStep || bits !== 0) for (const later of next) passed.add(later);
+      if (bits & ~jumpsIf) ahead.push(next[0]);
+      if (bits & jumpsIf) ahead.push(next[1]);
+    } else if (op < Op.FirstStep || bits !== 0) ahead.push(...next);
   }
-  return [...passed].flatMap((index) => nodes[index].mark ?? []);
+  return marks;
 }

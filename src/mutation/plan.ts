@@ -80,17 +80,17 @@ function routinesOf(
   return routines;
 }
 
-function mutationsAt(
-  spot: Spot,
-  isChanged: (call: Call) => boolean,
-  ofDevice: (call: Call) => boolean,
-): Mutation[] {
+/** What a call leads to: a routine that gets bugs of its own, one that others call too, a device's flush. */
+type Callee = Record<'isChanged' | 'isShared' | 'ofDevice', (call: Call) => boolean>;
+
+function mutationsAt(spot: Spot, { isChanged, isShared, ofDevice }: Callee): Mutation[] {
   const { statement, effects } = spot;
   const inCalls = callsIn(statement).flatMap((call) => {
     if (isHold(effects, call) && !(isChanged(call) && effects.helper(call)!.at.source.isUsers))
       return holdMutations(spot, call, primitivesUnder(effects, call));
-    if (isChanged(call) && (!isFlush(effects, call) || effects.helper(call)!.at.source.isUsers))
-      return [];
+    // A bug within a shared helper is caught if any caller needs the step, so each call gets its own too.
+    const isStep = isFlush(effects, call) || isShared(call);
+    if (isChanged(call) && (!isStep || effects.helper(call)!.at.source.isUsers)) return [];
     return flushMutations(spot, call, ofDevice(call));
   });
   const inLoop = statement.type === 'subscribers' ? flushMutations(spot, statement, false) : [];
@@ -104,9 +104,14 @@ function plan(
 ): (Mutation & { path: string; at: Position })[] {
   const effects = new Effects(linked);
   const routines = routinesOf(linked, effects, targets, root);
-  const isChanged = (call: Call): boolean => routines.has(effects.helper(call)!);
-  const ofDevice = (call: Call): boolean =>
-    primitivesUnder(effects, call).includes('flush_device_tlb');
+  const called = nodesIn([...linked.routines.values()].flatMap(({ body }) => body)).flatMap(
+    (node) => (node.type === 'call' ? node.name : []),
+  );
+  const callee: Callee = {
+    isChanged: (call) => routines.has(effects.helper(call)!),
+    isShared: ({ name }) => called.indexOf(name) !== called.lastIndexOf(name),
+    ofDevice: (call) => primitivesUnder(effects, call).includes('flush_device_tlb'),
+  };
   return [...routines].flatMap(([routine, path]) => {
     const statements = flatten(routine.body);
     const blocks = [routine.body, ...statements.flatMap(blocksOf)];
@@ -117,7 +122,7 @@ function plan(
         routine,
         effects,
       };
-      return mutationsAt(spot, isChanged, ofDevice).map((it) => ({
+      return mutationsAt(spot, callee).map((it) => ({
         ...it,
         path,
         at: statement.at,

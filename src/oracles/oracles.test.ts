@@ -35,6 +35,17 @@ describe.each([
     good: 'notify(a);',
   },
   {
+    kind: 'rule-a',
+    when: 'a page has moved, and only its new address is announced',
+    family: 'rules',
+    scenario: 'ptl shared; page A rw, B ro; cpu { go(A); }',
+    body: (x) =>
+      `${locked(`${CLEAR} ptep_get_and_clear(1); notify(1); set_pte_at(1, old | RW); ptep_get_and_clear(1);`)}
+      flush(1); notify(1); ${x} put_page(old);`,
+    bad: '',
+    good: 'notify(a);',
+  },
+  {
     kind: 'rule-b',
     when: 'the notification follows the set',
     family: 'rules',

@@ -4,6 +4,7 @@ import type { Program } from '../lang/program';
 import type { Scenario } from '../lang/scenario';
 import type { Identity } from '../oracles/finding';
 import type { Family } from '../oracles/oracles';
+import { Aim } from './aim';
 import { trials, type Trial } from './arbitraries';
 import { type Selection } from './selection';
 import { addCoverage, coverageOf, noCoverage, type Coverage } from './coverage';
@@ -31,6 +32,11 @@ export interface FuzzSettings extends Selection {
 export const DEFAULT_SCHEDULES = 64;
 /** How many of the first runs each of the model's own scenarios gets. */
 const RUNS_PER_DECLARED = 20;
+/** How often a run may draw a scenario before it takes one that misses the line that it aims at. */
+const DRAWS = 20;
+
+const draw = (arbitrary: fc.Arbitrary<Trial>, seed: number): Trial =>
+  fc.sample(arbitrary, { seed, numRuns: 1 })[0];
 
 /** A scenario and a schedule that lead to a finding. */
 export interface Counterexample {
@@ -121,6 +127,7 @@ export function findingsIn(
 export class Fuzzer {
   readonly sampler: Sampler;
   private readonly leaks: Leaks;
+  private readonly aim: Aim;
   private readonly declared: Scenario[];
   /** For each signature, the first run in which it was new. */
   private readonly firstNew = new Map<string, number>();
@@ -133,6 +140,7 @@ export class Fuzzer {
   ) {
     this.sampler = new Sampler(new Runner(program, settings.oracles), settings.schedulers);
     this.leaks = new Leaks(this.sampler.runner);
+    this.aim = new Aim(program);
     const own = settings.generatedOnly ? [] : program.own.scenarios;
     const names = settings.scenario === undefined ? own : [settings.scenario];
     this.declared = names.map((name) => program.scenarios.get(name)!);
@@ -140,8 +148,9 @@ export class Fuzzer {
 
   /** What fast-check needs to produce a run's trial, and to shrink it. */
   source(run: number): { arbitrary: fc.Arbitrary<Trial>; seed: number } {
-    const { declared, settings } = this;
-    const seed = alea(`${settings.seed}/${run}`).int32();
+    const { aim, declared, settings } = this;
+    const random = alea(`${settings.seed}/${run}`);
+    let seed = random.int32();
     // Declared and generated scenarios alternate at first, so that a short run has both.
     const early = run < 2 * RUNS_PER_DECLARED * declared.length && run % 2 === 0;
     if (settings.scenario !== undefined || early) {
@@ -150,12 +159,19 @@ export class Fuzzer {
         seed,
       };
     }
-    return { arbitrary: (this.generated ??= trials(this.program, settings)), seed };
+    const arbitrary = (this.generated ??= trials(this.program, settings));
+    // One run in four is not aimed, for changes that have no line, such as a constant's.
+    if (run % 4 !== 0 && aim.targets.length > 0) {
+      const target = aim.targets[Math.floor(random() * aim.targets.length)];
+      for (let i = 1; i < DRAWS && !aim.hits(draw(arbitrary, seed), target); i++)
+        seed = random.int32();
+    }
+    return { arbitrary, seed };
   }
 
   trial(run: number): Trial {
     const { arbitrary, seed } = this.source(run);
-    return fc.sample(arbitrary, { seed, numRuns: 1 })[0];
+    return draw(arbitrary, seed);
   }
 
   /** @param deadline A value of `Date.now()`, after which no further run starts. */
