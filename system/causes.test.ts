@@ -1,8 +1,10 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { nodesIn } from '../src/lang/ast';
+import { loadModel } from '../src/lang/load';
 import { mmufuzz, ROOT, scratch } from '../src/testing/cli';
 import { MUTANTS } from '../src/testing/mutants';
-import { loadModel } from '../src/lang/load';
+import { routinesIn } from '../src/testing/model';
 
 const folder = scratch();
 const RUNS = process.env.MMUFUZZ_RUNS ?? '1000';
@@ -45,11 +47,12 @@ function flatten(model) {
 /** The routines that a mutant changes, and those from which they are called. */
 function suspects(model) {
   const changed = [...textOf(model).matchAll(/^(?:edit|helper) ([\w.]+)/gm)].map(([, key]) => key);
+  const routines = routinesIn(loadModel(model));
   const found = new Set(changed);
-  for (const { site } of loadModel(model).instructions) {
-    const { routine, helpers, from } = site;
-    if (helpers.some((helper) => changed.includes(helper))) found.add(routine);
-    if (from && changed.includes(routine)) found.add(from.routine);
+  for (const name of found) {
+    if (!changed.includes(name) && routines.get(name).kind !== 'helper') continue;
+    for (const [key, { body }] of routines)
+      if (nodesIn(body).some((node) => node.type === 'call' && node.name === name)) found.add(key);
   }
   return [...found];
 }

@@ -1,5 +1,8 @@
 import { InputError } from '../lang/errors';
-import { compileModel, findScenario } from '../lang/load';
+import { expandIncludes } from '../lang/include';
+import { link } from '../lang/link';
+import { compileModel, findScenario, storedReader } from '../lang/load';
+import type { Program } from '../lang/program';
 import { resultNames } from '../lang/scenario';
 import { Status } from '../machine/machine';
 import { Cell } from '../machine/memory';
@@ -90,3 +93,7 @@ export function refusal(action: () => unknown) {
   }
   throw new Error('the input was accepted');
 }
+
+/** A model's routines as they are written, by name. */
+export const routinesIn = ({ text }: Program) =>
+  link(expandIncludes(text.root, storedReader(text)).declarations).routines;

@@ -51,9 +51,26 @@ test.each([
   expect(agreed(model, 'cpu { first(); } cpu { second(); }')).toEqual([]);
 });
 
+test('two readers of a lock can race', () => {
+  const model = `rwsem r; op f() { down_read(r); x = 1; x = 0; up_read(r); }
+    op g() { down_read(r); if (x) BUG(); up_read(r); }`;
+  expect(agreed(model, 'cpu { f(); } cpu { g(); }')).toEqual(['kernel-bug at g']);
+});
+
+test('a thread that waits under a lock can keep out the one that it waits for', () => {
+  const model = `op f() { mutex_lock(m); wait_while(&y, 0); mutex_unlock(m); }
+    op g() { mutex_lock(m); y = 1; mutex_unlock(m); }`;
+  expect(agreed(model, 'cpu { f(); } cpu { g(); }')).toEqual(['deadlock at f, g']);
+});
+
+test('threads that differ only in their arguments are not exchanged', () => {
+  const model = `op f(value v) { mutex_lock(m); x = x * 10 + v; if (x == 3412) BUG(); mutex_unlock(m); }`;
+  expect(agreed(model, 'cpu { f(1); f(2); } cpu { f(3); f(4); }')).toEqual(['kernel-bug at f']);
+});
+
 test('a thread that can move only now and then is not starved', () => {
-  const model = `op blink() { while (!x) { y = 1; look(); look(); } }
-    op dim() { while (!x) { wait_while(&y, 0); y = 0; } }
+  const model = `op blink() { while (!x) y = 1; }
+    op dim() { while (!x) y = 0; }
     op stop() { wait_while(&y, 0); x = 1; }`;
   const { runner, scenario } = load(model, 'cpu { blink(); } cpu { dim(); } cpu { stop(); }');
   runner.load(scenario);
