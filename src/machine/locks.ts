@@ -26,12 +26,15 @@ export class Locks {
   take(lock: number, kind: VariableKind, exclusive: boolean, waits: boolean): boolean {
     const { memory, thread, watcher } = this.core;
     const cell = this.variables.cell(lock);
-    if (waits && memory.log !== null) memory.log.acquire(cell, exclusive);
     const word = memory.cells[cell];
     const free = exclusive ? word === 0 : (word & EXCLUSIVE) === 0;
     // A thread that waits has taken no step, so nothing can be found yet.
     if (free || !waits) this.expectKind(lock, kind);
-    if (!free || word & (1 << thread)) {
+    const takes = free && (word & (1 << thread)) === 0;
+    if (takes && waits) watcher.waited(lock, true);
+    // The log takes the very next access for the lock's own.
+    if (waits && memory.log !== null) memory.log.acquire(cell, exclusive);
+    if (!takes) {
       memory.get(cell);
       if (free)
         watcher.lockMisused(
@@ -40,7 +43,6 @@ export class Locks {
         );
       return free;
     }
-    if (waits) watcher.waited(lock, true);
     this.change(cell, word | (1 << thread) | (exclusive ? EXCLUSIVE : 0), exclusive);
     watcher.locked(lock, kind === 'spinlock', 1);
     return true;

@@ -11,35 +11,49 @@ type Stand = (real: string, params: string[]) => string;
 const DROP: Stand = () => 'return;';
 const NARROW: Stand = (real, params) =>
   params.length === 2 ? `if (p0 < p1) ${real}(p0, p1 - 1);` : `${real}(${params});`;
+/** Of the flushes in a loop, the first is put off, since most scenarios meet on the first page. */
 const DELAY: Stand = (real, params) =>
-  `${real}_late(); ${real}_owed = true; ${params.map((p) => `${real}_${p} = ${p};`).join(' ')}`;
+  `if (!${real}_owed) { ${real}_owed = true; ${params.map((p) => `${real}_${p} = ${p};`).join(' ')} }
+  else if (${[0, ...params.map((p) => `${real}_${p} != ${p}`)].join(' || ')}) ${real}(${params});`;
 
-/**
- * Replaces the flushes of some TLBs within a call, or a `for_each_subscriber`. Returns the statement
- * that makes up for any that were put off.
- */
+/** Declares what is called in place of a routine, and gives its name. */
+function standIn(surgery: Surgery, name: string, arity: number, stand: Stand, loop = ''): string {
+  const [real, params] = [`$real_${name}`, upTo(arity).map((i) => `p${i}`)];
+  const saved = params.map((p) => `${real}_${p}`);
+  if (!surgery.linked.routines.has(surgery.name(real))) {
+    surgery.declare(
+      `per_thread ${[`${real}_owed`, ...saved]};
+      helper ${real}(${params}) { ${loop} ${name}(${params}); }
+      helper ${real}_late() { if (${real}_owed) ${real}(${saved}); ${real}_owed = false; }`,
+    );
+    surgery.declare(`helper $${name}(${params}) { ${stand(real, params)} }`, true);
+  }
+  return surgery.name(`$${name}`);
+}
+
+/** The statement that makes up for the calls of some routines that were put off. */
+const makeUp = (names: Iterable<string>): string =>
+  `{ ${[...names].map((name) => `$real_${name}_late();`).join(' ')} }`;
+
+/** Replaces the flushes of some TLBs within a call, or a `for_each_subscriber`. Returns `makeUp`'s statement. */
 function replace(surgery: Surgery, where: Call | Statement, tlbs: Effect[], stand: Stand): string {
   const made = new Set<string>();
   const redirect = (name: string, isCallback: boolean, arity: number): string | undefined => {
     const isHeard = isCallback && callbacksOf(surgery.linked, name).length > 0;
     const effect = isCallback ? (isHeard ? 'devices' : undefined) : primitiveEffect(name);
     if (!effect || !tlbs.includes(effect)) return undefined;
-    const [real, params] = [`$real_${name}`, upTo(arity).map((i) => `p${i}`)];
-    if (!made.has(real)) {
-      const saved = params.map((p) => `${real}_${p}`);
-      surgery.declare(
-        `per_thread ${[`${real}_owed`, ...saved]};
-        helper ${real}(${params}) { ${isCallback ? `for_each_subscriber (${name})` : ''} ${name}(${params}); }
-        helper ${real}_late() { if (${real}_owed) ${real}(${saved}); ${real}_owed = false; }`,
-      );
-      surgery.declare(`helper $${name}(${params}) { ${stand(real, params)} }`, true);
-    }
-    made.add(real);
-    return surgery.name(`$${name}`);
+    made.add(name);
+    return standIn(surgery, name, arity, stand, isCallback ? `for_each_subscriber (${name})` : '');
   };
   if (where.type === 'call') surgery.within(where, redirect);
   else surgery.inStatements([where], redirect);
-  return `{ ${[...made].map((real) => `${real}_late();`).join(' ')} }`;
+  return makeUp(made);
+}
+
+function delayWhole(surgery: Surgery, call: Call): string {
+  const { name, args } = call;
+  call.name = standIn(surgery, name, args.length, DELAY);
+  return makeUp([name]);
 }
 
 /** The bugs that can be planted in a flush or a notification. */
@@ -58,7 +72,7 @@ export function flushMutations(spot: Spot, where: Call | Statement, ofDevice: bo
   if (isStatement && does.has('range')) add('drop', `the whole of ${name}`, remove);
   if (tlbs.length === 0) return list;
   const what = `the ${subject} in ${name}`;
-  // A helper may note that it has flushed. If that stayed, later flushes would be passed over too.
+  // A helper may note that it has flushed, so a call that does nothing else goes or moves as a whole.
   const doesNoMore = isStatement && hasOnly(does, 'cpus', 'devices', 'read');
   add('drop', what, doesNoMore ? remove : (surgery) => replace(surgery, where, tlbs, DROP));
   if (tlbs.length === 2) {
@@ -78,7 +92,7 @@ export function flushMutations(spot: Spot, where: Call | Statement, ofDevice: bo
     if (effect && !later.some(fits)) return;
     add('delay', `${what} until ${until}`, (surgery) => {
       const fitting = effect ? later.filter(fits) : [];
-      const late = replace(surgery, where, tlbs, DELAY);
+      const late = doesNoMore ? delayWhole(surgery, where) : replace(surgery, where, tlbs, DELAY);
       surgery.after(routine, (other) => fitting.includes(other), late);
       // Only a device's own routines can flush it.
       const ops = [...surgery.linked.routines.values()].filter(({ kind }) => kind === 'op');

@@ -51,6 +51,13 @@ test.each([
   expect(agreed(model, 'cpu { first(); } cpu { second(); }')).toEqual([]);
 });
 
+test('what one lock guards from start to end makes no states of its own', () => {
+  const model = 'op f(value v) { mutex_lock(m); x = v; x = 0; mutex_unlock(m); }';
+  const { runner, scenario } = load(model, 'cpu { f(1); } cpu { f(2); }');
+  // Neither thread has run, one of them, or both.
+  expect(explore(runner, scenario).states).toBe(4);
+});
+
 test('two readers of a lock can race', () => {
   const model = `rwsem r; op f() { down_read(r); x = 1; x = 0; up_read(r); }
     op g() { down_read(r); if (x) BUG(); up_read(r); }`;
