@@ -31,6 +31,11 @@ describe('promise_lazy_free', () => {
   test('is needed for that', () => expect(kinds('')).toEqual(['lost-write']));
   test('lets it turn to nothing else', () =>
     expect(kinds('release(A);', 2)).toEqual(['lost-write']));
+  test('holds for a child that is made before it returns', () => {
+    const forking = `${model} op early() { promise_lazy_free(0, 1); promise_fork(0, 1); }
+      op child() { page = page_with(0); addr = MM_SIZE; ${locked('set_pte_at(addr, page | RW);')} }`;
+    expect(kindsOf(forking, 'page A rw = 1; cpu { early(); child(); }')).toEqual([]);
+  });
   test('ends with a later write', () =>
     expect(kinds('release(A); write(A, 2);')).toEqual(['lost-write']));
 });

@@ -95,7 +95,7 @@ export class Promises {
 
   /** One address takes over the contents of another. */
   inherit(from: number, to: number): void {
-    this.machine.memory.set(this.expendable + to, this.machine.memory.get(this.expendable + from));
+    this.machine.memory.set(this.expendable + to, Number(this.isExpendable(from)));
   }
 
   /** Whether a change of entry is the current thread carrying out its discard. */

@@ -155,19 +155,24 @@ function ensemble(pool: Pool): Shape {
     parts: fc.tuple(part, part, part),
     // The thread of each operation.
     seats: fc.constantFrom([0, 1, 2], [0, 1, 1], [0, 1, 0], [0, 0, 1]),
+    // A call that finds its work done by another can return too soon, so one may be made twice.
+    echoes: fc.constantFrom(false, false, false, true),
     user: fc.option(sized(rawCall, [3, 1]), { freq: 2 }),
     device: rawDevice,
   });
-  const threads = raw.map(({ page, parts, seats, user, device }) => (pages: number) => {
+  const threads = raw.map(({ page, parts, seats, echoes, user, device }) => (pages: number) => {
     const aimed = (list: RawCall[]): RawCall[] => list.map((call) => ({ ...call, page }));
     const cpus: Thread[] = [];
     let left = pool.ops;
     parts.forEach(({ call, after }, i) => {
       const others = left.filter(({ accesses }) => !accesses);
-      const [main] = callsFrom(others.length > 0 ? others : pool.ops, aimed([call]), pages);
+      const repeats = echoes && i === 2;
+      const [main] = repeats
+        ? cpus[0].calls
+        : callsFrom(others.length > 0 ? others : pool.ops, aimed([call]), pages);
       left = left.filter(({ name }) => name !== main.op);
       const accesses = after && pool.accesses.length > 0 ? aimed(after) : [];
-      (cpus[seats[i]] ??= { calls: [] }).calls.push(
+      (cpus[repeats ? cpus.length : seats[i]] ??= { calls: [] }).calls.push(
         main,
         ...callsFrom(pool.accesses, accesses, pages),
       );

@@ -49,6 +49,20 @@ test('nor does it excuse that harm in a scenario where the stock model is safe',
   expect(await standings(model, after)).toContain('new');
 });
 
+test.each(['linux-6.1', 'linux-6.12'])(
+  '%s knows of batched reclaim beside MADV_FREE',
+  async (kernel) => {
+    const race =
+      'cpu { reclaim_batched(A); } cpu { madvise_free(A); } cpu { write(A, 2); read(A); }';
+    const { program, scenario } = load(`include "${kernel}";`, `page A anon = 1; ${race}`);
+    const { results } = await searchScenario(new Runner(program, 'harms'), scenario, {});
+    expect(results.map(({ signature }) => signature)).toContain(
+      'lost-write at madvise_free_single_vma, do_swap_page',
+    );
+    expect(results.filter(({ standing }) => standing !== 'known')).toEqual([]);
+  },
+);
+
 test('a user’s own line goes by the signature alone', async () => {
   const model = `${NO_CPU_FLUSH} known use-after-free at move_ptes "Ours.";`;
   expect(await standings(model, move('cpu { read(A); }'))).toEqual(['known']);

@@ -151,8 +151,6 @@ class Windows extends Priorities {
   private readonly mirrors: boolean[];
 
   constructor(machine: Machine) {
-    const mirrors = machine.program.devices.map(({ mirror }) => mirror);
-    const sleepingLocks = mirrors.includes(true) ? [Op.MutexUnlock, Op.UpRead] : [];
     super(machine, [
       Op.PteSet,
       Op.SpinUnlock,
@@ -160,9 +158,10 @@ class Windows extends Priorities {
       Op.PutPage,
       Op.CopyPage,
       Op.PageLoad,
-      ...sleepingLocks,
+      Op.MutexUnlock,
+      Op.UpRead,
     ]);
-    this.mirrors = mirrors;
+    this.mirrors = machine.program.devices.map(({ mirror }) => mirror);
   }
 
   start(random: Random): void {
@@ -187,7 +186,8 @@ class Windows extends Priorities {
     switch (machine.program.code[machine.pc]) {
       case Op.MutexUnlock:
       case Op.UpRead:
-        return this.isMirror(machine.thread) && below(random, 4) === 0;
+        if (this.isMirror(machine.thread)) return below(random, 4) === 0;
+        return machine.parts.tlbs.anyStale() && below(random, 3) === 0;
       case Op.PteSet:
       case Op.SpinUnlock:
       case Op.UpWrite:

@@ -139,7 +139,7 @@ inline find_spare() {
 
 #define IS_SPARE(at) HAS(spare, 1 << at)
 #define written(at) expendable = expendable & ~(1 << at)
-#define inherit(from, to) expendable = expendable & ~(1 << to) | HAS(expendable, 1 << (from)) << to
+#define inherit(from, to) find_spare(); expendable = expendable & ~(1 << to) | HAS(spare, 1 << (from)) << to
 #define lazy_frees_return() expendable = expendable | freeing[SELF]; freeing[SELF] = 0
 #else
 #define promise_lazy_free(start, end) skip

@@ -1,0 +1,3 @@
+import { testStockMutants } from './stock-mutants';
+
+testStockMutants('linux-6.12');

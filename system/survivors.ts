@@ -1,0 +1,269 @@
+// The bugs in a stock model’s flushes and notifications that fuzzing does not catch, and why.
+
+const [OLDER, NEWER] = [['linux-6.1'], ['linux-6.12']];
+
+/** How a bug's description ends. Of the bugs in a row, the first is taken out together with its cover. */
+export const BUGS = {
+  drop: /^drop the (flush|notification) /,
+  whole: /^drop the whole /,
+  cpusOnly: /to the CPUs alone$/,
+  devicesOnly: /to the devices alone$/,
+  pastSet: /until the next entry is set$/,
+  pastUnlock: /until after the next unlock$/,
+  pastEnd: /until the operation returns$/,
+};
+const ANY = Object.keys(BUGS).filter((bug) => bug !== 'whole');
+const DELAYS = ['pastSet', 'pastUnlock', 'pastEnd'];
+
+const BATCHED = 'flush_tlb_batched_pending';
+const END = 'mmu_notifier_invalidate_range_end';
+const ZAP = 'page A anon; cpu { madvise_dontneed(A); } device { read(A); }';
+const HUGETLB = 'page A hugetlb, B hugetlb; cpu { mprotect_read(A, 2); } device { write(A, 1); }';
+
+/**
+ * Another flush does the work. `step` and `cover` are a routine and a call in it. In `scenario`, taking
+ * out both gives a finding that taking out either does not.
+ */
+export const COVERED = [
+  {
+    why: 'Only a shared page is copied, and what shares it flushes if a flush is pending.',
+    step: ['do_wp_page', 'flush_tlb_page'],
+    bugs: ANY,
+    cover: ['write_protect_page', 'ptep_clear_flush'],
+    scenario: `page A registered; cpu { numa_scan(A); } cpu { ksm_merge(A, A); write(A, 1); }
+      cpu { write(A, 2); }`,
+  },
+  {
+    why: 'The old VMA is unmapped before mremap returns.',
+    step: ['move_ptes', BATCHED],
+    bugs: ANY.filter((bug) => bug !== 'devicesOnly'),
+    cover: ['zap_pte', BATCHED],
+    scenario: `page A anon, B hole; cpu { reclaim_batched(A); } cpu { mremap(A, B); read(A); }`,
+  },
+  {
+    why: 'The page stays the same, and the whole address space is flushed at the end.',
+    step: ['clear_soft_dirty', 'pmdp_invalidate'],
+    bugs: ANY,
+    cover: ['clear_refs_write', 'flush_tlb_mm'],
+    scenario: 'page A thp, B thp; cpu { clear_refs(); write(A, 1); }',
+  },
+  {
+    why: 'The batch is flushed when it is finished.',
+    step: ['hugetlb_change_protection', 'tlb_flush_mmu_tlbonly'],
+    bugs: ['drop', ...DELAYS],
+    cover: ['hugetlb_change_protection', 'tlb_finish_mmu'],
+    scenario: 'page A hugetlb, B hugetlb; cpu { mprotect_read(A, 2); write(A, 1); }',
+  },
+  {
+    why: 'range_end follows.',
+    kernels: OLDER,
+    step: ['hugetlb_change_protection', 'tlb_flush_mmu_tlbonly'],
+    bugs: ['cpusOnly'],
+    cover: ['hugetlb_change_protection', END],
+    scenario: HUGETLB,
+  },
+  {
+    why: 'The batch has been flushed already.',
+    step: ['hugetlb_change_protection', 'tlb_finish_mmu'],
+    bugs: ANY,
+    cover: ['hugetlb_change_protection', 'tlb_flush_mmu_tlbonly'],
+    scenario: 'page A hugetlb, B hugetlb; cpu { mprotect_read(A, 2); write(A, 1); }',
+  },
+  ...[
+    [[BATCHED, 'flush_tlb_mm'], 'madvise_dontneed'],
+    [['zap_pte', BATCHED], 'madvise_dontneed'],
+    [['change_pte', BATCHED], 'mprotect_read'],
+    [['madvise_free_pte', BATCHED], 'madvise_free'],
+  ].map(([step, op]) => ({
+    why: 'Batched reclaim tells the devices at once.',
+    kernels: NEWER,
+    step,
+    bugs: ['cpusOnly'],
+    cover: ['set_tlb_ubc_flush_pending', 'arch_tlbbatch_add_pending'],
+    scenario: `page A anon, B anon; cpu { reclaim_batched(A); ${op}(A); write(B, 1); }
+      device { done = read(B); a = read(A); } forbid (done && a != 0);`,
+  })),
+  ...[
+    [
+      ['tlb_flush', 'mmu_notifier_invalidate_range'],
+      ['drop', 'pastEnd'],
+    ],
+    [['tlb_flush_mmu_tlbonly', 'tlb_flush'], ['cpusOnly']],
+    [['tlb_finish_mmu', 'tlb_flush_mmu_tlbonly'], ['cpusOnly']],
+    [['zap_page_range', 'tlb_finish_mmu'], ['cpusOnly']],
+  ].map(([step, bugs]) => ({
+    why: 'range_end comes before the batch frees its pages.',
+    kernels: OLDER,
+    step,
+    bugs,
+    cover: ['zap_page_range', END],
+    scenario: ZAP,
+  })),
+  {
+    why: 'range_end follows. Until then, a write can be lost as in the known race with writeback.',
+    kernels: OLDER,
+    step: ['zap_pte', 'tlb_flush_mmu_tlbonly'],
+    bugs: ['cpusOnly'],
+    cover: ['zap_page_range', END],
+    scenario: 'page A file; cpu { munmap(A); } device { read(A); }',
+  },
+  ...[
+    ['madvise_free_single_vma', 'madvise_free'],
+    ['change_protection', 'mprotect_read'],
+  ].map(([routine, op]) => ({
+    why: 'range_end has told the devices.',
+    kernels: OLDER,
+    step: [routine, 'tlb_finish_mmu'],
+    bugs: ['cpusOnly'],
+    cover: [routine, END],
+    scenario: `page A anon; cpu { ${op}(A); } device { write(A, 1); }`,
+  })),
+  {
+    why: 'The flush before it has told the devices.',
+    kernels: OLDER,
+    step: ['hugetlb_change_protection', END],
+    bugs: ANY,
+    cover: ['tlb_flush', 'mmu_notifier_invalidate_range'],
+    scenario: HUGETLB,
+  },
+  {
+    why: 'The devices were told under the ptl.',
+    kernels: OLDER,
+    step: ['__replace_page', END],
+    bugs: ANY,
+    cover: ['ptep_clear_flush_notify', 'mmu_notifier_invalidate_range'],
+    scenario: 'page A readonly; cpu { uprobe(A, 1); } device { read(A); }',
+  },
+  {
+    why: 'The devices were told under the pmd lock.',
+    kernels: OLDER,
+    step: ['hugetlb_wp', END],
+    bugs: ANY,
+    cover: ['hugetlb_wp', 'mmu_notifier_invalidate_range'],
+    scenario: 'page A hugetlb_cow, B hugetlb_cow; cpu { write(A, 1); } device { read(A); }',
+  },
+  {
+    why: 'The old VMA is unmapped next. Until then, the page can be freed as in the known race with reclaim.',
+    kernels: OLDER,
+    step: ['move_ptes', END],
+    bugs: ANY,
+    cover: ['zap_page_range', END],
+    scenario: 'page A anon, B hole; cpu { mremap(A, B); } device { read(A); }',
+  },
+];
+
+/** The stale entry leads to the same page as the new one, or to an equal one that nobody can write to. */
+export const EQUAL = [
+  {
+    why: 'The ptes map the huge page with the same rights, and a flush of either drops its entry.',
+    step: ['__split_huge_pmd', 'pmdp_invalidate'],
+    bugs: ANY,
+  },
+  {
+    why: 'Its callers are the split, and clear_soft_dirty().',
+    step: ['pmdp_invalidate', 'flush_pmd_tlb_range'],
+    bugs: ANY,
+  },
+  {
+    why: 'The huge zero page and the small one are equal, and neither is freed.',
+    step: ['__split_huge_zero_page_pmd', 'pmdp_huge_clear_flush'],
+    bugs: ANY,
+  },
+  {
+    why: 'Its one caller splits the huge zero page.',
+    step: ['pmdp_huge_clear_flush', 'flush_pmd_tlb_range'],
+    bugs: ANY,
+  },
+  {
+    why: 'The merged page is equal, and the scan holds the old one.',
+    step: ['replace_page', 'ptep_clear_flush'],
+    bugs: ['pastSet', 'pastUnlock'],
+  },
+  ...['try_to_unmap', 'try_to_migrate'].map((routine) => ({
+    why: 'The walk changes no entry in this range, and neither of its ends tells a TLB.',
+    kernels: NEWER,
+    step: [routine, 'rmap_visit_old_vma'],
+    bugs: ['whole'],
+  })),
+];
+
+/** The delayed flush still comes in time, and so covers itself. Without it there is a finding. */
+export const IN_TIME = [
+  ...['zap_pte', 'change_pte', 'madvise_free_pte'].map((routine) => ({
+    why: 'Reclaim holds the page until its own flush, so only the promise depends on this one.',
+    step: [routine, BATCHED],
+    bugs: ['pastSet', 'pastUnlock'],
+  })),
+  {
+    why: 'MADV_FREE frees nothing, and promises nothing until it returns.',
+    step: ['madvise_free_single_vma', 'tlb_finish_mmu'],
+    bugs: ['pastEnd'],
+  },
+  {
+    why: 'The same holds for its notification.',
+    kernels: OLDER,
+    step: ['madvise_free_single_vma', END],
+    bugs: DELAYS,
+  },
+  {
+    why: 'The entry that is set maps the same page, and the ptl is still held.',
+    step: ['write_protect_page', 'ptep_clear_flush'],
+    bugs: ['pastSet'],
+  },
+  {
+    why: 'The entry that is set is not present, and reclaim holds the page.',
+    step: ['try_to_unmap_one', 'ptep_clear_flush'],
+    bugs: ['pastSet'],
+  },
+  {
+    why: 'The pages are copied later.',
+    step: ['collapse_huge_page', 'flush_pmd_tlb_range'],
+    bugs: ['pastUnlock'],
+  },
+  {
+    why: 'The pages are copied later.',
+    kernels: OLDER,
+    step: ['collapse_huge_page', END],
+    bugs: ['pastUnlock'],
+  },
+  {
+    why: 'The mmap lock is still held.',
+    kernels: OLDER,
+    step: ['change_protection', END],
+    bugs: ['pastUnlock'],
+  },
+  {
+    why: 'The page stays the same, and a path that would share or free it notifies for itself.',
+    kernels: OLDER,
+    step: ['clear_refs_write', END],
+    bugs: ['pastEnd'],
+  },
+  ...['try_to_unmap', 'try_to_migrate'].map((routine) => ({
+    why: 'The page is copied or freed after the walk.',
+    kernels: OLDER,
+    step: [routine, 'rmap_visit_old_vma'],
+    bugs: ['pastUnlock'],
+  })),
+];
+
+const beside = (first, second) =>
+  `page A anon = 1; cpu { reclaim_batched(A); } cpu { ${first}(A); } cpu { ${first}(A); ${second} }`;
+
+/**
+ * These are not harmless. The flush comes after the mmap lock is dropped, and a second call of the same
+ * operation returns before it. Fuzzing needs over 10,000 scenarios for that, so `check` is given one.
+ */
+export const RARE = [
+  { step: ['zap_pte', BATCHED], scenario: beside('munmap', 'read(A);') },
+  { step: ['change_pte', BATCHED], scenario: beside('mprotect_read', 'write(A, 2);') },
+  {
+    step: ['madvise_free_pte', BATCHED],
+    scenario: beside('madvise_free', 'write(A, 2); read(A);'),
+  },
+  {
+    kernels: OLDER,
+    step: ['change_protection', END],
+    scenario: `page A anon, B file; cpu { mprotect_read(A); } cpu { truncate(B); }
+      cpu { mprotect_read(A); } device { write(A, 1); }`,
+  },
+].map((row) => ({ ...row, bugs: ['pastEnd'] }));
