@@ -106,9 +106,9 @@ describe('a path that only contention reaches', () => {
 });
 
 test.each([
-  ['promise_protect', 'set_pte_at(addr, pte_mkclean(pte_wrprotect(pte)));'],
-  ['promise_discard', ''],
-])('a path that lacks %s is not told that it need never notify', (promise, rest) => {
+  ['promise_protect', 'anon', 'set_pte_at(addr, pte_mkclean(pte_wrprotect(pte)));'],
+  ['promise_discard', 'file', ''],
+])('a path that lacks %s is not told that it need never notify', (promise, state, rest) => {
   const { status, advice } = advise(
     `include "linux-6.1";
      path clean(addr) {
@@ -118,7 +118,7 @@ test.each([
        spin_unlock(ptl(addr));
      }
      op sync(addr a) { clean(a); }
-     mix m { op sync, read; state anon; }`,
+     mix m { op sync, read; state ${state}; }`,
     '--path',
     'clean',
     '--oracles',

@@ -30,6 +30,8 @@ export interface Instruction {
   /** For coverage: what an `Op.Mark` stands for, and the instruction's node in its `Flow`. */
   mark?: Mark;
   node?: number;
+  /** A jump to the next instruction that must stay, so that the tests which lead to it do. */
+  pinned?: true;
 }
 
 export interface Label {
@@ -87,6 +89,11 @@ export class Emitter {
       site,
       mark,
     });
+  }
+
+  /** Keeps a branch that has no code apart from its neighbours, for coverage to tell them apart. */
+  pin(site: Site): void {
+    if (!this.unreachable) this.emit(site, Op.Jump, this.instructions.length + 1).pinned = true;
   }
 
   label(used = false): Label {

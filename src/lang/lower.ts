@@ -66,6 +66,8 @@ class Lowering extends Expressions {
     switch (node.type) {
       case 'block':
         return this.block(node.body);
+      case 'gap':
+        return out.pin(site);
       case 'assign':
         return this.assign(node);
       case 'run':

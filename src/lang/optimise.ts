@@ -108,10 +108,12 @@ const OPPOSITE: Partial<Record<Op, Op>> = {
   [Op.JumpIfNone]: Op.JumpIfAny,
 };
 
+const isPlainJump = ({ op, pinned }: Instruction): boolean => op === Op.Jump && !pinned;
+
 /** Aims each jump at where it would end up, and turns a test that skips a jump into one test. */
 function shortenJumps(code: Instruction[]): Instruction[] {
   for (const it of code) {
-    for (let hops = 0; isJump(it.op) && code[it.target].op === Op.Jump && hops < 8; hops++)
+    for (let hops = 0; isJump(it.op) && isPlainJump(code[it.target]) && hops < 8; hops++)
       it.target = code[it.target].target;
   }
   const targets = new Set(code.filter(({ op }) => isJump(op)).map(({ target }) => target));
@@ -120,7 +122,7 @@ function shortenJumps(code: Instruction[]): Instruction[] {
     if (
       opposite === undefined ||
       it.target !== i + 2 ||
-      code[i + 1].op !== Op.Jump ||
+      !isPlainJump(code[i + 1]) ||
       targets.has(i + 1)
     )
       return;
@@ -129,7 +131,7 @@ function shortenJumps(code: Instruction[]): Instruction[] {
   code = dropUnreachable(code);
   return keep(
     code,
-    code.map(({ op, target }, i) => !isJump(op) || target !== i + 1),
+    code.map(({ op, target, pinned }, i) => pinned || !isJump(op) || target !== i + 1),
   );
 }
 

@@ -37,6 +37,22 @@ describe('on a stock model, generated scenarios', () => {
   });
 });
 
+test.each([
+  ['empty', 1],
+  ['anon', 0],
+])(
+  'a branch that an edit has emptied counts only if it runs: on a page that is %s',
+  (state, unreached) => {
+    const fuzzer = fuzzerOf(
+      `include "linux-6.1"; edit move_ptes { flush_tlb_page(from); } to {}
+     scenario s { page A ${state}, B hole; cpu { mremap(A, B); } }`,
+      { scenario: 's' },
+    );
+    const { coverage } = fuzzer.fuzz([0]);
+    expect(unreachedPositions(fuzzer.program, coverage)).toHaveLength(unreached);
+  },
+);
+
 describe('with an edit to a rare branch', () => {
   const EDIT = `include "linux-6.1"; edit move_ptes { flush_tlb_page(from); } to { flush_tlb_mm(0); }`;
 
