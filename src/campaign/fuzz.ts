@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers/promises';
 import { plural } from '../lang/errors';
 import { findScenario } from '../lang/load';
 import type { Program } from '../lang/program';
@@ -10,22 +9,23 @@ import { operationsIn, selected } from '../search/selection';
 import {
   addTallies,
   emptyTally,
-  Fuzzer,
   isSameFinding,
   supersedes,
   type FuzzSettings,
   type Tally,
 } from '../search/fuzzer';
-import { Minimiser } from '../search/minimise';
+import { Runner } from '../search/runner';
 import { gapsOf } from './gaps';
 import { keep } from './keep';
-import { batches, runJobs } from './pool';
+import { batches, runJobs, type PoolOptions } from './pool';
 import type { Tasks } from './tasks';
 import { describe, isSameResult, unsureDoubts } from './result';
 
 export const DEFAULT_RUNS = 5000;
 export const DEFAULT_SHRINK_SECONDS = 20;
 const BATCH_SCHEDULES = 6400;
+/** So many findings repay starting workers to shrink them. */
+const MANY_FINDINGS = 5;
 
 export interface CampaignOptions extends FuzzSettings {
   /** How many scenarios to run. With `seconds` alone, as many as fit. */
@@ -58,12 +58,46 @@ export function prepare(program: Program, settings: FuzzSettings): void {
   else findScenario(program, settings.scenario);
 }
 
+/** Minimises and stores each finding. Those that an interruption leaves get no time. */
+async function shrinkAll(
+  runner: Runner,
+  settings: FuzzSettings,
+  tally: Tally,
+  { corpus, workers, signal, onProgress, shrinkSeconds = DEFAULT_SHRINK_SECONDS }: CampaignOptions,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  const left = [...tally.found];
+  const announce = (): void => left[0] && onProgress?.(tally, left[0].finding.signature);
+  const take = ({ counterexample, minimal }: Awaited<ReturnType<Tasks['shrink']>>): void => {
+    const provenance = { seed: settings.seed, run: left.shift()!.run };
+    const result = describe(runner, counterexample, { minimised: minimal, provenance });
+    // Shrinking may show that what seemed known is new.
+    if (!results.some((other) => isSameResult(other, result))) results.push(keep(result, corpus));
+    announce();
+  };
+  const shrink = (seconds: number, pool: PoolOptions): Promise<void> =>
+    runJobs(
+      runner.program,
+      'shrink',
+      left.map((found): Parameters<Tasks['shrink']> => [settings, found, seconds]),
+      take,
+      pool,
+    );
+  announce();
+  await shrink(shrinkSeconds, {
+    workers: left.length < MANY_FINDINGS ? 1 : workers,
+    signal,
+    onOutOfMemory() {},
+  });
+  await shrink(0, {});
+  return results;
+}
+
 /** Fuzzes a model. Each distinct finding is stored as found, and again once minimised. */
 export async function fuzzCampaign(program: Program, options: CampaignOptions): Promise<Campaign> {
   const { seed, corpus, signal, seconds, onProgress } = options;
   prepare(program, options);
-  const fuzzer = new Fuzzer(program, options);
-  const { runner } = fuzzer.sampler;
+  const runner = new Runner(program, options.oracles);
   const runs = options.runs ?? (seconds === undefined ? DEFAULT_RUNS : Infinity);
   const deadline = Date.now() + (seconds ?? Infinity) * 1000;
 
@@ -73,14 +107,10 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
     for (let run = index - 1; run < runs && Date.now() < deadline; run += count) yield run;
   }
   const { oracles, schedules, schedulers, scenario, generatedOnly, ops, states } = options;
+  const settings = { seed, oracles, schedules, schedulers, scenario, generatedOnly, ops, states };
   function* jobs(): Generator<Parameters<Tasks['fuzz']>> {
     const size = Math.ceil(BATCH_SCHEDULES / schedules);
-    for (const batch of batches(numbers(), size))
-      yield [
-        { seed, oracles, schedules, schedulers, scenario, generatedOnly, ops, states },
-        batch,
-        deadline,
-      ];
+    for (const batch of batches(numbers(), size)) yield [settings, batch, deadline];
   }
 
   let tally = emptyTally();
@@ -100,21 +130,7 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   const onOutOfMemory = (doubt: string): void => void (cut = doubt);
   await runJobs(program, 'fuzz', jobs(), take, { workers: options.workers, signal, onOutOfMemory });
 
-  const results: Result[] = [];
-  for (const found of tally.found) {
-    onProgress?.(tally, found.finding.signature);
-    const budget = signal?.aborted ? 0 : (options.shrinkSeconds ?? DEFAULT_SHRINK_SECONDS);
-    const { counterexample, minimal } = new Minimiser(
-      fuzzer.sampler,
-      found,
-      Date.now() + budget * 1000,
-    ).run(fuzzer.source(found.run));
-    const origin = { minimised: minimal, provenance: { seed, run: found.run } };
-    const result = describe(runner, counterexample, origin);
-    // Shrinking may show that what seemed known is new.
-    if (!results.some((other) => isSameResult(other, result))) results.push(keep(result, corpus));
-    await setImmediate();
-  }
+  const results = await shrinkAll(runner, settings, tally, options);
 
   const { doubts, ...gaps } = gapsOf(program, tally.coverage, {
     narrowedTo: operationsIn(program, options),

@@ -15,7 +15,8 @@ import {
 import { coverageOf, type Coverage } from '../search/coverage';
 import { knownRaces } from '../search/known';
 import { Leaks } from '../search/leaks';
-import { Fuzzer, type FuzzSettings, type Tally } from '../search/fuzzer';
+import { Fuzzer, type Found, type FuzzSettings, type Tally } from '../search/fuzzer';
+import { Minimiser } from '../search/minimise';
 import { Runner } from '../search/runner';
 import { Sampler } from '../search/sampler';
 import { advisePath, type Advised } from './advise-path';
@@ -36,6 +37,16 @@ export class Tasks {
 
   async fuzz(settings: FuzzSettings, runs: number[], deadline: number): Promise<Tally> {
     return (this.fuzzer ??= new Fuzzer(this.program, settings)).fuzz(runs, deadline);
+  }
+
+  async shrink(
+    settings: FuzzSettings,
+    found: Found,
+    seconds: number,
+  ): Promise<ReturnType<Minimiser['run']>> {
+    const fuzzer = (this.fuzzer ??= new Fuzzer(this.program, settings));
+    const minimiser = new Minimiser(fuzzer.sampler, found, Date.now() + seconds * 1000);
+    return minimiser.run(fuzzer.source(found.run));
   }
 
   async check(
