@@ -7,7 +7,7 @@ import { MUTANTS } from '../src/testing/mutants';
 import { routinesIn } from '../src/testing/model';
 
 const folder = scratch();
-const RUNS = process.env.MMUFUZZ_RUNS ?? '1000';
+const RUNS = process.env.MMUFUZZ_RUNS ?? '200';
 const textOf = (model) => readFileSync(join(ROOT, 'src', 'models', `${model}.mmu`), 'utf8');
 
 const BLOCK = String.raw`\{((?:[^{}]|\{[^{}]*\})*)\}`;

@@ -129,7 +129,10 @@ export function compile(
   checkCallbacks(linked, inRoot);
   const paths = pathsIn(linked, inRoot);
   if (!options.link) checkCalled(paths, called);
-  program.own.paths = [...pathsIn(linked, users).keys()];
+  // An included file's scenarios are left out, so nothing can run the operations that are only for them.
+  program.own.paths = [...pathsIn(linked, users).keys()].filter(
+    (key) => program.operations.get(key)?.weight !== 0 || paths.has(key),
+  );
   for (const [key, node] of linked.scenarios)
     program.scenarios.set(key, resolveScenario(program, node));
   program.mixes = resolveMixes(program, [...linked.mixes.values()], source, [...paths.keys()]);

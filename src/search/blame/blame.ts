@@ -39,8 +39,7 @@ export function causeOf(
   // What goes wrong first explains what follows. A known race explains nothing but itself.
   const isListed = ({ signature }: Finding): boolean =>
     listingOf(program.known, signature) !== undefined;
-  const subject = run.findings.find(({ id }) => id === finding.id)!;
-  const first = isListed(subject) ? subject : run.findings.find((found) => !isListed(found))!;
+  const first = run.findings.find((found) => found.id === finding.id || !isListed(found))!;
   const index = run.steps.findIndex((step) => step.findings.includes(first));
   const site = (run.steps[index] ?? run.steps.at(-1))?.site ?? run.pending.find(Boolean)!.site;
   const isHarm = isAboutAccess(first.kind) || first.kind === 'forbidden-outcome';
@@ -109,10 +108,15 @@ function blameFinding(
   }
 }
 
-/** An operation that gave back a reference that it never had. */
+/** An operation that gave back a reference that it never had. A mirror's entry needs none. */
 function blameCount({ trace: run }: History, page: number): Blame | undefined {
+  const mirrors = (path: number): boolean =>
+    run.steps.some(
+      ({ op, site, args }) => op === Op.DeviceSet && site.path === path && maps(args[1], page),
+    );
   const extra = imbalances(run, frameOf(page)).find(
-    ({ net, op }) => net < 0 && (op === Op.PutPage || changesEntry(op)),
+    ({ net, op, site }) =>
+      net < 0 && (op === Op.PutPage || changesEntry(op)) && !mirrors(site.path),
   );
   return extra && blameSite(extra.site);
 }

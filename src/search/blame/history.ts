@@ -93,6 +93,14 @@ export class History {
     );
   }
 
+  /** Whether an address got back all that step `index` took from it, before step `end`. */
+  isUndone(index: number, end: number, addr: number): boolean {
+    const from = this.before(index).ptes[addr];
+    const restores = (pte: number): boolean =>
+      maps(pte, from) && (from & ~pte & (Bits.Write | Bits.Dirty)) === 0;
+    return this.last(end, ({ after }) => restores(after.ptes[addr])) > index;
+  }
+
   /** Whether the operation of step `index` had returned before step `end`. */
   returnedBy(index: number, end: number): boolean {
     return this.last(end, (step) => sameCall(step, this.steps[index]) && !step.next) >= 0;

@@ -2,6 +2,7 @@ import type { Site } from '../../lang/emit';
 import { Op } from '../../lang/instructions';
 import { Bits } from '../../lang/values';
 import type { Nesting } from '../../oracles/finding';
+import type { TraceStep } from '../trace';
 import { blameSite, sameCall, takesLock, type Blame, type History } from './history';
 
 /** The steps at the end of an endless run in which its loop is looked for. */
@@ -49,13 +50,22 @@ export function blameStall(history: History, endless: boolean): Blame | undefine
   ];
 
   // A thread waits for what a mirror's callback has set, so a range was left open in the driver's eyes.
+  const isOver = ({ thread }: TraceStep, index: number): boolean => {
+    if (!pending[thread]) return true;
+    // A thread's own fault may have opened the range, unless it does so on every turn of its loop.
+    const end = history.last(
+      steps.length,
+      (step) => step.thread === thread && step.op === Op.RangeEnd,
+    );
+    return end > index && (!endless || end < steps.length - LOOP_STEPS / 2);
+  };
   const set = history.last(
     steps.length,
-    (step) =>
+    (step, i) =>
       step.op === Op.Store &&
       awaited.includes(step.args[0]) &&
       history.callbackOf(step) >= 0 &&
-      !pending[step.thread],
+      isOver(step, i),
   );
   if (set >= 0) {
     const { name } = program.devices[history.callbackOf(steps[set])];

@@ -1,5 +1,5 @@
 import type { Site } from '../../lang/emit';
-import { Op } from '../../lang/instructions';
+import { changesEntry, Op } from '../../lang/instructions';
 import { frameOf } from '../../lang/values';
 import { holderBit, stalePath } from '../../machine/tlbs';
 import type { TraceStep } from '../trace';
@@ -39,10 +39,12 @@ export function blameStale(
 ): Blame | undefined {
   const { steps } = history;
   const told = history.last(end, (step) => tells(step, device, addr));
-  const changes = steps.flatMap((_, i) =>
+  const all = steps.flatMap((_, i) =>
     i > told && i < end && history.takes(i, addr, page) ? i : [],
   );
-  if (changes.length === 0) return undefined;
+  if (all.length === 0) return undefined;
+  const lasting = all.filter((i) => !history.isUndone(i, end, addr));
+  const changes = lasting.length > 0 ? lasting : all;
   const left = history
     .before(end)
     .stale[addr].filter((entry) => entry & holderBit(device) && frameOf(entry) === frameOf(page))
@@ -53,10 +55,22 @@ export function blameStale(
     changes.find((i) => history.returnedBy(i, end) && left.includes(steps[i].site.path)) ??
     changes.find((i) => sameCall(steps[i], steps[changes.at(-1)!]))!;
   const pending = changes.filter((i) => i < change && !history.returnedBy(i, end));
+  // So may be one that has gone ahead at the address meanwhile, as if the TLB had been told.
+  const hasty = history.returnedBy(change, end)
+    ? []
+    : steps.flatMap((step, i) =>
+        i > change &&
+        i < end &&
+        !sameCall(step, steps[change]) &&
+        ((changesEntry(step.op) && step.args[0] === addr) ||
+          (step.op === Op.RangeStart && covers(step, addr) && history.returnedBy(i, end)))
+          ? step.site.routine
+          : [],
+      );
   return (
     blameDeafness(history, change, end, addr, device) ?? {
       ...blameWindow(history, change, addr),
-      under: pending.map((i) => blameWindow(history, i, addr).routine),
+      under: [...pending.map((i) => blameWindow(history, i, addr).routine), ...hasty],
     }
   );
 }
