@@ -8,6 +8,7 @@ import { minimiseSchedule } from './preemptions';
 import type { Sampler } from './sampler';
 import type { Schedule } from './schedule';
 import { simplifications } from './smaller';
+import { trim } from './trim';
 
 /** The effort spent on each candidate. These count work, not time, so that shrinking repeats. */
 const QUICK_SCHEDULES = 256;
@@ -108,7 +109,13 @@ export class Minimiser {
         schedule ?? (complete ? undefined : this.randomly(candidate, 1, THOROUGH_SCHEDULES)),
       );
     };
-    while (simplifications(this.sampler.runner.program, this.best.scenario).some(keepsFinding));
+    const { runner } = this.sampler;
+    // Those searches can miss a rare run that the one in hand still gives.
+    const trims = (): boolean => {
+      const trimmed = trim(runner, this.best);
+      return trimmed !== this.best && this.adopt(trimmed.scenario, trimmed.schedule);
+    };
+    while (simplifications(runner.program, this.best.scenario).some(keepsFinding) || trims());
   }
 
   private adopt(scenario: Scenario, schedule: Schedule | undefined): boolean {
