@@ -45,9 +45,12 @@ test('no shipped entry can lose an operation or a preemption', () => {
     const signature = signatureOf(entry);
     const runner = new Runner(compileText(entry.model, entry.scenario), entry.oracles);
     const scenario = parseScenario(runner.program, entry.scenario);
+    runner.load(scenario);
+    runner.follow(entry.schedule);
+    const { id } = runner.findings.findLast((finding) => finding.signature === signature);
     for (const smaller of scenario.forbid.length > 0 ? [] : withoutOneCall(scenario)) {
       const { found, cut } = explore(runner, smaller);
-      expect([file, cut, found.filter(({ finding }) => finding.signature === signature)]).toEqual([
+      expect([file, cut, found.filter(({ finding }) => finding.id === id)]).toEqual([
         file,
         undefined,
         [],
@@ -55,8 +58,6 @@ test('no shipped entry can lose an operation or a preemption', () => {
       tried['an operation removed']++;
     }
     runner.load(scenario);
-    runner.follow(entry.schedule);
-    const { id } = runner.findings.findLast((finding) => finding.signature === signature);
     const preemptions = countPreemptions(runner, entry.schedule.moves);
     for (const moves of withoutOneSwitch(entry.schedule.moves)) {
       const kept = retry(runner, id, moves, entry.schedule.loop);

@@ -130,6 +130,18 @@ test.each([
   ]);
 });
 
+test('a path that no placement makes safe is not told that it needs the ptl', () => {
+  const { status, advice } = advise(
+    `include "linux-6.1"; edit move_ptes { if (pte_present(pte)) flush_tlb_page(from); } to {}
+     scenario s { page A anon, B hole; cpu { mremap(A, B); } cpu { write(A, 1); } }`,
+    ...'--path move_ptes --others 0 --states anon,hole'.split(' '),
+  );
+  expect([status, advice]).toMatchObject([
+    1,
+    [{ latestSafe: null, underLock: null, underLockFor: null }],
+  ]);
+});
+
 test('a path whose caller notifies is not told that it need never notify', () => {
   expect(advice('linux-6.12', 'copy_page_range')).toMatchObject({
     latestSafe: 'range-end',

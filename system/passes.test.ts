@@ -45,6 +45,18 @@ describe('a known finding', () => {
     expect(kinds(result)).toContain('lost-write');
   });
 
+  test('hides no missed notification of the page that it frees', () => {
+    const { fresh, findings } = run(
+      'check --oracles rules',
+      `${OLD} device npu { callback invalidate_range(start, end) {} op fetch(addr a) { return tlb_read(a); } }
+       scenario s { page A hole, B anon; cpu { mremap(B, A); } cpu { reclaim(A); } device npu { fetch(B); } }`,
+    );
+    expect(fresh.map(({ summary }) => summary)).toEqual([
+      'P was freed before npu was told that try_to_unmap_one had taken it from A.',
+    ]);
+    expect(findings.find(({ known }) => known).summary).toContain('move_ptes had taken it from B');
+  });
+
   test.each(['kvm', 'hmm'])('does not fail a correct copy of the %s driver', (name) => {
     const driver = readFileSync(join(ROOT, 'src', 'models', 'drivers', `${name}.mmu`), 'utf8');
     expect(run('fuzz', OLD + driver).status).toBe(0);
@@ -93,6 +105,21 @@ describe('a pass is not empty', () => {
     expect(result.status).toBe(3);
     expect(result.doubts.join()).toMatch(/no access.*gpu/);
   });
+
+  test('a subscriber needs an access only if it has a TLB', () => {
+    const status = (body) =>
+      run(
+        'check --oracles harms',
+        `${OLD} shared calls; device extra { callback invalidate_range(start, end) { ${body} } }
+         scenario s { page A anon; cpu { munmap(A); } }`,
+      ).status;
+    expect([status('calls++;'), status('flush_device_tlb(start, end);')]).toEqual([0, 3]);
+  });
+
+  test.each(SEARCHES)('%s sees that an operation with no step ran', (line) => {
+    const model = `${NEW} op version() { return 3; } scenario s { page A anon; cpu { version(); } }`;
+    expect(run(`${line} --require-coverage`, model).status).toBe(0);
+  });
 });
 
 describe('a warning', () => {
@@ -126,6 +153,20 @@ describe('a warning', () => {
     );
   });
 
+  test('names each leak of a run', () => {
+    const ops = 'op grab(addr a) { follow_page(a); } op hoard() { alloc_page(); }';
+    expect(warned(`${NEW} ${ops} ${beside('grab(A); hoard()')}`)).toMatch(
+      /grab leaks.*hoard leaks/,
+    );
+  });
+
+  test('blames no stock callback for the leak of a fault handler', () => {
+    const model = 'include "drivers/kvm"; edit kvm_page_fault { put_page(page); } to {}';
+    expect(run('fuzz --runs 300', model).warnings).toEqual([
+      expect.stringMatching(/kvm_page_fault leaks/),
+    ]);
+  });
+
   test('is not given for a variable with the name of a stock local', () => {
     const model = `${NEW} shared slot; op bump() { slot++; }
       scenario s { page A anon; cpu { bump(); } cpu { reclaim(A); } device { read(A); } }`;
@@ -140,6 +181,35 @@ describe('check', () => {
       spin_lock(ptl(a)); spin_lock(ptl(b)); spin_unlock(ptl(b)); spin_unlock(ptl(a));
     } mix m { op pair; state anon; }`;
     expect(kinds(run('check --pages 2', model))).toContain('deadlock');
+  });
+
+  test('tries every value if a line compares what it has read with a number', () => {
+    const model = `${NEW} op poll(addr a) { if (user_read(a) == 5) BUG(); } mix m { op poll; state anon; }`;
+    expect(kinds(run('check', model))).toEqual(['kernel-bug']);
+  });
+
+  test.each([
+    ['a local', 'tries'],
+    ['a shared variable', 'count'],
+  ])('gives a short entry for a livelock that counts in %s', (_, counter) => {
+    const { fresh } = run(
+      'check',
+      `shared done, count; state none(addr) {} op poll() { while (!done) ${counter}++; return ${counter}; }
+       scenario s { page A none; cpu { poll(); } }`,
+    );
+    expect(fresh).toMatchObject([{ kind: 'no-progress' }]);
+    expect(mmufuzz(folder, 'replay', fresh[0].file, '--json').json().entries).toMatchObject([
+      { status: 'reproduced' },
+    ]);
+  });
+
+  test('is inconclusive if a run to a finding is too long to store', () => {
+    const { status, doubts } = run(
+      'check',
+      `shared n; state none(addr) {} op count() { while (n < 60000) n++; BUG(); }
+       scenario s { page A none; cpu { count(); } }`,
+    );
+    expect([status, doubts]).toEqual([3, [expect.stringContaining('100,000 steps')]]);
   });
 
   test('lets an address be used again after a move', () => {
@@ -184,4 +254,20 @@ test('an explanation names the TLB that was not told', () => {
   );
   const { summary } = fresh.find(({ kind }) => kind === 'rule-a');
   expect([summary.includes('npu'), summary.includes('iommu')]).toEqual([true, false]);
+});
+
+test('an explanation does not take a freed page for the zero page', () => {
+  const { fresh } = run(
+    'check --oracles rules',
+    `${NEW} op wipe(addr a) {
+       spin_lock(ptl(a));
+       put_page(pte_page(ptep_get_and_clear(a)));
+       set_pte_at(a, mk_pte(ZERO_PAGE));
+       spin_unlock(ptl(a));
+     }
+     scenario s { page A anon; cpu { wipe(A); } }`,
+  );
+  expect(fresh.find(({ kind }) => kind === 'rule-b').summary).toContain(
+    'a page that had been freed',
+  );
 });

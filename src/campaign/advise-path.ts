@@ -118,6 +118,9 @@ function place(program: Program, { path, habits }: Subject, judge: Judge, advice
     advice.again = plan.again;
     break;
   }
+  // If no placement is safe, the harm says nothing of the lock.
+  if (advice.latestSafe === null && !advice.doubt)
+    [advice.underLock, advice.underLockFor] = [null, undefined];
   if (last) advice.next = { ...last[0], result: shown(last[1], last[2]) };
 }
 

@@ -1,6 +1,8 @@
 import { plural } from '../lang/errors';
+import { constant, Op } from '../lang/instructions';
 import type { Program } from '../lang/program';
 import { lineOf } from '../lang/source';
+import { operationsOf } from '../lang/vocabulary';
 import type { Gaps, UnreachedLine } from '../report/gaps';
 import {
   reachedPaths,
@@ -15,6 +17,11 @@ export interface GapOptions {
   narrowedTo?: string[];
   requireCoverage?: boolean;
 }
+
+/** A subscriber with no operation and no flush, such as one that only refuses, has nothing to access. */
+const hasTlb = (program: Program, device: number): boolean =>
+  operationsOf(program, device).length > 0 ||
+  program.instructions.some(({ op, c }) => op === Op.FlushDevice && c === constant(device));
 
 /** What a search left out of the user's own files, and the reasons why that makes a pass empty. */
 export function gapsOf(
@@ -46,6 +53,7 @@ export function gapsOf(
   const idle = devices.filter(
     ({ name }, i) =>
       own.devices.includes(name) &&
+      hasTlb(program, i) &&
       !(coverage.devices & (1 << i)) &&
       (!narrowedTo || asked.some(({ device }) => device === i)),
   );

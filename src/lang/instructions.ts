@@ -120,6 +120,7 @@ export const PRIMITIVES: ReadonlyMap<string, Primitive> = new Map([
   ['downgrade_write', primitive(Op.DowngradeWrite, 'lock')],
   ['might_sleep', primitive(Op.MightSleep)],
   ['might_lock', { ...primitive(Op.MightLock, 'lock'), newer: true }],
+  ['might_nest', { ...primitive(Op.MightLock, 'outer', 'inner'), newer: true }],
   ['ptep_get', primitive(Op.PteGet, 'addr')],
   ['ptep_get_and_clear', primitive(Op.PteClear, 'addr')],
   ['set_pte_at', primitive(Op.PteSet, 'addr', 'pte')],

@@ -3,6 +3,9 @@ import { nearest } from './errors';
 import type { Linked } from './link';
 import { place, type Source } from './source';
 
+/** A name as short as this is near to every other short one. */
+const SHORT_NAME = 3;
+
 /** What is legal in a user's files, and yet is probably a slip that would make a pass empty. */
 export function warningsOf(linked: Linked, root: Source): string[] {
   const routines = [...linked.routines.values(), ...linked.states.values()];
@@ -25,7 +28,8 @@ function unread({ variables }: Linked, { body, params }: Routine): string[] {
     .filter(({ name }, i) => !read.includes(name) && own.findIndex((w) => w.name === name) === i)
     .map(({ name, at }) => {
       const other = nearest(name, meant);
-      const hint = other && other !== name ? `; did you mean ${other}?` : '';
+      const hint =
+        other && other !== name && name.length > SHORT_NAME ? `; did you mean ${other}?` : '';
       return `${place(at)}: the local ${name} is written and never read${hint}`;
     });
 }

@@ -1,5 +1,5 @@
 import type { VariableKind } from '../lang/ast';
-import { Bits, threadSet } from '../lang/values';
+import { threadSet } from '../lang/values';
 import type { Core } from './core';
 import type { Variables } from './variables';
 
@@ -65,27 +65,28 @@ export class Locks {
     this.releases++;
   }
 
-  mightTake(lock: number): void {
+  /** Says that the thread might wait for a lock, and under that for `inner`, unless it is 0. */
+  mightTake(lock: number, inner: number): void {
+    const { watcher } = this.core;
     if (this.variables.of(lock).kind === 'shared')
-      this.core.watcher.lockMisused(lock, 'is not a lock');
-    else this.core.watcher.waited(lock, false);
+      return watcher.lockMisused(lock, 'is not a lock');
+    if (inner !== 0 && this.variables.of(inner).kind === 'shared')
+      return watcher.lockMisused(inner, 'is not a lock');
+    watcher.waited(lock, false);
+    if (inner !== 0) watcher.nested(lock, inner);
   }
 
-  /** Lists the `count` locks that the thread holds. Returns the classes of those that it holds alone. */
-  heldBy(count: number, into: number[]): number {
+  /** Lists the `count` locks that the thread holds. */
+  heldBy(count: number, into: number[]): void {
     const { ids, variables } = this;
-    const { cells } = this.core.memory;
     into.length = 0;
     for (let i = 0; i < ids.length && into.length < count; i++)
       variables.having(ids[i], 1 << this.core.thread, into);
-    let classes = 0;
-    for (let i = 0; i < into.length; i++)
-      if (cells[variables.cell(into[i])] & EXCLUSIVE) classes |= this.classBit(into[i]);
-    return classes;
   }
 
-  classBit(lock: number): number {
-    return 1 << this.ids.indexOf((lock >> Bits.VariableShift) & 0xff);
+  /** Whether a lock that the thread holds keeps all others out. Nobody else can change that. */
+  holdsAlone(lock: number): boolean {
+    return (this.core.memory.cells[this.variables.cell(lock)] & EXCLUSIVE) !== 0;
   }
 
   holdsPtl(addr: number): boolean {

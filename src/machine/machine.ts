@@ -220,6 +220,7 @@ export class Machine extends Core {
           break;
         }
         case Op.Return:
+          reached[pc] = Seen.Ran;
           pc = this.finishTask(registers, a);
           continue;
         default:

@@ -79,7 +79,7 @@ export class Primitives {
       case Op.MightSleep:
         return this.sleep(true);
       case Op.MightLock:
-        this.locks.mightTake(a);
+        this.locks.mightTake(a, b);
         return 0;
 
       case Op.PteGet:

@@ -22,6 +22,8 @@ export interface Watcher {
   locked(lock: number, spins: boolean, change: number): void;
   /** The thread is about to take a lock that it would have waited for, or says that it might. */
   waited(lock: number, takes: boolean): void;
+  /** The thread says that it might wait for one lock under another. */
+  nested(outer: number, inner: number): void;
   lockMisused(lock: number, how: string): void;
   maySleep(): void;
   /** A notifier range was opened, or with a `change` of -1, closed. */
@@ -57,6 +59,7 @@ export const UNWATCHED: Watcher = {
   freeing: ignore,
   locked: ignore,
   waited: ignore,
+  nested: ignore,
   lockMisused: ignore,
   maySleep: ignore,
   ranged: ignore,

@@ -76,7 +76,7 @@ export function holdMutations(spot: Spot, call: Call, primitives: string[]): Mut
     if (apply) list.push({ verb, subject, detail, apply });
   };
   if (takers.length > 0) {
-    add('drop', `the ${subject} that ${name} takes`, (surgery) =>
+    add('drop', `the ${subject} that ${name} takes, with its release`, (surgery) =>
       changeHold(surgery, call, takers),
     );
     if (takers.includes('down_write')) {

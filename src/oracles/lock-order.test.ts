@@ -1,6 +1,7 @@
 import { kindsOf, signatures } from '../testing/model';
 
-const LOCKS = 'mutex a, b, c, each[addr], guard[page]; rwsem rw; shared p; state none(addr) {}';
+const LOCKS =
+  'mutex a, b, c, each[addr], outer[addr], guard[page]; rwsem rw; shared p; state none(addr) {}';
 const under = (lock, body = '') => `mutex_lock(${lock}); ${body} mutex_unlock(${lock});`;
 const nested = (outer, inner) => under(outer, under(inner));
 
@@ -42,6 +43,32 @@ test('two locks of an array may change places only under one outer lock', () => 
   expect(inTurn(under('a', up), under('a', down))).toEqual([]);
   expect(inTurn(under('a', up), under('b', down))).toHaveLength(1);
 });
+
+test('two elements of an array are not one outer lock', () => {
+  const [up, down] = [nested('each[0]', 'each[1]'), nested('each[1]', 'each[0]')];
+  expect(inTurn(under('outer[0]', up), under('outer[0]', down))).toEqual([]);
+  expect(inTurn(under('outer[0]', up), under('outer[1]', down))).toHaveLength(1);
+  const onNewPage = (body) => `p = alloc_page(); get_page(p); ${under('guard[p]', body)}`;
+  expect(inTurn(onNewPage(up), onNewPage(down))).toHaveLength(1);
+});
+
+test('might_nest orders two locks without taking them', () => {
+  expect(inTurn('might_nest(a, b);', nested('a', 'b'))).toEqual([]);
+  expect(inTurn('might_nest(a, b);', nested('b', 'a'))).toHaveLength(1);
+});
+
+test.each(['linux-6.1', 'linux-6.12'])(
+  'a fault on %s counts as holding the mmap lock',
+  (kernel) => {
+    const model = `include "${kernel}"; mutex driver;
+    edit do_fault { page = filemap_fault(vm_file[addr] - 1); }
+    to { ${under('driver')} page = filemap_fault(vm_file[addr] - 1); }
+    op ioctl() { ${under('driver', 'down_read(mmap_lock[0]); up_read(mmap_lock[0]);')} }`;
+    expect(kindsOf(model, 'page A file; cpu { madvise_dontneed(A); read(A); ioctl(); }')).toEqual([
+      'lock-order',
+    ]);
+  },
+);
 
 test('the lock of a page that nobody else has is in no order', () => {
   const both = [nested('a', 'guard[p]'), nested('guard[p]', 'a')];

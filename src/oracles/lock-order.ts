@@ -9,8 +9,8 @@ export interface Edge {
   /** Nodes of the graph: two classes of lock, or two locks of one class. */
   from: number;
   to: number;
-  /** Within a class: the other classes that were held for writing, one bit each. */
-  gates: number;
+  /** Within a class: the other locks that were held for writing. */
+  gates: number[];
   nesting: Nesting;
   /** Its place in the state, and the scenario for which that holds. */
   bit: number;
@@ -24,15 +24,20 @@ const WORDS = 32;
 /** The bits of a word that lie below its tag. */
 const WIDTH = Bits.TagShift;
 const WHOLE_CLASS = 0x40;
+const NO_GATES: number[] = [];
 
 const classOf = (lock: number): number => (lock >> Bits.VariableShift) & 0xff;
+
+const isSame = (a: number[], b: number[]): boolean =>
+  a === b || (a.length === b.length && a.every((lock, i) => lock === b[i]));
 
 /**
  * The rule `lock-order`: the locks that a run waits for while it holds others must form no cycle.
  *
  * As in lockdep, an array is one class of lock, readers count like writers, and a trylock waits for
  * nothing. Two locks of one array are told apart, and their cycle is harmless if one outer lock is
- * held for writing all the way round. Locks of pages are not ordered among themselves.
+ * held for writing all the way round. Locks of pages are not ordered among themselves, and guard no
+ * cycle: a frame's number does not say which page it is.
  */
 export class LockOrder {
   /** If set, only these edges are kept in the state. An exhaustive search then has fewer states. */
@@ -68,15 +73,18 @@ export class LockOrder {
       return memory.set(this.unshared + frameOf(lock), 1);
     if (count === 0) return;
     const { held } = this;
-    const gates = parts.locks.heldBy(count, held);
-    for (let i = 0; i < held.length; i++) {
-      const outer = held[i];
-      const sameClass = classOf(outer) === classOf(lock);
-      if (outer & Bits.PageTag && (sameClass || memory.get(this.unshared + frameOf(outer))))
-        continue;
-      if (sameClass) this.take(outer, lock, 0, gates & ~parts.locks.classBit(lock));
-      else this.take(outer, lock, WHOLE_CLASS, 0);
-    }
+    parts.locks.heldBy(count, held);
+    for (let i = 0; i < held.length; i++) this.nested(held[i], lock, held);
+  }
+
+  nested(outer: number, inner: number, held = NO_GATES): void {
+    const { memory, parts } = this.machine;
+    const sameClass = classOf(outer) === classOf(inner);
+    if (outer & Bits.PageTag && (sameClass || memory.get(this.unshared + frameOf(outer)))) return;
+    if (!sameClass) return this.take(outer, inner, WHOLE_CLASS, NO_GATES);
+    const isGate = (lock: number): boolean =>
+      lock !== outer && !(lock & Bits.PageTag) && parts.locks.holdsAlone(lock);
+    this.take(outer, inner, 0, held.filter(isGate));
   }
 
   released(lock: number): void {
@@ -94,7 +102,7 @@ export class LockOrder {
     return suspects.filter((edge) => cyclesThrough(edge, suspects).length > 0);
   }
 
-  private take(outer: number, inner: number, index: number, gates: number): void {
+  private take(outer: number, inner: number, index: number, gates: number[]): void {
     const { memory } = this.machine;
     const edge = this.edge(outer, inner, index, gates);
     if (this.remembered?.includes(edge) === false || this.isTaken(edge)) return;
@@ -117,14 +125,15 @@ export class LockOrder {
     return (word & (1 << (bit % WIDTH))) !== 0;
   }
 
-  private edge(outer: number, inner: number, index: number, gates: number): Edge {
+  private edge(outer: number, inner: number, index: number, gates: number[]): Edge {
     const from = (classOf(outer) << 7) | (index || outer & Bits.PageNumber);
     const to = (classOf(inner) << 7) | (index || inner & Bits.PageNumber);
     const path = this.machine.path();
     let alike = this.edges.get((from << 15) | to);
     if (!alike) this.edges.set((from << 15) | to, (alike = []));
     let i = 0;
-    while (i < alike.length && (alike[i].nesting.path !== path || alike[i].gates !== gates)) i++;
+    while (i < alike.length && (alike[i].nesting.path !== path || !isSame(alike[i].gates, gates)))
+      i++;
     if (i === alike.length) {
       const nesting = { outer, inner, path };
       alike.push({ from, to, gates, nesting, bit: 0, scenario: 0, suspect: false, among: 0 });
@@ -153,7 +162,7 @@ function cyclesThrough(edge: Edge, edges: Edge[]): Edge[][] {
   const seen = new Set<string>();
   for (let walks = [{ steps: [edge], end: edge.to, gates: edge.gates }]; walks.length > 0;) {
     const closed = walks.filter(
-      ({ end, gates, steps }) => end === edge.from && (gates === 0 || steps.length === 1),
+      ({ end, gates, steps }) => end === edge.from && (gates.length === 0 || steps.length === 1),
     );
     if (closed.length > 0) return closed.map(({ steps }) => steps);
     walks = walks.filter(({ end, gates }) => {
@@ -165,8 +174,15 @@ function cyclesThrough(edge: Edge, edges: Edge[]): Edge[][] {
       edges
         .filter(({ from }) => from === end)
         // The order in which edges were first seen must not decide which cycle is named.
-        .sort((a, b) => a.to - b.to || a.nesting.path - b.nesting.path || a.gates - b.gates)
-        .map((next) => ({ steps: [...steps, next], end: next.to, gates: gates & next.gates })),
+        .sort(
+          (a, b) =>
+            a.to - b.to || a.nesting.path - b.nesting.path || a.gates.length - b.gates.length,
+        )
+        .map((next) => ({
+          steps: [...steps, next],
+          end: next.to,
+          gates: gates.filter((lock) => next.gates.includes(lock)),
+        })),
     );
   }
   return [];

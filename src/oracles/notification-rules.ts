@@ -9,6 +9,10 @@ const DEVICE_SHIFT = 10;
 const DEVICES = 7 << DEVICE_SHIFT;
 /** In a debt: the entry of a page that has been freed, which no other can stand in for. */
 const NO_PAGE = Bits.Write;
+const PATH_BITS = 9;
+const PATH_MASK = (1 << PATH_BITS) - 1;
+const PATHS_PER_WORD = 3;
+const shiftOf = (addr: number): number => (addr % PATHS_PER_WORD) * PATH_BITS;
 
 /**
  * Rules A and B. They see only page table changes, notifications and frees: never a TLB or an
@@ -17,7 +21,8 @@ const NO_PAGE = Bits.Write;
 export class NotificationRules {
   /** For each frame, the addresses that let go of it unannounced, in a byte for each device. */
   private readonly owed: number;
-  private readonly owedBy: number;
+  /** For each frame, the path that let go of it at each of those addresses, a few to a column. */
+  private readonly owedBy: number[];
   /** For each address, the entry that was cleared unannounced, and the thread that cleared it. */
   private readonly debt: number;
   private readonly debtor: number;
@@ -32,7 +37,9 @@ export class NotificationRules {
   ) {
     const { memory, program } = machine;
     this.owed = memory.column('page');
-    this.owedBy = memory.column('page');
+    this.owedBy = Array.from({ length: Math.ceil(Limit.Pages / PATHS_PER_WORD) }, () =>
+      memory.column('page'),
+    );
     this.debt = memory.column('addr');
     this.debtor = memory.column('addr');
     this.sawHuge = memory.column('global');
@@ -52,7 +59,8 @@ export class NotificationRules {
     const gone = leaves && memory.get(Cell.Refs + frameOf(from)) === 0;
     if (leaves && !gone && frameOf(from) !== 0) {
       const cell = this.owed + frameOf(from);
-      if (memory.get(cell) === 0) memory.set(this.owedBy + frameOf(from), this.machine.path());
+      if (!(memory.get(cell) & (this.everyByte << addr)))
+        this.setOwedBy(frameOf(from), addr, this.machine.path());
       memory.set(cell, memory.get(cell) | (this.everyByte << addr));
     }
     if (was && !will) {
@@ -68,7 +76,7 @@ export class NotificationRules {
     if (old !== 0 && (old ^ to) & Bits.Page && !this.interchangeable(old, to)) {
       this.findings.report('rule-b', this.machine.path(), 0, {
         addr,
-        page: old & Bits.Page,
+        page: old & Bits.PageTag ? old & Bits.Page : undefined,
         other: to & Bits.Page,
         untold: was ? undefined : (old & DEVICES) >> DEVICE_SHIFT,
       });
@@ -101,23 +109,18 @@ export class NotificationRules {
     const owed = memory.get(this.owed + frame);
     if (owed === 0) return;
     const page = pageOf(frame);
-    let named = 0;
-    for (let addr = this.machine.pages - 1; addr >= 0; addr--) {
+    for (let addr = 0; addr < this.machine.pages; addr++) {
       if ((owed & (this.everyByte << addr)) === 0) continue;
-      named = addr;
       const debt = memory.get(this.debt + addr);
       if ((debt & Bits.Page & ~1) === page)
         memory.set(this.debt + addr, (debt & DEVICES) | NO_PAGE);
+      const untold = this.machine.program.devices.reduce(
+        (bits, _, i) => bits | (((owed >> (i * Limit.Pages + addr)) & 1) << i),
+        0,
+      );
+      const path = (memory.get(this.owedByCell(frame, addr)) >> shiftOf(addr)) & PATH_MASK;
+      this.findings.report('rule-a', path, 0, { addr, page, untold });
     }
-    const untold = this.machine.program.devices.reduce(
-      (bits, _, i) => bits | (((owed >> (i * Limit.Pages + named)) & 1) << i),
-      0,
-    );
-    this.findings.report('rule-a', memory.get(this.owedBy + frame), 0, {
-      addr: named,
-      page,
-      untold,
-    });
     this.forgive(frame, owed);
   }
 
@@ -135,8 +138,22 @@ export class NotificationRules {
 
   private forgive(frame: number, bits: number): void {
     const { memory } = this.machine;
-    const rest = memory.get(this.owed + frame) & ~bits;
-    memory.set(this.owed + frame, rest);
-    if (rest === 0) memory.set(this.owedBy + frame, 0);
+    const owed = memory.get(this.owed + frame);
+    memory.set(this.owed + frame, owed & ~bits);
+    if ((owed & bits) === 0) return;
+    for (let addr = 0; addr < this.machine.pages; addr++) {
+      const here = owed & (this.everyByte << addr);
+      if (here !== 0 && (here & ~bits) === 0) this.setOwedBy(frame, addr, 0);
+    }
+  }
+
+  private owedByCell(frame: number, addr: number): number {
+    return this.owedBy[Math.floor(addr / PATHS_PER_WORD)] + frame;
+  }
+
+  private setOwedBy(frame: number, addr: number, path: number): void {
+    const { memory } = this.machine;
+    const cell = this.owedByCell(frame, addr);
+    memory.set(cell, (memory.get(cell) & ~(PATH_MASK << shiftOf(addr))) | (path << shiftOf(addr)));
   }
 }

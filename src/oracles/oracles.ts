@@ -85,6 +85,10 @@ class Oracles implements Watcher {
     this.lockOrder?.waited(lock, this.discipline!.locksHeld, takes);
   }
 
+  nested(outer: number, inner: number): void {
+    this.lockOrder?.nested(outer, inner);
+  }
+
   lockMisused(lock: number, how: string): void {
     this.discipline?.lockMisused(lock, how);
   }

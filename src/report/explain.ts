@@ -31,7 +31,7 @@ export function explain(finding: Finding, names: Names, trace: Trace): string {
       return `${page} was freed before ${wasTold} that ${cause} had taken it from ${addr}.`;
     case 'rule-b':
       return (
-        `${cause} pointed ${addr} at ${other} in place of ${page}` +
+        `${cause} pointed ${addr} at ${other} in place of ${evidence.page === undefined ? 'a page that had been freed' : page}` +
         (untold.length > 0
           ? `, before ${wasTold} of the clear.`
           : ', and did not clear the entry first.')
@@ -96,7 +96,7 @@ function explainOrder({ evidence }: Finding, names: Names): string {
         : names.variable(lock);
     return `${names.path(path)} may wait for ${name(inner)} while it holds ${name(outer)}`;
   });
-  return `The order of locks has a cycle, which can deadlock: ${listed(steps)}.`;
+  return `The order of locks has a cycle: ${listed(steps)}.`;
 }
 
 function explainWaits(names: Names, { pending, steps, start }: Trace): string {

@@ -34,6 +34,10 @@ export function* lists<T>(items: T[], length: number, sorted = false, from = 0):
 export const MOST_VALUE = 5;
 /** Stands for a value that `assemble` is to choose. */
 const ANY = 0;
+/** The values that the fuzzer starts a page with. */
+const PAGE_VALUES = [0, 1, MOST_VALUE + 1];
+
+const from1 = (last: number): number[] => upTo(last).map((n) => n + 1);
 
 /**
  * Every call of some operations on some pages. Unedited ones name a huge page by its first half alone,
@@ -43,7 +47,6 @@ export function callsOf(program: Program, ops: Operation[], pages: Page[]): Call
   const heads = upTo(pages.length).filter(
     (addr) => addr % 2 === 0 || !program.states.get(pages[addr].state)!.huge,
   );
-  const from1 = (last: number): number[] => upTo(last).map((n) => n + 1);
   return ops.flatMap((operation) => {
     const inFull = operation.edited || (operation.device >= 0 && !program.isStock);
     let partial: number[][] = [[]];
@@ -110,13 +113,47 @@ export function assemble(program: Program, pages: Page[], threads: Thread[]): Sc
   return { name: 'combination', ptl: 'split', pages: filled, threads: numbered, forbid: [] };
 }
 
+/** A scenario with every value that the fuzzer could give its calls and pages. */
+function withEveryValue(program: Program, { pages, threads, ...rest }: Scenario): Scenario[] {
+  const product = <T>(choices: T[][]): T[][] =>
+    choices.reduce<T[][]>(
+      (all, some) => all.flatMap((head) => some.map((x) => [...head, x])),
+      [[]],
+    );
+  const variants = ({ device }: Thread, call: Call): Call[] => {
+    const operation = findOperation(program, device, call.op)!;
+    const isFree = (i: number): boolean =>
+      operation.types[i] === 'value' && !interestOf(program, operation).examines[i];
+    return product(call.args.map((arg, i) => (isFree(i) ? from1(MOST_VALUE) : [arg]))).map(
+      (args) => ({ ...call, args }),
+    );
+  };
+  const casts = product(
+    threads.map((thread) =>
+      product(thread.calls.map((call) => variants(thread, call))).map((calls) => ({
+        ...thread,
+        calls,
+      })),
+    ),
+  );
+  const starts = product(
+    pages.map((page) =>
+      page.value === 0 ? [page] : PAGE_VALUES.map((value) => ({ ...page, value })),
+    ),
+  );
+  return casts.flatMap((cast) => starts.map((start) => ({ ...rest, pages: start, threads: cast })));
+}
+
 /** A scenario, and if it can act on what pages hold, the same with pages that are equal or hold 0. */
 export function withContents(program: Program, scenario: Scenario): Scenario[] {
   const { pages, threads } = scenario;
   const valued = pages.filter(({ value }) => value !== 0);
-  const inspects = threads.some(({ device, calls }) =>
-    calls.some(({ op }) => interestOf(program, findOperation(program, device, op)!).inspects),
+  const interests = threads.flatMap(({ device, calls }) =>
+    calls.map(({ op }) => interestOf(program, findOperation(program, device, op)!)),
   );
+  if (interests.some(({ weighs }) => weighs))
+    return [scenario, ...withEveryValue(program, scenario)];
+  const inspects = interests.some((interest) => interest.inspects);
   if (
     valued.length === 0 ||
     !(inspects || valued.some(({ state }) => program.states.get(state)!.inspects))

@@ -1,5 +1,15 @@
-import { isConstant, NO_TARGET, Op, register } from '../lang/instructions';
+import { successors } from '../lang/emit';
+import {
+  constant,
+  isConstant,
+  isJump,
+  NO_TARGET,
+  Op,
+  register,
+  type Operand,
+} from '../lang/instructions';
 import type { Program } from '../lang/program';
+import { FAULT } from '../lang/values';
 import type { Operation } from '../lang/vocabulary';
 
 /** What an operation does with the numbers that pages hold, beyond moving them about. */
@@ -8,14 +18,18 @@ interface Interest {
   examines: boolean[];
   /** It may act on what a page holds. */
   inspects: boolean;
+  /** A line of the user's may act on the very number that a page holds. */
+  weighs: boolean;
 }
+
+const stores = (op: Op): boolean => [Op.TlbWrite, Op.PageStore, Op.Writes].includes(op);
+const EQUALITIES = [Op.Equal, Op.NotEqual, Op.JumpIfEqual, Op.JumpIfNotEqual];
 
 const INTERESTS = new WeakMap<Operation, Interest>();
 
 export function interestOf(program: Program, operation: Operation): Interest {
   if (!INTERESTS.has(operation)) {
     const code = program.instructions.slice(operation.entry, operation.end);
-    const stores = (op: Op): boolean => [Op.TlbWrite, Op.PageStore, Op.Writes].includes(op);
     const used = new Set(
       code
         .flatMap(({ op, a, b, c }) => [a, c, ...(stores(op) ? [] : [b])])
@@ -27,9 +41,41 @@ export function interestOf(program: Program, operation: Operation): Interest {
     INTERESTS.set(operation, {
       examines: operation.types.map((type, i) => type === 'value' && used.has(register(i))),
       inspects: code.some(reads),
+      weighs: weighsContents(program, operation),
     });
   }
   return INTERESTS.get(operation)!;
+}
+
+/** Follows what is read from pages through the registers, to any use but passing it on or testing it for 0, a fault or equality. */
+function weighsContents({ instructions }: Program, { entry }: Operation): boolean {
+  const holding = new Map([[entry, new Set<Operand>()]]);
+  const ahead = [entry];
+  while (ahead.length > 0) {
+    const index = ahead.pop()!;
+    const { op, target } = instructions[index];
+    const after = new Set(holding.get(index));
+    if (
+      op === Op.TlbRead ||
+      op === Op.PageLoad ||
+      (op === Op.Move && after.has(instructions[index].a))
+    )
+      after.add(register(target));
+    else if (!isJump(op)) after.delete(register(target));
+    for (const next of successors(instructions[index], index)) {
+      const before = holding.get(next);
+      holding.set(next, new Set([...(before ?? []), ...after]));
+      if (holding.get(next)!.size !== before?.size) ahead.push(next);
+    }
+  }
+  return [...holding].some(([index, held]) => {
+    const { op, a, b, c, site } = instructions[index];
+    if (!site.at.source.isUsers || op === Op.Move || op === Op.Return) return false;
+    const isPlain = (x: Operand): boolean =>
+      held.has(x) || x === constant(0) || x === constant(FAULT);
+    if (EQUALITIES.includes(op) && isPlain(a) && isPlain(b)) return false;
+    return [a, c, ...(stores(op) ? [] : [b])].some((x) => held.has(x));
+  });
 }
 
 /** Every way for `count` pages to hold 0, or numbers from `first` up that are equal or differ. */

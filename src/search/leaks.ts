@@ -1,17 +1,18 @@
+import { changesEntry, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Scenario } from '../lang/scenario';
 import { place } from '../lang/source';
-import { imbalances, surpluses } from './references';
+import { imbalances, surpluses, type Imbalance } from './references';
 import type { Runner } from './runner';
 import type { Move } from './schedule';
-import { trace } from './trace';
+import { trace, type Trace, type TraceStep } from './trace';
 
 /** Notices references that are left over once every thread has finished. They keep a page from ever being freed, so they can hide a use after free. */
 export class Leaks {
   readonly warnings = new Set<string>();
   private readonly initial = new Int32Array(Limit.Frames);
   private readonly final = new Int32Array(Limit.Frames);
-  private suspect?: { frame: number; moves: Move[] };
+  private suspect?: { frames: number[]; moves: Move[] };
   private sampled = false;
 
   constructor(private readonly runner: Runner) {}
@@ -26,8 +27,8 @@ export class Leaks {
     // A starting state may give a page a reference of its own.
     if (!this.sampled) machine.peekAtStart(() => surpluses(machine, initial));
     this.sampled = true;
-    const frame = final.findIndex((surplus, f) => surplus > Math.max(0, initial[f]));
-    if (frame >= 0) this.suspect = { frame, moves: runner.taken() };
+    const frames = [...final.keys()].filter((f) => final[f] > Math.max(0, initial[f]));
+    if (frames.length > 0) this.suspect = { frames, moves: runner.taken() };
   }
 
   /** Ends a scenario's runs, and names the step behind a leak if there was one. */
@@ -35,11 +36,25 @@ export class Leaks {
     const { suspect, runner } = this;
     [this.suspect, this.sampled] = [undefined, false];
     if (!suspect) return;
-    for (const { net, site } of imbalances(trace(runner, scenario, suspect), suspect.frame)) {
-      if (net > 0)
-        this.warnings.add(
-          `${place(site.at)}: ${site.routine} leaks the reference to a page that it gets here`,
-        );
-    }
+    const run = trace(runner, scenario, suspect);
+    for (const { site } of suspect.frames.flatMap((frame) => leaksIn(run, frame)))
+      this.warnings.add(
+        `${place(site.at)}: ${site.routine} leaks the reference to a page that it gets here`,
+      );
   }
+}
+
+/**
+ * Removing an entry takes over its reference. But a mirror's entries may hold none, and the huge zero
+ * page's do not. That shows as an operation that seems to give back more than it took.
+ */
+function leaksIn(run: Trace, frame: number): Imbalance[] {
+  const all = imbalances(run, frame);
+  if (run.start.surplus![frame] >= 0 && all.every(({ net }) => net > 0)) return all;
+  const mirroring = new Set(
+    run.steps.flatMap(({ op, site }) => (op === Op.DeviceSet ? site.routine : [])),
+  );
+  const counts = ({ op, site }: TraceStep): boolean =>
+    !mirroring.has(site.routine) || (op !== Op.DeviceSet && op !== Op.Store);
+  return imbalances(run, frame, counts).filter(({ net, op }) => net > 0 && !changesEntry(op));
 }

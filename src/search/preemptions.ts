@@ -3,6 +3,7 @@ import { move, segmentsOf, threadOf, type Move, type Schedule } from './schedule
 
 /** Enough for a thread to run on until it blocks or finishes. */
 const RUN_ON = 400;
+const LONG_LOOP = 1000;
 
 /** How often a schedule leaves a thread that could have gone on. The runner holds its scenario. */
 export function countPreemptions(runner: Runner, moves: Move[]): number {
@@ -52,6 +53,16 @@ export function retry(
   return runner.witness(id);
 }
 
+/** A loop that counts its rounds repeats only when the counter wraps. A short start of it then does as well. */
+function withShortLoop(runner: Runner, id: string, schedule: Schedule): Schedule {
+  const { moves, loop } = schedule;
+  for (let length = 1; loop && loop.length > LONG_LOOP && length < loop.length; length *= 2) {
+    const shorter = retry(runner, id, moves, loop.slice(0, length));
+    if (shorter) return shorter;
+  }
+  return schedule;
+}
+
 /** Removes preemptions, then switches, then steps, until no single removal keeps the finding. */
 export function minimiseSchedule(
   runner: Runner,
@@ -62,7 +73,8 @@ export function minimiseSchedule(
 ): Schedule {
   const cost = ({ moves }: Schedule): number =>
     (countPreemptions(runner, moves) * 2 ** 20 + segmentsOf(moves).length) * 2 ** 20 + moves.length;
-  let [best, least] = [start, cost(start)];
+  let best = withShortLoop(runner, id, start);
+  let least = cost(best);
   const improve = (candidates: Iterable<Move[]>): boolean => {
     for (const moves of candidates) {
       if (expired()) return false;

@@ -4,7 +4,7 @@ import { Bits, frameOf, isPage } from '../lang/values';
 import type { Machine } from '../machine/machine';
 import { Cell, lowestBit } from '../machine/memory';
 import { firstSlot } from '../machine/tlbs';
-import type { Trace } from './trace';
+import type { Trace, TraceStep } from './trace';
 
 /**
  * For each frame, its references less the entries and shared variables that name it. Between
@@ -40,14 +40,19 @@ export interface Imbalance {
   op: number;
 }
 
-export function imbalances({ start, steps }: Trace, frame: number): Imbalance[] {
+/** @param counts Which steps' changes are believed. */
+export function imbalances(
+  { start, steps }: Trace,
+  frame: number,
+  counts: (step: TraceStep) => boolean = () => true,
+): Imbalance[] {
   const calls = new Map<string, Imbalance[]>();
   const finished: Imbalance[][] = [];
   steps.forEach(({ thread, call, site, op, next, after }, i) => {
     const change = after.surplus![frame] - (steps[i - 1]?.after ?? start).surplus![frame];
     const open = calls.get(`${thread} ${call}`) ?? [];
     calls.set(`${thread} ${call}`, open);
-    for (let n = Math.abs(change); n > 0; n--) {
+    for (let n = counts(steps[i]) ? Math.abs(change) : 0; n > 0; n--) {
       const net = Math.sign(change);
       if (open.at(-1)?.net === -net) open.pop();
       else open.push({ net, site, op });

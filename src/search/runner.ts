@@ -70,7 +70,9 @@ export class Runner {
 
   begin(): void {
     this.machine.reset();
-    if (this.findings.length > 0) this.findings.length = this.foundAt.length = 0;
+    // An exhaustive search on this machine empties the findings, and knows nothing of their steps.
+    if (this.findings.length + this.foundAt.length > 0)
+      this.findings.length = this.foundAt.length = 0;
     this.length = this.blocked = 0;
     this.loop = undefined;
   }

@@ -20,7 +20,7 @@ PATH through[ADDRS];
 /* For an address whose contents have moved: one more than where to. */
 byte moved_to[ADDRS];
 /* A bit for each of those whose entry is still to go, and for each that a thread has to take away. */
-ADDRESS_SET leaving, moving[THREADS];
+ADDRESS_SET departing, moving[THREADS];
 #define HOME(at) (moved_to[at] == 0 -> at : moved_to[at] - 1)
 
 inline promise_move(from, to) {
@@ -28,7 +28,7 @@ inline promise_move(from, to) {
   inherit(from, to);
   moved_to[from] = to + 1;
   moved_to[to] = 0;
-  leaving = leaving | 1 << from;
+  departing = departing | 1 << from;
   moving[SELF] = moving[SELF] | 1 << from
 }
 
@@ -36,7 +36,7 @@ inline vacate(at) {
   if
   :: HAS(moving[SELF], 1 << at) ->
     moving[SELF] = moving[SELF] & ~(1 << at);
-    leaving = leaving & ~(1 << at);
+    departing = departing & ~(1 << at);
     if :: moved_to[at] != 0 -> record(at, 0, 0) :: else fi
   :: else
   fi
@@ -46,7 +46,7 @@ inline vacate(at) {
 inline moves_change(at) {
   if
   :: new_pte == 0 -> vacate(at)
-  :: HAS(new_pte, PRESENT) && REMAPS(old_pte, new_pte) && moved_to[at] != 0 && !HAS(leaving, 1 << at) ->
+  :: HAS(new_pte, PRESENT) && REMAPS(old_pte, new_pte) && moved_to[at] != 0 && !HAS(departing, 1 << at) ->
     if :: DATA(new_pte) == latest[moved_to[at] - 1] -> record(at, DATA(new_pte), 0) :: else fi;
     moved_to[at] = 0
   :: else

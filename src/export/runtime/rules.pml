@@ -7,7 +7,8 @@ OWED owed[FRAMES];
 #define SHARING (WALKERS / DEVICE(0))
 #define OWED_TO_ALL(at) (((SHARING & 1) | (SHARING >> 1 & 1) << PAGES | (SHARING >> 2) << 2 * PAGES) << (at))
 #if EXCUSES_RULE_A
-bool owed_known[FRAMES];
+/* Of those, the ones that no known finding excuses. */
+OWED unexcused[FRAMES];
 #endif
 
 /* For each page, the entry that was cleared, by which thread, and the devices yet to hear of it. */
@@ -20,7 +21,7 @@ hidden int rule_at, rule_frame, replaced;
 inline forgive(frame, bits) {
   owed[frame] = owed[frame] & ~(bits);
 #if EXCUSES_RULE_A
-  owed_known[frame] = owed_known[frame] && owed[frame] != 0;
+  unexcused[frame] = unexcused[frame] & ~(bits);
 #endif
 }
 
@@ -30,7 +31,11 @@ inline rules_let_go(at) {
   if
   :: FRAME(old_pte) != 0 && refs[FRAME(old_pte)] != 0 ->
 #if EXCUSES_RULE_A
-    owed_known[FRAME(old_pte)] = (owed[FRAME(old_pte)] == 0 -> KNOWN_rule_a(site, 0) : owed_known[FRAME(old_pte)]);
+    if
+    :: (HAS(owed[FRAME(old_pte)], OWED_TO_ALL(at)) -> HAS(unexcused[FRAME(old_pte)], OWED_TO_ALL(at)) : !KNOWN_rule_a(site, 0)) ->
+      unexcused[FRAME(old_pte)] = unexcused[FRAME(old_pte)] | OWED_TO_ALL(at)
+    :: else
+    fi;
 #endif
     owed[FRAME(old_pte)] = owed[FRAME(old_pte)] | OWED_TO_ALL(at)
   :: else
@@ -76,7 +81,7 @@ inline rules_notify(device, at, all) {
 
 inline rules_free(frame) {
 #if EXCUSES_RULE_A
-  FAIL_IF(rule_a, owed[frame] != 0 && !owed_known[frame]);
+  FAIL_IF(rule_a, unexcused[frame] != 0);
   /* The frame's next use is another page, and nothing can equal this one any more. */
   for (rule_at : 0 .. PAGES - 1) {
     if

@@ -3,7 +3,7 @@ import { listingOf } from '../../lang/known';
 import { lineOf } from '../../lang/source';
 import { Bits, frameOf } from '../../lang/values';
 import { lowestBit } from '../../machine/memory';
-import { isAboutAccess, type Finding } from '../../oracles/finding';
+import { isAboutAccess, type Evidence, type Finding } from '../../oracles/finding';
 import type { Counterexample } from '../fuzzer';
 import { imbalances } from '../references';
 import type { Runner } from '../runner';
@@ -75,10 +75,14 @@ function blameFinding(
       return blameOrder(history, end, evidence.nestings!);
     case 'rule-a':
     case 'rule-b': {
-      const change = history.last(end + 1, (_, i) => history.takes(i, addr, page));
+      // The rules forget which page it was once it has been freed.
+      const pageAt = (i: number): number => evidence.page ?? history.before(i).ptes[addr];
+      const change = history.last(end + 1, (_, i) => history.takes(i, addr, pageAt(i)));
       return (
-        (kind === 'rule-a' ? blameCount(history, page) : undefined) ??
-        (untold ? blameStale(history, end, addr, page, lowestBit(untold)) : undefined) ??
+        (kind === 'rule-a' || evidence.page === undefined
+          ? blameCount(history, pageAt(change))
+          : undefined) ??
+        (untold ? blameStale(history, end, addr, pageAt(change), lowestBit(untold)) : undefined) ??
         (change < 0 ? undefined : blameWindow(history, change, addr))
       );
     }
@@ -92,6 +96,8 @@ function blameFinding(
       return blameAccess(history, end);
     case 'lost-write': {
       if (evidence.page !== undefined) return blameAccess(history, end);
+      const filler = blameFilling(history, end, evidence);
+      if (filler) return filler;
       const write = history.last(
         end,
         ({ op, args, stale }) => op === Op.TlbWrite && stale !== 0 && args[1] === evidence.wanted,
@@ -114,11 +120,32 @@ function blameCount({ trace: run }: History, page: number): Blame | undefined {
     run.steps.some(
       ({ op, site, args }) => op === Op.DeviceSet && site.path === path && maps(args[1], page),
     );
-  const extra = imbalances(run, frameOf(page)).find(
+  const all = imbalances(run, frameOf(page));
+  const extra = all.filter(
     ({ net, op, site }) =>
       net < 0 && (op === Op.PutPage || changesEntry(op)) && !mirrors(site.path),
   );
-  return extra && blameSite(extra.site);
+  // One that removes a migration entry leaves its reference for the migration to give back.
+  const handed = all.filter(({ net, op }) => net > 0 && changesEntry(op));
+  return extra.length > handed.length ? blameSite(extra[0].site) : undefined;
+}
+
+/** A path filled the page that it then mapped with something else, although the write was there to be copied. */
+function blameFilling(
+  history: History,
+  end: number,
+  { addr, other, wanted }: Evidence,
+): Blame | undefined {
+  const { steps } = history;
+  const filled = history.last(
+    end,
+    (step) => (step.op === Op.CopyPage || step.op === Op.PageStore) && step.args[0] === other,
+  );
+  if (filled < 0 || !sameCall(steps[filled], steps[end])) return undefined;
+  const { ptes, frames } = history.before(filled);
+  const pte = ptes[addr!];
+  const wasThere = pte & Bits.Present && frames[frameOf(pte)].data[pte & 1] === wanted;
+  return wasThere ? blameSite(steps[filled].site) : undefined;
 }
 
 function blameAccess(history: History, end: number): Blame | undefined {

@@ -1,3 +1,5 @@
+import { plural } from '../../lang/errors';
+import { Limit } from '../../lang/limits';
 import type { Scenario } from '../../lang/scenario';
 import type { Machine } from '../../machine/machine';
 import type { Finding } from '../../oracles/finding';
@@ -115,12 +117,16 @@ function* searching(
       continue;
     }
     const retracer = new Retracer(judged, transactions, traced);
-    const found = [...traced.sightings.values()]
+    const sightings = [...traced.sightings.values()];
+    const found = sightings
+      .filter(({ depth }) => depth <= Limit.Steps)
       .sort((a, b) => a.depth - b.depth)
       .map((sighting) => ({
         finding: sighting.finding,
         schedule: { moves: retracer.toSighting(sighting) },
       }));
+    if (found.length < sightings.length)
+      reason ??= `a run to a finding took more than ${plural(Limit.Steps, 'step')}`;
     found.push(...livelocks(judged, pass, retracer, cycles, found));
     reason ??= pass.metGoal ? undefined : pass.limit;
     return {

@@ -103,13 +103,15 @@ export class Graph {
 
   /** A closed walk from a state, as edges, on which every thread that moves in its component moves. */
   tour(start: number, inside: Set<number>): Move[] {
-    const walk: Move[] = [];
+    let walk: Move[] = [];
     const here = (): number => (walk.length > 0 ? targetOf(walk.at(-1)!) : start);
     for (let rest = this.movers(inside); rest !== 0; rest &= rest - 1) {
-      walk.push(...this.walkTo(here(), inside, (edge) => bitOf(edge) === 1 << lowestBit(rest)));
+      walk = walk.concat(
+        this.walkTo(here(), inside, (edge) => bitOf(edge) === 1 << lowestBit(rest)),
+      );
     }
     if (here() !== start)
-      walk.push(...this.walkTo(here(), inside, (edge) => targetOf(edge) === start));
+      walk = walk.concat(this.walkTo(here(), inside, (edge) => targetOf(edge) === start));
     return walk;
   }
 
@@ -135,12 +137,17 @@ export class Graph {
   }
 
   private walkTo(from: number, inside: Set<number>, wanted: (edge: number) => boolean): Move[] {
-    const walks = new Map<number, Move[]>([[from, []]]);
-    for (const [state, walk] of walks) {
+    const arrivals = new Map([[from, { state: from, edge: 0 }]]);
+    for (const state of arrivals.keys()) {
       for (const edge of this.edges(state)) {
         if (!inside.has(targetOf(edge))) continue;
-        if (wanted(edge)) return [...walk, edge];
-        if (!walks.has(targetOf(edge))) walks.set(targetOf(edge), [...walk, edge]);
+        if (wanted(edge)) {
+          const walk = [edge];
+          for (let at = state; at !== from; at = arrivals.get(at)!.state)
+            walk.push(arrivals.get(at)!.edge);
+          return walk.reverse();
+        }
+        if (!arrivals.has(targetOf(edge))) arrivals.set(targetOf(edge), { state, edge });
       }
     }
     throw new Error('a strongly connected component is not connected');
