@@ -46,15 +46,18 @@ export class Leaks {
 
 /**
  * Removing an entry takes over its reference. But a mirror's entries may hold none, and the huge zero
- * page's do not. That shows as an operation that seems to give back more than it took.
+ * page's do not. That shows as an operation that seems to give back more than it took, or as a
+ * built-in mirror that seems to keep what it removes.
  */
 function leaksIn(run: Trace, frame: number): Imbalance[] {
-  const all = imbalances(run, frame);
-  if (run.start.surplus![frame] >= 0 && all.every(({ net }) => net > 0)) return all;
   const mirroring = new Set(
     run.steps.flatMap(({ op, site }) => (op === Op.DeviceSet ? site.routine : [])),
   );
-  const counts = ({ op, site }: TraceStep): boolean =>
+  const counts = ({ op, site }: Pick<TraceStep, 'op' | 'site'>): boolean =>
     !mirroring.has(site.routine) || (op !== Op.DeviceSet && op !== Op.Store);
+  const all = imbalances(run, frame);
+  const isLeak = (one: Imbalance): boolean =>
+    one.net > 0 && (counts(one) || one.site.at.source.isUsers);
+  if (run.start.surplus![frame] >= 0 && all.every(isLeak)) return all;
   return imbalances(run, frame, counts).filter(({ net, op }) => net > 0 && !changesEntry(op));
 }
