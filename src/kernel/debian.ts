@@ -13,7 +13,6 @@ export interface KernelFiles {
   modules?: string;
 }
 
-const META_PACKAGES = { '6.1': 'linux-headers-amd64', '6.12': 'linux-headers-6.12-amd64' };
 const REMEDY = 'run apt-get update on Debian 12, with its security archive among the sources';
 
 /** The only modules that the guest needs are here. The rest would take hundreds of megabytes. */
@@ -25,12 +24,32 @@ async function dependencies(name: string): Promise<string[]> {
   return [...listing.toString().matchAll(/^ +Depends: (\S+)$/gm)].map((match) => match[1]);
 }
 
-async function currentRelease(version: keyof typeof META_PACKAGES): Promise<string> {
-  const headers = (await dependencies(META_PACKAGES[version])).find((name) =>
-    name.startsWith(`linux-headers-${version}.`),
-  );
-  if (!headers) throw new InputError(`apt offers no Linux ${version} for amd64: ${REMEDY}`);
-  return headers.slice('linux-headers-'.length);
+interface Release {
+  name: string;
+  /** The package that holds its image. */
+  image: string;
+}
+
+/**
+ * The newest release that has both headers and an image among these packages. The meta-packages will
+ * not do: until a new image has been signed, they can name headers that have left the archive.
+ */
+export function newestRelease(version: string, packages: string[]): Release {
+  const release = packages
+    .flatMap((name) => /^linux-headers-(.*(?<!-cloud|-rt)-amd64)$/.exec(name)?.[1] ?? [])
+    .filter((name) => name.startsWith(`${version}.`))
+    .sort((a, b) => b.localeCompare(a, 'en', { numeric: true }))
+    .flatMap((name) =>
+      ['', '-unsigned'].map((end) => ({ name, image: `linux-image-${name}${end}` })),
+    )
+    .find(({ image }) => packages.includes(image));
+  if (!release) throw new InputError(`apt offers no Linux ${version} for amd64: ${REMEDY}`);
+  return release;
+}
+
+async function offered(): Promise<string[]> {
+  const failure = `cannot read apt's lists: ${REMEDY}`;
+  return (await runTool('apt-cache', ['pkgnames', 'linux-'], { failure })).toString().split('\n');
 }
 
 async function unpack(packages: string[], scratch: string, root: string): Promise<void> {
@@ -42,9 +61,13 @@ async function unpack(packages: string[], scratch: string, root: string): Promis
   }
 }
 
-async function fetchImage(release: string, output: string, scratch: string): Promise<void> {
+async function fetchImage(
+  { name: release, image }: Release,
+  output: string,
+  scratch: string,
+): Promise<void> {
   const root = join(scratch, 'image');
-  await unpack([`linux-image-${release}`], scratch, root);
+  await unpack([image], scratch, root);
   fs.renameSync(join(root, 'boot', `vmlinuz-${release}`), join(output, 'vmlinuz'));
   const drivers = ['lib', 'usr/lib']
     .map((lib) => join(root, lib, 'modules', release, 'kernel', BLOCK_DRIVERS))
@@ -64,12 +87,13 @@ async function fetchHeaders(release: string, output: string, scratch: string): P
   fs.writeFileSync(makefile, text.replaceAll('/usr/src/', '$(CURDIR)/../'));
 }
 
-/** The current release of one of Debian 12's two kernels, according to apt's lists. */
+/** The newest release of one of Debian 12's two kernels, according to apt's lists. */
 export async function fetchDebian(version: '6.1' | '6.12', say: Say): Promise<KernelFiles> {
-  const release = await currentRelease(version);
+  const newest = newestRelease(version, await offered());
+  const release = newest.name;
   const root = await cached(`debian/${release}`, async (output, scratch) => {
     say(`Downloading Debian's Linux ${release}`);
-    await fetchImage(release, output, scratch);
+    await fetchImage(newest, output, scratch);
     await fetchHeaders(release, output, scratch);
   });
   return {
