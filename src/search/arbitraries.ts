@@ -4,7 +4,7 @@ import type { Mix } from '../lang/mixes';
 import type { Program } from '../lang/program';
 import { pageName, type Call, type Page, type Scenario, type Thread } from '../lang/scenario';
 import { operationsOf, type Operation } from '../lang/vocabulary';
-import { MOST_VALUE } from './combinations';
+import { MOST_VALUE, ODD_VALUE, USUAL_VALUES } from './values';
 import { mixesOf, type Selection } from './selection';
 
 /** A scenario, and the seed that its schedules are drawn from. */
@@ -199,14 +199,14 @@ function trialsOf(program: Program, mix: Mix): fc.Arbitrary<Trial> {
   };
   const page = fc.record({
     state: fc.constantFrom(states[0], states[0], ...states),
-    value: fc.constantFrom(0, 0, 0, 1),
+    value: fc.constantFrom(0, 0, 0, ODD_VALUE),
   });
   const shaped = (shape: Shape): fc.Arbitrary<Trial> =>
     fc
       .record({
         sharedPtl: fc.constantFrom(false, false, true),
         // Most pages are equal, so that they can merge. If they hold 0, a page of zeros can pass for them.
-        usual: fc.constantFrom(0, MOST_VALUE + 1),
+        usual: fc.constantFrom(...USUAL_VALUES),
         raw: sized(page, shape.pages),
         threads: shape.threads,
         seed: fc.noShrink(fc.integer()),

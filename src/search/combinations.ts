@@ -10,8 +10,9 @@ import {
   type Thread,
 } from '../lang/scenario';
 import { findOperation, operationsOf, type Operation } from '../lang/vocabulary';
-import { equalities, interestOf } from './contents';
+import { interestOf } from './contents';
 import { mixedDevices, selected, type Selection } from './selection';
+import { from1, MOST_VALUE, withContents } from './values';
 
 /** How large a combination may be. Each also has one device thread, of up to `calls` operations. */
 export interface Bounds extends Selection {
@@ -30,14 +31,8 @@ export function* lists<T>(items: T[], length: number, sorted = false, from = 0):
   }
 }
 
-/** The values that the fuzzer gives an operation. */
-export const MOST_VALUE = 5;
 /** Stands for a value that `assemble` is to choose. */
 const ANY = 0;
-/** The values that the fuzzer starts a page with. */
-const PAGE_VALUES = [0, 1, MOST_VALUE + 1];
-
-const from1 = (last: number): number[] => upTo(last).map((n) => n + 1);
 
 /**
  * Every call of some operations on some pages. Unedited ones name a huge page by its first half alone,
@@ -111,58 +106,6 @@ export function assemble(program: Program, pages: Page[], threads: Thread[]): Sc
     value: program.states.get(page.state)!.hasValue ? ++value : 0,
   }));
   return { name: 'combination', ptl: 'split', pages: filled, threads: numbered, forbid: [] };
-}
-
-/** A scenario with every value that the fuzzer could give its calls and pages. */
-function withEveryValue(program: Program, { pages, threads, ...rest }: Scenario): Scenario[] {
-  const product = <T>(choices: T[][]): T[][] =>
-    choices.reduce<T[][]>(
-      (all, some) => all.flatMap((head) => some.map((x) => [...head, x])),
-      [[]],
-    );
-  const variants = ({ device }: Thread, call: Call): Call[] => {
-    const operation = findOperation(program, device, call.op)!;
-    const isFree = (i: number): boolean =>
-      operation.types[i] === 'value' && !interestOf(program, operation).examines[i];
-    return product(call.args.map((arg, i) => (isFree(i) ? from1(MOST_VALUE) : [arg]))).map(
-      (args) => ({ ...call, args }),
-    );
-  };
-  const casts = product(
-    threads.map((thread) =>
-      product(thread.calls.map((call) => variants(thread, call))).map((calls) => ({
-        ...thread,
-        calls,
-      })),
-    ),
-  );
-  const starts = product(
-    pages.map((page) =>
-      page.value === 0 ? [page] : PAGE_VALUES.map((value) => ({ ...page, value })),
-    ),
-  );
-  return casts.flatMap((cast) => starts.map((start) => ({ ...rest, pages: start, threads: cast })));
-}
-
-/** A scenario, and if it can act on what pages hold, the same with pages that are equal or hold 0. */
-export function withContents(program: Program, scenario: Scenario): Scenario[] {
-  const { pages, threads } = scenario;
-  const valued = pages.filter(({ value }) => value !== 0);
-  const interests = threads.flatMap(({ device, calls }) =>
-    calls.map(({ op }) => interestOf(program, findOperation(program, device, op)!)),
-  );
-  if (interests.some(({ weighs }) => weighs))
-    return [scenario, ...withEveryValue(program, scenario)];
-  const inspects = interests.some((interest) => interest.inspects);
-  if (
-    valued.length === 0 ||
-    !(inspects || valued.some(({ state }) => program.states.get(state)!.inspects))
-  )
-    return [scenario];
-  return [...equalities(valued.length, valued[0].value)].map((values) => ({
-    ...scenario,
-    pages: pages.map((page) => ({ ...page, value: values[valued.indexOf(page)] ?? 0 })),
-  }));
 }
 
 /** Every set of `count` CPU threads and one device thread. CPU threads are interchangeable. */

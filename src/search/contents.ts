@@ -1,4 +1,4 @@
-import { successors } from '../lang/emit';
+import { successors, type Instruction } from '../lang/emit';
 import {
   constant,
   isConstant,
@@ -22,21 +22,21 @@ interface Interest {
   weighs: boolean;
 }
 
-const stores = (op: Op): boolean => [Op.TlbWrite, Op.PageStore, Op.Writes].includes(op);
+const STORES = [Op.TlbWrite, Op.PageStore, Op.Writes];
 const EQUALITIES = [Op.Equal, Op.NotEqual, Op.JumpIfEqual, Op.JumpIfNotEqual];
+
+/** An instruction's operands, less a value that it only stores in a page. */
+const usedBy = ({ op, a, b, c }: Instruction): Operand[] =>
+  STORES.includes(op) ? [a, c] : [a, b, c];
 
 const INTERESTS = new WeakMap<Operation, Interest>();
 
 export function interestOf(program: Program, operation: Operation): Interest {
   if (!INTERESTS.has(operation)) {
     const code = program.instructions.slice(operation.entry, operation.end);
-    const used = new Set(
-      code
-        .flatMap(({ op, a, b, c }) => [a, c, ...(stores(op) ? [] : [b])])
-        .filter((x) => !isConstant(x)),
-    );
+    const used = new Set(code.flatMap(usedBy).filter((x) => !isConstant(x)));
     // A user's code may also act on what an access returns.
-    const reads = ({ op, target, site }: (typeof code)[0]): boolean =>
+    const reads = ({ op, target, site }: Instruction): boolean =>
       target !== NO_TARGET && (op === Op.PageLoad || (op === Op.TlbRead && site.at.source.isUsers));
     INTERESTS.set(operation, {
       examines: operation.types.map((type, i) => type === 'value' && used.has(register(i))),
@@ -69,23 +69,11 @@ function weighsContents({ instructions }: Program, { entry }: Operation): boolea
     }
   }
   return [...holding].some(([index, held]) => {
-    const { op, a, b, c, site } = instructions[index];
+    const { op, a, b, site } = instructions[index];
     if (!site.at.source.isUsers || op === Op.Move || op === Op.Return) return false;
     const isPlain = (x: Operand): boolean =>
       held.has(x) || x === constant(0) || x === constant(FAULT);
     if (EQUALITIES.includes(op) && isPlain(a) && isPlain(b)) return false;
-    return [a, c, ...(stores(op) ? [] : [b])].some((x) => held.has(x));
+    return usedBy(instructions[index]).some((x) => held.has(x));
   });
-}
-
-/** Every way for `count` pages to hold 0, or numbers from `first` up that are equal or differ. */
-export function* equalities(
-  count: number,
-  first: number,
-  chosen: number[] = [],
-): Generator<number[]> {
-  if (chosen.length === count) return yield chosen;
-  const next = Math.max(first - 1, ...chosen) + 1;
-  for (const value of new Set([next, ...chosen, 0]))
-    yield* equalities(count, first, [...chosen, value]);
 }

@@ -2,7 +2,8 @@ import type { Program } from '../../lang/program';
 import type { Call, Page, Scenario, Thread } from '../../lang/scenario';
 import { upTo } from '../../lang/values';
 import { findOperation, type Operation } from '../../lang/vocabulary';
-import { assemble, callsOf, deviceThreads, layouts, lists, withContents } from '../combinations';
+import { assemble, callsOf, deviceThreads, layouts, lists } from '../combinations';
+import { withContents } from '../values';
 import type { Runner } from '../runner';
 import type { Change, ChangeLog } from './changes';
 
