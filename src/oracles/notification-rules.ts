@@ -9,9 +9,9 @@ const DEVICE_SHIFT = 10;
 const DEVICES = 7 << DEVICE_SHIFT;
 /** In a debt: the entry of a page that has been freed, which no other can stand in for. */
 const NO_PAGE = Bits.Write;
-const PATH_BITS = 9;
+const PATH_BITS = 32 - Math.clz32(Limit.Paths);
 const PATH_MASK = (1 << PATH_BITS) - 1;
-const PATHS_PER_WORD = 3;
+const PATHS_PER_WORD = Math.floor(Bits.TagShift / PATH_BITS);
 const shiftOf = (addr: number): number => (addr % PATHS_PER_WORD) * PATH_BITS;
 
 /**
