@@ -10,7 +10,7 @@ import { listings } from './known';
 import { Limit } from './limits';
 import { deviceOf, link, type Linked } from './link';
 import { lower } from './lower';
-import type { Context } from './lower-expressions';
+import type { Context } from './expansion';
 import { resolveMixes } from './mixes';
 import { optimise } from './optimise';
 import { callbacksIn, checkCallbacks, checkCalled, ownDevices, ownLines, pathsIn } from './own';

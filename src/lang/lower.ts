@@ -1,9 +1,10 @@
 import type { Assignment, Loop, Name, Routine, Statement } from './ast';
 import { Emitter, type Instruction, type Label } from './emit';
+import type { Context } from './expansion';
 import { constant, NO_TARGET, Op, OPERATORS, register } from './instructions';
 import { Limit } from './limits';
 import { callbacksOf, type Linked } from './link';
-import { Expressions, type Context } from './lower-expressions';
+import { Expressions } from './lower-expressions';
 
 /**
  * Compiles one operation or starting state, with every call expanded in place.
