@@ -1,4 +1,67 @@
-// @ts-expect-error The shared settings are plain JavaScript, so that every configuration can load them.
-import base from './scripts/jest-base.js';
+/** @jest-config-loader-options {"transpileOnly": true} */
+import type { Config } from 'jest';
 
-export default { ...base, roots: ['src', 'properties'] };
+function refuse(message: string): never {
+  process.stderr.write(`error: ${message}\n`);
+  process.exit(2);
+}
+
+// fast-check passes after no runs and turns any seed into some number, so both are checked here.
+for (const name of ['MMUFUZZ_RUNS', 'MMUFUZZ_SPIN_RUNS', 'MMUFUZZ_KERNEL_RUNS']) {
+  const runs = process.env[name];
+  if (runs !== undefined && !/^[1-9]\d*$/.test(runs))
+    refuse(`${name} must be a whole number of at least 1, not "${runs}"`);
+}
+const words = process.argv.slice(2).join(' ');
+const seed = /(?:^| )--seed[= ]?(\S*)/.exec(words)?.[1];
+if (seed !== undefined && (!/^-?\d+$/.test(seed) || (Number(seed) | 0) !== Number(seed))) {
+  refuse(`--seed must be a whole number from ${-(2 ** 31)} to ${2 ** 31 - 1}, not "${seed}"`);
+}
+
+// Tests are transpiled, not type-checked: `npm run typecheck` covers the source.
+const tsconfig = {
+  isolatedModules: true,
+  module: 'commonjs',
+  rootDir: '.',
+  target: 'ES2022',
+  esModuleInterop: true,
+  useDefineForClassFields: false,
+};
+
+const project = (displayName: string, ...roots: string[]): Config => ({
+  displayName,
+  roots,
+  testMatch: ['**/*.test.ts'],
+  transform: { '\\.ts$': ['ts-jest', { tsconfig }] },
+  // Inside Jest's sandbox, each look-up of a global is some eighty times slower than of a local.
+  sandboxInjectedGlobals: [
+    'Array',
+    'BigInt',
+    'Infinity',
+    'Int32Array',
+    'JSON',
+    'Map',
+    'Math',
+    'Number',
+    'Object',
+    'Set',
+    'String',
+    'Symbol',
+    'Uint8Array',
+  ],
+});
+
+/** These take minutes or need more than Node, so they run only when they are selected. */
+const SUITES = ['system', 'history', 'browser', 'spin', 'kernel'];
+
+export default {
+  projects: [
+    project('core', 'src', 'properties'),
+    ...(words.includes('--selectProjects') ? SUITES : []).map((name) =>
+      project(name, `test/${name}`),
+    ),
+  ],
+  showSeed: true,
+  maxWorkers: '100%',
+  testTimeout: 3_600_000,
+} satisfies Config;

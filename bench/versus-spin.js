@@ -1,7 +1,7 @@
 // Time to verdict and peak memory of `check`, beside Spin on the exported model.
 const { toPromela } = require('../dist/export/promela');
 const { compileModel } = require('../dist/lang/load');
-const { withEnoughFrames } = require('../scripts/spin');
+const { withEnoughFrames } = require('../test/spin/run');
 const { geometricMean, row, timed } = require('./rows');
 
 /** A scenario is large if Spin's search alone, compiling aside, takes longer than this. */

@@ -7,9 +7,9 @@ import { explore } from '../src/search/exhaustive/explore';
 import { countPreemptions, retry, withoutOneSwitch } from '../src/search/preemptions';
 import { Runner } from '../src/search/runner';
 import { withoutOneCall } from '../src/search/smaller';
-import { ROOT } from '../src/testing/cli';
-import { HISTORY } from '../src/testing/history';
-import { MUTANTS } from '../src/testing/mutants';
+import { ROOT } from '../test/support/cli';
+import { HISTORY } from '../test/support/history';
+import { MUTANTS } from '../test/support/mutants';
 import { expectMet } from './support/harness';
 
 const CORPUS = join(ROOT, 'corpus');

@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { findScenario, loadModel } from '../src/lang/load';
-import { mmufuzz, scratch } from '../src/testing/cli';
+import { mmufuzz, scratch } from '../test/support/cli';
 import { forAllModels, forAllRuns } from './support/harness';
 
 const root = scratch();

@@ -1,5 +1,5 @@
 import { builtinModels, loadModel } from '../src/lang/load';
-import { MUTANTS } from '../src/testing/mutants';
+import { MUTANTS } from '../test/support/mutants';
 import { expectFound } from './support/harness';
 
 test('every built-in mutant is listed here', () => {

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { withInstructions } from '../src/lang/assemble';
+import { withInstructions } from '../src/lang/lower/assemble';
 import { Field, Op, PRIMITIVES } from '../src/lang/instructions';
 import { KINDS } from '../src/lang/kinds';
 import { compileModel, findScenario, loadModel } from '../src/lang/load';

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { listingOf } from '../src/lang/known';
+import { listingOf } from '../src/lang/resolve/known';
 import { loadModel } from '../src/lang/load';
 import { criticalSections, deferredWindow } from './support/events';
 import { forAllRuns, KERNELS } from './support/harness';

@@ -2,11 +2,11 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import * as api from './index';
-import { ROOT, scratch } from './testing/cli';
+import { ROOT, scratch } from '../test/support/cli';
 
 const { assertSafe, InputError, loadModel, scenarios } = api;
 const folder = scratch();
-const model = loadModel(join(ROOT, 'fixtures', 'v1', 'edit.mmu'));
+const model = loadModel(join(ROOT, 'test', 'fixtures', 'v1', 'edit.mmu'));
 
 test('these are the exports', () => {
   expect(Object.keys(api).sort()).toEqual(['InputError', 'assertSafe', 'loadModel', 'scenarios']);

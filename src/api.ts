@@ -3,7 +3,7 @@ import { describe, unsureDoubt } from './campaign/result';
 import { InputError } from './lang/errors';
 import { loadModel as load, parseScenario } from './lang/load';
 import type { Program } from './lang/program';
-import { formatScenario } from './lang/scenario';
+import { formatScenario } from './lang/resolve/scenario';
 import { FAMILIES } from './oracles/oracles';
 import { plainText } from './report/plain';
 import { trials } from './search/arbitraries';

@@ -1,5 +1,5 @@
 import type { Program } from '../../src/lang/program';
-import type { Scenario } from '../../src/lang/scenario';
+import type { Scenario } from '../../src/lang/resolve/scenario';
 import { explore, type Exploration } from '../../src/search/exhaustive/explore';
 import { Runner } from '../../src/search/runner';
 import { Sampler } from '../../src/search/sampler';

@@ -6,7 +6,7 @@ import { DEFAULT_SHRINK_SECONDS } from '../../src/campaign/fuzz';
 import { keep } from '../../src/campaign/keep';
 import { describe as describeFinding } from '../../src/campaign/result';
 import { writeAtomically } from '../../src/corpus/store';
-import { formatScenario, type Scenario } from '../../src/lang/scenario';
+import { formatScenario, type Scenario } from '../../src/lang/resolve/scenario';
 import { byCause, withCommonCauses } from '../../src/report/causes';
 import { formatResult, formatSymptoms } from '../../src/report/result';
 import type { Trial } from '../../src/search/arbitraries';

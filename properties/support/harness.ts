@@ -14,7 +14,7 @@ import {
 } from '../../src/search/fuzzer';
 import { Runner } from '../../src/search/runner';
 import { Sampler } from '../../src/search/sampler';
-import { ROOT } from '../../src/testing/cli';
+import { ROOT } from '../../test/support/cli';
 import { recordEvents, type Event } from './events';
 import { reportBreach, reportFindings, saveModel } from './failures';
 

@@ -1,6 +1,6 @@
-import type { Site } from '../lang/emit';
+import type { Site } from '../lang/lower/emit';
 import type { Program } from '../lang/program';
-import type { Scenario } from '../lang/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import type { Advice } from '../report/advice';
 import type { Result } from '../report/result';
 import { sourceOf } from '../report/timeline';

@@ -1,7 +1,7 @@
 import { plural } from '../lang/errors';
 import { findScenario } from '../lang/load';
 import type { Program } from '../lang/program';
-import type { Scenario } from '../lang/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import type { Family } from '../oracles/oracles';
 import { withCommonCauses } from '../report/causes';
 import type { Gaps } from '../report/gaps';

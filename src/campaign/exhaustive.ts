@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { plural } from '../lang/errors';
 import { isRule, type Kind } from '../lang/kinds';
 import type { Family } from '../oracles/oracles';
-import type { Scenario } from '../lang/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import type { Result } from '../report/result';
 import { exploring, type Exploration, type ExploreOptions } from '../search/exhaustive/explore';
 import type { Standing } from '../search/known';

@@ -1,8 +1,8 @@
 import { plural } from '../lang/errors';
 import { constant, Op } from '../lang/instructions';
 import type { Program } from '../lang/program';
-import { lineOf } from '../lang/source';
-import { operationsOf } from '../lang/vocabulary';
+import { lineOf } from '../lang/syntax/source';
+import { operationsOf } from '../lang/resolve/vocabulary';
 import type { Gaps, UnreachedLine } from '../report/gaps';
 import {
   reachedPaths,

@@ -1,6 +1,6 @@
 import type { Entry } from '../corpus/entry';
-import { listingOf } from '../lang/known';
-import { formatScenario } from '../lang/scenario';
+import { listingOf } from '../lang/resolve/known';
+import { formatScenario } from '../lang/resolve/scenario';
 import type { Result } from '../report/result';
 import { timeline } from '../report/timeline';
 import { causeOf } from '../search/blame/blame';

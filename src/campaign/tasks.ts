@@ -1,6 +1,6 @@
 import { compileText } from '../lang/load';
 import type { ModelText, Program } from '../lang/program';
-import type { Scenario } from '../lang/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import { compileMutant, type Mutant, type Targets } from '../mutation/plan';
 import { checkSurvivor, fuzzMutant, type Fate } from '../mutation/trial';
 import type { Finding } from '../oracles/finding';

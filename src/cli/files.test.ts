@@ -1,13 +1,13 @@
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import stringWidth from 'string-width';
-import { mmufuzz, ROOT, scratch, shell } from '../testing/cli';
+import { mmufuzz, ROOT, scratch, shell } from '../../test/support/cli';
 
 const folder = scratch();
 const run = (line) => mmufuzz(folder, ...line.split(' '));
 const read = (name) => readFileSync(join(folder, name), 'utf8');
 for (const name of ['every-feature.json', 'every-feature.mmu', 'documented-race.json'])
-  cpSync(join(ROOT, 'fixtures', 'v1', name), join(folder, name));
+  cpSync(join(ROOT, 'test', 'fixtures', 'v1', name), join(folder, name));
 
 test('init never overwrites a file', () => {
   writeFileSync(join(folder, 'mine.mmu'), 'mine');

@@ -1,14 +1,14 @@
 import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ROOT, scratch, shell } from '../testing/cli';
-import { BARE, refusal } from '../testing/model';
+import { ROOT, scratch, shell } from '../../test/support/cli';
+import { BARE, refusal } from '../../test/support/model';
 import { checkValues, commands } from './program';
 
 const folder = scratch();
 const run = (line) => shell(folder, `mmufuzz ${line}`);
 const read = (name) => readFileSync(join(folder, name), 'utf8');
 writeFileSync(join(folder, 'clean.mmu'), `${BARE} scenario s { page A rw; cpu { read(A); } }`);
-cpSync(join(ROOT, 'fixtures', 'v1', 'every-feature.json'), join(folder, 'entry.json'));
+cpSync(join(ROOT, 'test', 'fixtures', 'v1', 'every-feature.json'), join(folder, 'entry.json'));
 
 const FUZZ = 'fuzz clean.mmu --runs 20';
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { Command } from 'commander';
 import { InputError, suggest } from '../lang/errors';
 import { builtinModels, builtinText } from '../lang/load';
-import { withFile } from '../lang/text';
+import { withFile } from '../lang/syntax/text';
 import { quote } from '../report/result';
 import { option } from './options';
 import { Output } from './output';

@@ -22,8 +22,8 @@ function oldNode(): string | undefined {
 
 /** Only a clone has the source. To build here would take dist away from runs beside this one. */
 function staleBuild(): string | undefined {
-  const stamp = join(ROOT, 'scripts', 'stamp.js');
-  if (![stamp, join(ROOT, 'src')].every(existsSync) || require(stamp).isFresh()) return undefined;
+  if (!existsSync(join(ROOT, 'src')) || !existsSync(join(ROOT, 'build.js'))) return undefined;
+  if ((require('./stamp') as typeof import('./stamp')).isFresh()) return undefined;
   return `the source has changed since the last build; run npm run build in ${ROOT}`;
 }
 

@@ -5,7 +5,7 @@ import { parseJson, toEntry } from '../corpus/entry';
 import { checkWritableFile, listEntries, writeAtomically } from '../corpus/store';
 import { InputError } from '../lang/errors';
 import { Limit } from '../lang/limits';
-import { readText } from '../lang/text';
+import { readText } from '../lang/syntax/text';
 import { CAMPAIGN, type CampaignSummary } from '../report/coverage';
 import { htmlReport } from '../report/html/page';
 import { plainText } from '../report/plain';

@@ -2,8 +2,8 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { LAST_CHOICE, move } from '../search/schedule';
-import { scratch } from '../testing/cli';
-import { refusal } from '../testing/model';
+import { scratch } from '../../test/support/cli';
+import { refusal } from '../../test/support/model';
 import { entryName, formatEntry, parseEntry } from './entry';
 import { listEntries, readEntry, saveEntry } from './store';
 

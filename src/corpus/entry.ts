@@ -5,7 +5,7 @@ import { fail, InputError } from '../lang/errors';
 import { KINDS, type Kind } from '../lang/kinds';
 import { Limit } from '../lang/limits';
 import type { ModelText } from '../lang/program';
-import { Source } from '../lang/source';
+import { Source } from '../lang/syntax/source';
 import { FAMILIES, type Family } from '../oracles/oracles';
 import {
   choiceOf,

@@ -8,14 +8,14 @@ import { loadModel } from '../lang/load';
 import { htmlReport } from '../report/html/page';
 import { explore } from '../search/exhaustive/explore';
 import { Runner } from '../search/runner';
-import { ROOT, scratch } from '../testing/cli';
-import { refusal } from '../testing/model';
-import { resaved } from '../testing/resaved';
+import { ROOT, scratch } from '../../test/support/cli';
+import { refusal } from '../../test/support/model';
+import { resaved } from '../../test/support/resaved';
 import { entryName, parseEntry } from './entry';
 import { readEntry } from './store';
 
 const folder = scratch();
-const V1 = join(ROOT, 'fixtures', 'v1');
+const V1 = join(ROOT, 'test', 'fixtures', 'v1');
 const TEXT = readFileSync(join(V1, 'every-feature.json'), 'utf8');
 
 describe('format 1', () => {

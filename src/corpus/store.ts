@@ -10,7 +10,7 @@ import {
 import { dirname, join, resolve } from 'node:path';
 import { InputError } from '../lang/errors';
 import { Limit } from '../lang/limits';
-import { readText, withFile } from '../lang/text';
+import { readText, withFile } from '../lang/syntax/text';
 import { entryName, formatEntry, parseEntry, type Entry } from './entry';
 import { descriptorOf, isPrecious, isSpecial, writeWhole } from './write';
 

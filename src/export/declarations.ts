@@ -1,6 +1,6 @@
 import { Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { PTL, type Device, type Variable } from '../lang/link';
+import { PTL, type Device, type Variable } from '../lang/resolve/link';
 import { Bits, frameOf, upTo } from '../lang/values';
 import { Cell } from '../machine/memory';
 import type { Layout } from './layout';

@@ -1,5 +1,5 @@
 import { Op } from '../lang/instructions';
-import { findOperation } from '../lang/vocabulary';
+import { findOperation } from '../lang/resolve/vocabulary';
 import { following, inOrder, type Node } from './flow';
 import { forbiddenNames } from './forbid';
 import type { Layout } from './layout';

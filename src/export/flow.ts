@@ -1,9 +1,9 @@
-import type { Instruction } from '../lang/emit';
+import type { Instruction } from '../lang/lower/emit';
 import { Field, isConstant, isJump, NO_TARGET, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { liveness, registersIn } from '../lang/optimise';
+import { liveness, registersIn } from '../lang/lower/optimise';
 import type { Program } from '../lang/program';
-import { findOperation } from '../lang/vocabulary';
+import { findOperation } from '../lang/resolve/vocabulary';
 import { DONE, Slot } from '../machine/core';
 import { outcomes } from './outcomes';
 import type { Shared } from './shared';

@@ -1,8 +1,8 @@
-import type { Expression } from '../lang/ast';
-import { evaluate } from '../lang/evaluate';
+import type { Expression } from '../lang/syntax/ast';
+import { evaluate } from '../lang/resolve/evaluate';
 import { OPERATORS, PREFIXES } from '../lang/instructions';
 import { signature } from '../lang/kinds';
-import { listingOf } from '../lang/known';
+import { listingOf } from '../lang/resolve/known';
 import type { Layout } from './layout';
 import { binary, indent, literal } from './syntax';
 

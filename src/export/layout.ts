@@ -1,6 +1,6 @@
 import { changesEntry, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { PTL, type Variable } from '../lang/link';
+import { PTL, type Variable } from '../lang/resolve/link';
 import { Bits } from '../lang/values';
 import { Cell } from '../machine/memory';
 import type { Family } from '../oracles/oracles';

@@ -1,4 +1,4 @@
-import type { VariableKind } from '../lang/ast';
+import type { VariableKind } from '../lang/syntax/ast';
 import { Op } from '../lang/instructions';
 
 export interface LockUse {

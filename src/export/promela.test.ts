@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { compileModel, findScenario, loadModel } from '../lang/load';
-import { mmufuzz, scratch } from '../testing/cli';
-import { BARE } from '../testing/model';
+import { mmufuzz, scratch } from '../../test/support/cli';
+import { BARE } from '../../test/support/model';
 import { toPromela } from './promela';
 
 function exported(scenario, model = 'include "linux-6.1";', name = 'test.mmu') {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Program } from '../lang/program';
-import { formatScenario, type Scenario } from '../lang/scenario';
+import { formatScenario, type Scenario } from '../lang/resolve/scenario';
 import { Machine } from '../machine/machine';
 import { UNWATCHED } from '../machine/watcher';
 import type { Family } from '../oracles/oracles';

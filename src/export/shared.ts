@@ -1,6 +1,6 @@
 import { Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { PTL, type Variable } from '../lang/link';
+import { PTL, type Variable } from '../lang/resolve/link';
 import { Bits, frameOf, isPage, pageOf, upTo } from '../lang/values';
 import type { Machine } from '../machine/machine';
 import { Cell } from '../machine/memory';

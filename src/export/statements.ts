@@ -1,6 +1,6 @@
 import { isJump, NO_TARGET, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { PTL } from '../lang/link';
+import { PTL } from '../lang/resolve/link';
 import { Bits, isPage, upTo } from '../lang/values';
 import { operand, type Node } from './flow';
 import { ADDRESSED, referenceIn, type Layout } from './layout';

@@ -4,7 +4,7 @@ import * as fs from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join, resolve } from 'node:path';
 import { InputError } from '../lang/errors';
-import { readText, withFile } from '../lang/text';
+import { readText, withFile } from '../lang/syntax/text';
 import { BLOCK_DRIVERS, type KernelFiles } from './debian';
 import { cached, runTool, type Say } from './tools';
 

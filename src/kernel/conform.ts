@@ -1,5 +1,5 @@
 import { Field, Op } from '../lang/instructions';
-import type { Scenario } from '../lang/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import { Bits, FAULT } from '../lang/values';
 import { GARBAGE } from '../machine/frames';
 import { Status } from '../machine/machine';

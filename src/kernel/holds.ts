@@ -1,5 +1,5 @@
 import { Field, Op } from '../lang/instructions';
-import type { Scenario } from '../lang/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import { Status } from '../machine/machine';
 import { Store } from '../search/exhaustive/store';
 import type { Runner } from '../search/runner';

@@ -1,9 +1,9 @@
 import { Limit } from '../lang/limits';
 import { builtinText, compileText } from '../lang/load';
 import type { ModelText, Program } from '../lang/program';
-import type { Call, Scenario, Thread } from '../lang/scenario';
-import { isUserKey } from '../lang/include';
-import { findOperation, type ParameterType } from '../lang/vocabulary';
+import type { Call, Scenario, Thread } from '../lang/resolve/scenario';
+import { isUserKey } from '../lang/resolve/include';
+import { findOperation, type ParameterType } from '../lang/resolve/vocabulary';
 import type { GuestImage } from './build';
 import {
   GUEST_OPS,

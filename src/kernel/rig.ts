@@ -1,9 +1,9 @@
 import type { Entry } from '../corpus/entry';
 import { signature } from '../lang/kinds';
-import { listingOf } from '../lang/known';
+import { listingOf } from '../lang/resolve/known';
 import type { Program } from '../lang/program';
-import { formatScenario } from '../lang/scenario';
-import { lineOf } from '../lang/source';
+import { formatScenario } from '../lang/resolve/scenario';
+import { lineOf } from '../lang/syntax/source';
 import type { Family } from '../oracles/oracles';
 import { Names } from '../report/names';
 import type { Result } from '../report/result';

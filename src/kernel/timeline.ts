@@ -1,5 +1,5 @@
 import type { Program } from '../lang/program';
-import { formatCall, type Scenario } from '../lang/scenario';
+import { formatCall, type Scenario } from '../lang/resolve/scenario';
 import { Bits, pageOf } from '../lang/values';
 import { holderBit, Stale } from '../machine/tlbs';
 import { mappings, staleEntries } from '../report/effects';

@@ -4,7 +4,7 @@ import * as fs from 'node:fs';
 import { homedir } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { InputError } from '../lang/errors';
-import { withFile } from '../lang/text';
+import { withFile } from '../lang/syntax/text';
 
 export type Say = (text: string) => void;
 

@@ -1,24 +1,31 @@
-import { flatten, type Declaration, type Routine } from './ast';
-import { encode, liveAtSteps } from './assemble';
-import { shifted } from './emit';
-import { check } from './check';
+import { flatten, type Declaration, type Routine } from './syntax/ast';
+import { encode, liveAtSteps } from './lower/assemble';
+import { shifted } from './lower/emit';
+import { check } from './resolve/check';
 import { fail, suggest } from './errors';
-import { flowOf } from './flow';
-import { expandIncludes, type Reader } from './include';
+import { flowOf } from './lower/flow';
+import { expandIncludes, type Reader } from './resolve/include';
 import { Op } from './instructions';
-import { listings } from './known';
+import { listings } from './resolve/known';
 import { Limit } from './limits';
-import { deviceOf, link, type Linked } from './link';
-import { lower } from './lower';
-import type { Context } from './expansion';
-import { resolveMixes } from './mixes';
-import { optimise } from './optimise';
-import { callbacksIn, checkCallbacks, checkCalled, ownDevices, ownLines, pathsIn } from './own';
+import { deviceOf, link, type Linked } from './resolve/link';
+import { lower } from './lower/statements';
+import type { Context } from './lower/expansion';
+import { resolveMixes } from './resolve/mixes';
+import { optimise } from './lower/optimise';
+import {
+  callbacksIn,
+  checkCallbacks,
+  checkCalled,
+  ownDevices,
+  ownLines,
+  pathsIn,
+} from './resolve/own';
 import type { Program } from './program';
-import { resolveScenario } from './scenario';
-import type { Position } from './source';
-import { PARAMETER_TYPES, type ParameterType } from './vocabulary';
-import { warningsOf } from './warnings';
+import { resolveScenario } from './resolve/scenario';
+import type { Position } from './syntax/source';
+import { PARAMETER_TYPES, type ParameterType } from './resolve/vocabulary';
+import { warningsOf } from './resolve/warnings';
 
 export interface CompileOptions {
   /** Compile only the operations and states that this accepts, and no scenario or mix. */

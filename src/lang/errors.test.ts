@@ -1,4 +1,4 @@
-import { refusal } from '../testing/model';
+import { refusal } from '../../test/support/model';
 import { compileModel } from './load';
 
 const refuse = (text) => refusal(() => compileModel('bad.mmu', text));

@@ -1,6 +1,6 @@
 import { closest, distance } from 'fastest-levenshtein';
 import stringWidth from 'string-width';
-import type { Position } from './source';
+import type { Position } from './syntax/source';
 
 /** A fault in what the user gave us. Its message is complete, and is shown without a stack. */
 export class InputError extends Error {

@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { resaved } from '../testing/resaved';
-import { scratch } from '../testing/cli';
-import { BARE, refusal, returned } from '../testing/model';
+import { resaved } from '../../test/support/resaved';
+import { scratch } from '../../test/support/cli';
+import { BARE, refusal, returned } from '../../test/support/model';
 import { InputError } from './errors';
 import { compileModel, loadModel } from './load';
 

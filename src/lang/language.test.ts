@@ -1,12 +1,12 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import fc from 'fast-check';
-import { scratch } from '../testing/cli';
-import { refusal, returned, start } from '../testing/model';
-import { evaluate } from './evaluate';
+import { scratch } from '../../test/support/cli';
+import { refusal, returned, start } from '../../test/support/model';
+import { evaluate } from './resolve/evaluate';
 import { compileModel, compileText } from './load';
-import { parse } from './parse';
-import { Source } from './source';
+import { parse } from './syntax/parse';
+import { Source } from './syntax/source';
 
 const folder = scratch();
 

@@ -2,13 +2,13 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join, sep } from 'node:path';
 import { compile } from './compile';
 import { fail, InputError, suggest } from './errors';
-import { isUserKey, type Reader } from './include';
+import { isUserKey, type Reader } from './resolve/include';
 import { Limit } from './limits';
-import { parse } from './parse';
+import { parse } from './syntax/parse';
 import type { ModelText, Program } from './program';
-import { resolveScenario, type Scenario } from './scenario';
-import { place, Source, type Position } from './source';
-import { normalise, readText } from './text';
+import { resolveScenario, type Scenario } from './resolve/scenario';
+import { place, Source, type Position } from './syntax/source';
+import { normalise, readText } from './syntax/text';
 
 const BUILTINS = join(__dirname, '..', 'models');
 

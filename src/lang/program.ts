@@ -1,11 +1,11 @@
-import type { Instruction } from './emit';
-import type { Flow } from './flow';
-import type { Listing } from './known';
-import type { Device, Variable } from './link';
-import type { Mix } from './mixes';
-import type { Scenario } from './scenario';
-import type { Position, Source } from './source';
-import type { Operation, StartState } from './vocabulary';
+import type { Instruction } from './lower/emit';
+import type { Flow } from './lower/flow';
+import type { Listing } from './resolve/known';
+import type { Device, Variable } from './resolve/link';
+import type { Mix } from './resolve/mixes';
+import type { Scenario } from './resolve/scenario';
+import type { Position, Source } from './syntax/source';
+import type { Operation, StartState } from './resolve/vocabulary';
 
 /** A model's whole text, enough to compile it again anywhere. */
 export interface ModelText {

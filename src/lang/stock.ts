@@ -1,11 +1,11 @@
-import { nodesIn, type Declaration } from './ast';
+import { nodesIn, type Declaration } from './syntax/ast';
 import { compile } from './compile';
 import { InputError } from './errors';
-import { isStockKey, type Reader } from './include';
-import { link } from './link';
+import { isStockKey, type Reader } from './resolve/include';
+import { link } from './resolve/link';
 import { builtinModels, builtinText, storedReader } from './load';
 import type { ModelText, Program } from './program';
-import { Source } from './source';
+import { Source } from './syntax/source';
 
 const ROOT = './(stock).mmu';
 

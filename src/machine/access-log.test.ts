@@ -1,5 +1,5 @@
 import { Store } from '../search/exhaustive/store';
-import { BARE, start } from '../testing/model';
+import { BARE, start } from '../../test/support/model';
 import { Status } from './machine';
 
 /** Each works on page A, whose first frame is in `first`. */

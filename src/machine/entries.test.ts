@@ -1,4 +1,4 @@
-import { BARE, kindsOf, start } from '../testing/model';
+import { BARE, kindsOf, start } from '../../test/support/model';
 
 const locked = (body) =>
   `spin_lock(ptl(0)); spin_lock(ptl(1)); ${body} spin_unlock(ptl(1)); spin_unlock(ptl(0));`;

@@ -1,4 +1,4 @@
-import type { VariableKind } from '../lang/ast';
+import type { VariableKind } from '../lang/syntax/ast';
 import { threadSet } from '../lang/values';
 import type { Core } from './core';
 import type { Variables } from './variables';

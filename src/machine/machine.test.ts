@@ -1,6 +1,6 @@
 import { FAULT } from '../lang/values';
 import { LAST_CHOICE } from '../search/schedule';
-import { BARE, returned, start } from '../testing/model';
+import { BARE, returned, start } from '../../test/support/model';
 import { GARBAGE } from './frames';
 import { Status } from './machine';
 

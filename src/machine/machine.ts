@@ -1,11 +1,11 @@
 import { fail } from '../lang/errors';
-import { Seen } from '../lang/flow';
+import { Seen } from '../lang/lower/flow';
 import { calculate, Field, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
-import { resultNames, type Scenario } from '../lang/scenario';
+import { resultNames, type Scenario } from '../lang/resolve/scenario';
 import { isPage } from '../lang/values';
-import { findOperation } from '../lang/vocabulary';
+import { findOperation } from '../lang/resolve/vocabulary';
 import { Core, DONE, Slot, valueOf } from './core';
 import { bitRange, Cell } from './memory';
 import { namesFrames, testsNumber } from './opacity';

@@ -1,5 +1,5 @@
 import { Limit } from '../lang/limits';
-import type { Scope } from '../lang/link';
+import type { Scope } from '../lang/resolve/link';
 import { frameOf } from '../lang/values';
 
 /** What a column of the state has one word for. */

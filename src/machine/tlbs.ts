@@ -1,5 +1,5 @@
 import { Limit } from '../lang/limits';
-import type { Device } from '../lang/link';
+import type { Device } from '../lang/resolve/link';
 import { Bits, frameOf } from '../lang/values';
 import type { Core } from './core';
 import { Cell, lowestBit } from './memory';

@@ -1,5 +1,5 @@
 import { Limit } from '../lang/limits';
-import { PTL, type Variable } from '../lang/link';
+import { PTL, type Variable } from '../lang/resolve/link';
 import { Bits, pageOf } from '../lang/values';
 import type { Core } from './core';
 import { bitRange, Cell, lowestBit } from './memory';

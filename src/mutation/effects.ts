@@ -5,8 +5,8 @@ import {
   type Expression,
   type Routine,
   type Statement,
-} from '../lang/ast';
-import { callbacksOf, type Linked } from '../lang/link';
+} from '../lang/syntax/ast';
+import { callbacksOf, type Linked } from '../lang/resolve/link';
 
 /** What a piece of a model can do. `cpus` and `devices` are flushes and notifications. */
 export type Effect =

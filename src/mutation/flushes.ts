@@ -1,5 +1,5 @@
-import { flatten, type Call, type Statement } from '../lang/ast';
-import { callbacksOf } from '../lang/link';
+import { flatten, type Call, type Statement } from '../lang/syntax/ast';
+import { callbacksOf } from '../lang/resolve/link';
 import { upTo } from '../lang/values';
 import { hasAny, hasOnly, primitiveEffect, type Effect } from './effects';
 import type { Mutation, Spot } from './mutation';

@@ -1,4 +1,4 @@
-import { assignedNames, flatten, nodesIn, type Call, type Statement } from '../lang/ast';
+import { assignedNames, flatten, nodesIn, type Call, type Statement } from '../lang/syntax/ast';
 import { hasAny } from './effects';
 import type { Mutation, Spot } from './mutation';
 import type { Surgery } from './surgery';

@@ -1,4 +1,4 @@
-import type { Routine, Statement } from '../lang/ast';
+import type { Routine, Statement } from '../lang/syntax/ast';
 import type { Effects } from './effects';
 import type { Surgery } from './surgery';
 

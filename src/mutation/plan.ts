@@ -1,11 +1,11 @@
-import { blocksOf, flatten, nodesIn, type Call, type Routine } from '../lang/ast';
+import { blocksOf, flatten, nodesIn, type Call, type Routine } from '../lang/syntax/ast';
 import { compile } from '../lang/compile';
 import { InputError, suggest } from '../lang/errors';
-import { expandIncludes } from '../lang/include';
-import { link, type Linked } from '../lang/link';
+import { expandIncludes } from '../lang/resolve/include';
+import { link, type Linked } from '../lang/resolve/link';
 import { storedReader } from '../lang/load';
 import type { ModelText, Program } from '../lang/program';
-import { lineOf, type Position, type Source } from '../lang/source';
+import { lineOf, type Position, type Source } from '../lang/syntax/source';
 import { callsIn, Effects, hasAny, hasOnly } from './effects';
 import { flushMutations } from './flushes';
 import { holdMutations } from './holds';

@@ -1,4 +1,4 @@
-import { flatten, nodesIn, type Expression, type Statement } from '../lang/ast';
+import { flatten, nodesIn, type Expression, type Statement } from '../lang/syntax/ast';
 import { hasAny, hasOnly } from './effects';
 import type { Mutation, Spot } from './mutation';
 

@@ -1,7 +1,14 @@
-import { blocksOf, flatten, nodesIn, type Call, type Routine, type Statement } from '../lang/ast';
-import { link, type Linked } from '../lang/link';
-import { parse } from '../lang/parse';
-import { Source, type Position } from '../lang/source';
+import {
+  blocksOf,
+  flatten,
+  nodesIn,
+  type Call,
+  type Routine,
+  type Statement,
+} from '../lang/syntax/ast';
+import { link, type Linked } from '../lang/resolve/link';
+import { parse } from '../lang/syntax/parse';
+import { Source, type Position } from '../lang/syntax/source';
 
 /** A copy of a syntax tree, which shares its positions. */
 function copy<T>(tree: T): T {

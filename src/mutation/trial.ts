@@ -1,8 +1,8 @@
 import { plural } from '../lang/errors';
 import type { Kind } from '../lang/kinds';
 import type { Program } from '../lang/program';
-import { formatScenario, type Scenario } from '../lang/scenario';
-import { findOperation } from '../lang/vocabulary';
+import { formatScenario, type Scenario } from '../lang/resolve/scenario';
+import { findOperation } from '../lang/resolve/vocabulary';
 import type { Finding } from '../oracles/finding';
 import { combinations } from '../search/combinations';
 import { coverageOf, unreachedPositions } from '../search/coverage';

@@ -1,5 +1,5 @@
-import { evaluate } from '../lang/evaluate';
-import { resultNames } from '../lang/scenario';
+import { evaluate } from '../lang/resolve/evaluate';
+import { resultNames } from '../lang/resolve/scenario';
 import type { Machine } from '../machine/machine';
 import { Cell } from '../machine/memory';
 import type { Ending } from '../machine/watcher';

@@ -1,4 +1,4 @@
-import { kindsOf, signatures } from '../testing/model';
+import { kindsOf, signatures } from '../../test/support/model';
 
 const LOCKS =
   'mutex a, b, c, each[addr], outer[addr], guard[page]; rwsem rw; shared p; state none(addr) {}';

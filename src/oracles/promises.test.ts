@@ -1,4 +1,4 @@
-import { BARE, kindsOf, signatures } from '../testing/model';
+import { BARE, kindsOf, signatures } from '../../test/support/model';
 
 const locked = (body) => `spin_lock(ptl(addr)); ${body} spin_unlock(ptl(addr));`;
 

@@ -1,6 +1,6 @@
 import { compileModel, findScenario } from '../lang/load';
 import { explore } from '../search/exhaustive/explore';
-import { signatures } from '../testing/model';
+import { signatures } from '../../test/support/model';
 import { judge } from './oracles';
 
 describe('an access that overlaps an unfinished MADV_DONTNEED', () => {

@@ -1,7 +1,7 @@
 import { searchScenario } from '../campaign/exhaustive';
 import { compileModel, findScenario } from '../lang/load';
 import { Runner } from '../search/runner';
-import { BARE } from '../testing/model';
+import { BARE } from '../../test/support/model';
 
 const MODEL = `${BARE} op swap(addr a) {
   page = page_with(7);

@@ -1,6 +1,6 @@
 import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
-import type { Scenario } from '../lang/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import { Bits, frameOf, isPage } from '../lang/values';
 import { GARBAGE } from '../machine/frames';
 import { holderBit } from '../machine/tlbs';

@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
-import type { Site } from '../lang/emit';
+import type { Site } from '../lang/lower/emit';
 import { Op } from '../lang/instructions';
 import type { Program } from '../lang/program';
-import { formatCall, type Scenario } from '../lang/scenario';
+import { formatCall, type Scenario } from '../lang/resolve/scenario';
 import type { Finding } from '../oracles/finding';
 import type { Trace, TraceStep } from '../search/trace';
 import { effectsOf, mappings, staleEntries } from './effects';

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import stringWidth from 'string-width';
 import { replayEntry } from '../campaign/replay';
 import { readEntry } from '../corpus/store';
-import { ROOT } from '../testing/cli';
+import { ROOT } from '../../test/support/cli';
 import { plainText } from './plain';
 import { wrap } from './wrap';
 
@@ -20,7 +20,7 @@ test('a path stays whole, and only a path makes a line too wide', () => {
 });
 
 test("a finding's title keeps the model's path and the signature whole", () => {
-  const result = replayEntry(readEntry(join(ROOT, 'fixtures', 'v1', 'every-feature.json')));
+  const result = replayEntry(readEntry(join(ROOT, 'test', 'fixtures', 'v1', 'every-feature.json')));
   for (const model of PATHS) {
     const [title] = plainText({ ...result, model }).split('\n\n');
     expect(title).toContain(model);

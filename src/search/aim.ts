@@ -1,7 +1,7 @@
-import { marksOf, marksPassed, type Flow } from '../lang/flow';
+import { marksOf, marksPassed, type Flow } from '../lang/lower/flow';
 import { Field } from '../lang/instructions';
 import type { Program } from '../lang/program';
-import type { Position } from '../lang/source';
+import type { Position } from '../lang/syntax/source';
 import type { Trial } from './arbitraries';
 import { Runner } from './runner';
 import { Sampler } from './sampler';

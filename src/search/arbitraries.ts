@@ -1,9 +1,15 @@
 import fc from 'fast-check';
 import { Limit } from '../lang/limits';
-import type { Mix } from '../lang/mixes';
+import type { Mix } from '../lang/resolve/mixes';
 import type { Program } from '../lang/program';
-import { pageName, type Call, type Page, type Scenario, type Thread } from '../lang/scenario';
-import { operationsOf, type Operation } from '../lang/vocabulary';
+import {
+  pageName,
+  type Call,
+  type Page,
+  type Scenario,
+  type Thread,
+} from '../lang/resolve/scenario';
+import { operationsOf, type Operation } from '../lang/resolve/vocabulary';
 import { MOST_VALUE, ODD_VALUE, USUAL_VALUES } from './values';
 import { mixesOf, type Selection } from './selection';
 

@@ -8,8 +8,8 @@ import {
   type Page,
   type Scenario,
   type Thread,
-} from '../lang/scenario';
-import { findOperation, operationsOf, type Operation } from '../lang/vocabulary';
+} from '../lang/resolve/scenario';
+import { findOperation, operationsOf, type Operation } from '../lang/resolve/vocabulary';
 import { interestOf } from './contents';
 import { mixedDevices, selected, type Selection } from './selection';
 import { from1, MOST_VALUE, withContents } from './values';

@@ -1,4 +1,4 @@
-import { successors, type Instruction } from '../lang/emit';
+import { successors, type Instruction } from '../lang/lower/emit';
 import {
   constant,
   isConstant,
@@ -10,7 +10,7 @@ import {
 } from '../lang/instructions';
 import type { Program } from '../lang/program';
 import { FAULT } from '../lang/values';
-import type { Operation } from '../lang/vocabulary';
+import type { Operation } from '../lang/resolve/vocabulary';
 
 /** What an operation does with the numbers that pages hold, beyond moving them about. */
 interface Interest {

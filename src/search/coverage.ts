@@ -1,7 +1,7 @@
-import { marksPassed } from '../lang/flow';
+import { marksPassed } from '../lang/lower/flow';
 import { Field, Op } from '../lang/instructions';
 import type { Program } from '../lang/program';
-import type { Position } from '../lang/source';
+import type { Position } from '../lang/syntax/source';
 import type { Runner } from './runner';
 import { selected, type Selection } from './selection';
 

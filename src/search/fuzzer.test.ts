@@ -1,6 +1,6 @@
 import { compileModel, loadModel } from '../lang/load';
 import { upTo } from '../lang/values';
-import { BARE } from '../testing/model';
+import { BARE } from '../../test/support/model';
 import { unreachedPositions } from './coverage';
 import { Fuzzer } from './fuzzer';
 

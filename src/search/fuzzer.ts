@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { alea } from 'seedrandom';
 import type { Program } from '../lang/program';
-import type { Scenario } from '../lang/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import type { Identity } from '../oracles/finding';
 import type { Family } from '../oracles/oracles';
 import { Aim } from './aim';

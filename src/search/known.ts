@@ -1,9 +1,9 @@
 import { isRule } from '../lang/kinds';
-import { listingOf, type Listing } from '../lang/known';
+import { listingOf, type Listing } from '../lang/resolve/known';
 import type { Program } from '../lang/program';
-import type { Scenario } from '../lang/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import { stockModels } from '../lang/stock';
-import { findOperation } from '../lang/vocabulary';
+import { findOperation } from '../lang/resolve/vocabulary';
 import type { Finding, Identity } from '../oracles/finding';
 import type { Family } from '../oracles/oracles';
 import { explore } from './exhaustive/explore';

@@ -1,7 +1,7 @@
 import { changesEntry, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import type { Scenario } from '../lang/scenario';
-import { place } from '../lang/source';
+import type { Scenario } from '../lang/resolve/scenario';
+import { place } from '../lang/syntax/source';
 import { imbalances, surpluses, type Imbalance } from './references';
 import type { Runner } from './runner';
 import type { Move } from './schedule';

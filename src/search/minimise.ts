@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import type { Scenario } from '../lang/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import type { Trial } from './arbitraries';
 import { explore } from './exhaustive/explore';
 import type { Counterexample } from './fuzzer';

@@ -1,10 +1,10 @@
-import { marksOf, marksPassed } from '../lang/flow';
+import { marksOf, marksPassed } from '../lang/lower/flow';
 import { Field } from '../lang/instructions';
 import type { Program } from '../lang/program';
-import type { Call, Page, Thread } from '../lang/scenario';
-import type { Position } from '../lang/source';
+import type { Call, Page, Thread } from '../lang/resolve/scenario';
+import type { Position } from '../lang/syntax/source';
 import { InputError } from '../lang/errors';
-import type { Operation } from '../lang/vocabulary';
+import type { Operation } from '../lang/resolve/vocabulary';
 import { assemble, callsOf, layouts } from './combinations';
 import { Runner } from './runner';
 import { Sampler } from './sampler';

@@ -1,4 +1,4 @@
-import type { Site } from '../lang/emit';
+import type { Site } from '../lang/lower/emit';
 import { Limit } from '../lang/limits';
 import { Bits, frameOf, isPage } from '../lang/values';
 import type { Machine } from '../machine/machine';

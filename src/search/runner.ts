@@ -1,5 +1,5 @@
 import type { Program } from '../lang/program';
-import type { Scenario } from '../lang/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import { Status, type Machine } from '../machine/machine';
 import { lowestBit } from '../machine/memory';
 import type { Finding } from '../oracles/finding';

@@ -1,5 +1,5 @@
 import { alea } from 'seedrandom';
-import type { Scenario } from '../lang/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import type { Runner } from './runner';
 import { DEFAULT_MIX, SCHEDULERS, type Scheduler, type SchedulerName } from './schedulers';
 

@@ -1,7 +1,7 @@
 import { InputError, suggest } from '../lang/errors';
-import type { Mix } from '../lang/mixes';
+import type { Mix } from '../lang/resolve/mixes';
 import type { Program } from '../lang/program';
-import { operationsOf, type Operation } from '../lang/vocabulary';
+import { operationsOf, type Operation } from '../lang/resolve/vocabulary';
 
 /** Narrows what is generated. Devices always keep their operations. */
 export interface Selection {

@@ -1,6 +1,6 @@
 import type { Program } from '../lang/program';
-import { pageName, unpairedPage, type Scenario, type Thread } from '../lang/scenario';
-import { findOperation, type ParameterType } from '../lang/vocabulary';
+import { pageName, unpairedPage, type Scenario, type Thread } from '../lang/resolve/scenario';
+import { findOperation, type ParameterType } from '../lang/resolve/vocabulary';
 
 const without = <T>(list: T[], index: number): T[] => list.filter((_, i) => i !== index);
 

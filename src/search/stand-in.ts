@@ -1,7 +1,7 @@
 import { Op } from '../lang/instructions';
 import type { Program } from '../lang/program';
-import type { Call, Scenario, Thread } from '../lang/scenario';
-import { findOperation, operationsOf } from '../lang/vocabulary';
+import type { Call, Scenario, Thread } from '../lang/resolve/scenario';
+import { findOperation, operationsOf } from '../lang/resolve/vocabulary';
 import type { Sampler } from './sampler';
 
 const SAMPLES = 16;

@@ -1,4 +1,4 @@
-import type { Scenario } from '../lang/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import type { Counterexample } from './fuzzer';
 import { knownRaces, type Standing } from './known';
 import type { Sampler } from './sampler';

@@ -1,7 +1,7 @@
-import type { Site } from '../lang/emit';
+import type { Site } from '../lang/lower/emit';
 import { Field, type Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import type { Scenario } from '../lang/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import { Bits } from '../lang/values';
 import { DONE, Slot, valueOf } from '../machine/core';
 import type { Machine } from '../machine/machine';

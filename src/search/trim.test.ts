@@ -1,5 +1,5 @@
 import { compileModel, findScenario } from '../lang/load';
-import { BARE } from '../testing/model';
+import { BARE } from '../../test/support/model';
 import { explore } from './exhaustive/explore';
 import { Runner } from './runner';
 import { trim } from './trim';

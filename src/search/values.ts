@@ -1,7 +1,7 @@
 import type { Program } from '../lang/program';
-import type { Call, Scenario, Thread } from '../lang/scenario';
+import type { Call, Scenario, Thread } from '../lang/resolve/scenario';
 import { upTo } from '../lang/values';
-import { findOperation } from '../lang/vocabulary';
+import { findOperation } from '../lang/resolve/vocabulary';
 import { interestOf } from './contents';
 
 /** The values that the fuzzer gives an operation. */

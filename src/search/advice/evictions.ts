@@ -1,8 +1,8 @@
 import { Op } from '../../lang/instructions';
 import type { Program } from '../../lang/program';
-import type { Call, Page, Thread } from '../../lang/scenario';
+import type { Call, Page, Thread } from '../../lang/resolve/scenario';
 import { Bits, frameOf } from '../../lang/values';
-import type { Operation } from '../../lang/vocabulary';
+import type { Operation } from '../../lang/resolve/vocabulary';
 import { Cell } from '../../machine/memory';
 import { cachedForm } from '../../machine/tlbs';
 import { assemble, callsOf, layouts } from '../combinations';

@@ -1,6 +1,6 @@
 import { isRule } from '../../lang/kinds';
 import type { Program } from '../../lang/program';
-import type { Scenario } from '../../lang/scenario';
+import type { Scenario } from '../../lang/resolve/scenario';
 import { holderBit, stalePath } from '../../machine/tlbs';
 import type { Identity } from '../../oracles/finding';
 import type { Family } from '../../oracles/oracles';

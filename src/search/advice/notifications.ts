@@ -1,4 +1,4 @@
-import type { Instruction, Site } from '../../lang/emit';
+import type { Instruction, Site } from '../../lang/lower/emit';
 import { changesEntry, Op } from '../../lang/instructions';
 import type { Program } from '../../lang/program';
 import { rewrite } from './rewrite';

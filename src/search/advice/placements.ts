@@ -1,4 +1,4 @@
-import type { Instruction, Site } from '../../lang/emit';
+import type { Instruction, Site } from '../../lang/lower/emit';
 import {
   changesEntry,
   constant,
@@ -8,9 +8,9 @@ import {
   type Operand,
 } from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
-import { PTL } from '../../lang/link';
+import { PTL } from '../../lang/resolve/link';
 import type { Program } from '../../lang/program';
-import { Source, type Position } from '../../lang/source';
+import { Source, type Position } from '../../lang/syntax/source';
 import { Bits } from '../../lang/values';
 import { notifies, notifyingHelper } from './notifications';
 import { rewrite, Writer } from './rewrite';

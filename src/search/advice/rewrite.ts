@@ -1,5 +1,5 @@
-import { withInstructions } from '../../lang/assemble';
-import type { Instruction, Site } from '../../lang/emit';
+import { withInstructions } from '../../lang/lower/assemble';
+import type { Instruction, Site } from '../../lang/lower/emit';
 import { constant, isJump, NO_TARGET, Op, type Operand } from '../../lang/instructions';
 import type { Program } from '../../lang/program';
 

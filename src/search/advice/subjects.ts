@@ -1,9 +1,9 @@
 import { InputError, suggest } from '../../lang/errors';
 import type { Program } from '../../lang/program';
-import type { Page, Scenario, Thread } from '../../lang/scenario';
-import { place } from '../../lang/source';
+import type { Page, Scenario, Thread } from '../../lang/resolve/scenario';
+import { place } from '../../lang/syntax/source';
 import { Bits, upTo } from '../../lang/values';
-import { findOperation } from '../../lang/vocabulary';
+import { findOperation } from '../../lang/resolve/vocabulary';
 import { assemble } from '../combinations';
 import { withContents } from '../values';
 import { interestOf } from '../contents';

@@ -1,8 +1,8 @@
 import { changesEntry, Op } from '../../lang/instructions';
 import type { Program } from '../../lang/program';
-import type { Scenario, Thread } from '../../lang/scenario';
-import type { Position } from '../../lang/source';
-import { findOperation, type Operation } from '../../lang/vocabulary';
+import type { Scenario, Thread } from '../../lang/resolve/scenario';
+import type { Position } from '../../lang/syntax/source';
+import { findOperation, type Operation } from '../../lang/resolve/vocabulary';
 import { combinations } from '../combinations';
 import { coverageOf, type Coverage } from '../coverage';
 import { explore } from '../exhaustive/explore';

@@ -1,7 +1,7 @@
 import type { Program } from '../../lang/program';
-import type { Call, Page, Scenario, Thread } from '../../lang/scenario';
+import type { Call, Page, Scenario, Thread } from '../../lang/resolve/scenario';
 import { upTo } from '../../lang/values';
-import { findOperation, type Operation } from '../../lang/vocabulary';
+import { findOperation, type Operation } from '../../lang/resolve/vocabulary';
 import { assemble, callsOf, deviceThreads, layouts, lists } from '../combinations';
 import { withContents } from '../values';
 import type { Runner } from '../runner';

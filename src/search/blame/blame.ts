@@ -1,6 +1,6 @@
 import { changesEntry, Op } from '../../lang/instructions';
-import { listingOf } from '../../lang/known';
-import { lineOf } from '../../lang/source';
+import { listingOf } from '../../lang/resolve/known';
+import { lineOf } from '../../lang/syntax/source';
 import { Bits, frameOf } from '../../lang/values';
 import { lowestBit } from '../../machine/memory';
 import { isAboutAccess, type Evidence, type Finding } from '../../oracles/finding';

@@ -1,8 +1,8 @@
-import type { Site } from '../../lang/emit';
+import type { Site } from '../../lang/lower/emit';
 import { changesEntry, Op } from '../../lang/instructions';
 import type { Program } from '../../lang/program';
-import type { Scenario } from '../../lang/scenario';
-import type { Position } from '../../lang/source';
+import type { Scenario } from '../../lang/resolve/scenario';
+import type { Position } from '../../lang/syntax/source';
 import { Bits, frameOf } from '../../lang/values';
 import type { Snapshot, Trace, TraceStep } from '../trace';
 

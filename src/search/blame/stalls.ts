@@ -1,4 +1,4 @@
-import type { Site } from '../../lang/emit';
+import type { Site } from '../../lang/lower/emit';
 import { Op } from '../../lang/instructions';
 import { Bits } from '../../lang/values';
 import type { Nesting } from '../../oracles/finding';

@@ -1,4 +1,4 @@
-import type { Site } from '../../lang/emit';
+import type { Site } from '../../lang/lower/emit';
 import { changesEntry, Op } from '../../lang/instructions';
 import { frameOf } from '../../lang/values';
 import { holderBit, stalePath } from '../../machine/tlbs';

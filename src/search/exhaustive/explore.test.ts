@@ -1,5 +1,5 @@
 import { compileModel, findScenario, loadModel } from '../../lang/load';
-import { BARE } from '../../testing/model';
+import { BARE } from '../../../test/support/model';
 import { Runner } from '../runner';
 import { Sampler } from '../sampler';
 import { explore } from './explore';

@@ -1,6 +1,6 @@
 import { plural } from '../../lang/errors';
 import { Limit } from '../../lang/limits';
-import type { Scenario } from '../../lang/scenario';
+import type { Scenario } from '../../lang/resolve/scenario';
 import type { Machine } from '../../machine/machine';
 import type { Finding } from '../../oracles/finding';
 import type { Judged } from '../../oracles/oracles';

@@ -1,5 +1,5 @@
 import { Limit } from '../../lang/limits';
-import type { Scenario } from '../../lang/scenario';
+import type { Scenario } from '../../lang/resolve/scenario';
 import { Bits, frameOf } from '../../lang/values';
 import { Slot } from '../../machine/core';
 import type { Machine } from '../../machine/machine';

@@ -1,6 +1,6 @@
 import { Field } from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
-import { resultNames } from '../../lang/scenario';
+import { resultNames } from '../../lang/resolve/scenario';
 import { Bits, pageOf, upTo } from '../../lang/values';
 import { DONE, Slot } from '../../machine/core';
 import type { Machine } from '../../machine/machine';

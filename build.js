@@ -1,0 +1,41 @@
+// Generates the parser, compiles the source and copies the files that ship beside it.
+// It is plain JavaScript, since it must be able to say that TypeScript is missing.
+const { spawnSync } = require('node:child_process');
+const fs = require('node:fs');
+const path = require('node:path');
+
+process.chdir(__dirname);
+const built = fs.existsSync('dist/cli/stamp.js') && require('./dist/cli/stamp');
+if (built && fs.existsSync(built.PARSER) && built.isFresh()) process.exit(0);
+
+/** npm leaves the build's tools out in production, and when it installs globally from git. */
+function tool(name) {
+  try {
+    return require.resolve(name);
+  } catch {
+    process.stderr.write(
+      `error: building mmufuzz needs its development dependencies, and ${name.split('/')[0]} is not installed.\n` +
+        'In a clone, run:\n  npm ci --include=dev\n' +
+        'To install it globally, go on with:\n  npm install -g "./$(npm pack --silent)"\n',
+    );
+    process.exit(2);
+  }
+}
+
+const [peggy, tsc] = [require(tool('peggy')), tool('typescript/bin/tsc')];
+require(tool('ts-node/register/transpile-only'));
+const { PARSER, STAMP, digest, isBuilt } = require('./src/cli/stamp.ts');
+// Taken first, so that an edit during the build leaves it stale.
+const stamp = digest();
+fs.rmSync('dist', { recursive: true, force: true });
+
+const grammar = fs.readFileSync('src/lang/syntax/grammar.peggy', 'utf8');
+fs.writeFileSync(PARSER, peggy.generate(grammar, { output: 'source', format: 'commonjs' }));
+if (spawnSync(process.execPath, [tsc], { stdio: 'inherit' }).status !== 0) process.exit(1);
+
+fs.cpSync('src', 'dist', {
+  recursive: true,
+  filter: (file) => !/\.(ts|peggy)$/.test(file) && isBuilt(path.basename(file)),
+});
+fs.chmodSync('dist/cli/main.js', 0o755);
+fs.writeFileSync(STAMP, stamp);

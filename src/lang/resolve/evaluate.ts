@@ -1,0 +1,41 @@
+import type { Expression, Name } from '../syntax/ast';
+import { fail } from '../errors';
+import { calculate, OPERATORS, PREFIXES } from '../instructions';
+import { Limit } from '../limits';
+import type { Position } from '../syntax/source';
+
+const LARGEST = 2 ** (Limit.NumberBits - 1) - 1;
+
+export function checkedNumber({ value, at }: { value: number; at: Position }): number {
+  return value <= LARGEST ? value : fail(at, `numbers go up to ${LARGEST}`);
+}
+
+/** The value of an expression with no calls in it. Every name is looked up, used or not. */
+export function evaluate(expression: Expression, lookup: (name: Name) => number): number {
+  const value = (e: Expression): number => evaluate(e, lookup);
+  switch (expression.type) {
+    case 'number':
+      return checkedNumber(expression);
+    case 'name':
+      return expression.index
+        ? fail(expression.at, 'an index is not allowed here')
+        : lookup(expression);
+    case 'call':
+      return fail(expression.at, 'a call is not allowed here');
+    case 'choice': {
+      const [then, otherwise] = [value(expression.then), value(expression.otherwise)];
+      return value(expression.condition) ? then : otherwise;
+    }
+    case 'unary': {
+      const { op, by } = PREFIXES[expression.op] ?? fail(expression.at, '& is not allowed here');
+      return calculate(op, value(expression.operand), by);
+    }
+    case 'binary': {
+      const [a, b] = [value(expression.left), value(expression.right)];
+      if (expression.op === '&&') return a && b ? 1 : 0;
+      if (expression.op === '||') return a || b ? 1 : 0;
+      const { op, swap } = OPERATORS[expression.op];
+      return swap ? calculate(op, b, a) : calculate(op, a, b);
+    }
+  }
+}

@@ -1,0 +1,207 @@
+import type * as ast from '../syntax/ast';
+import { VARIABLE_KINDS } from '../syntax/ast';
+import { applyEdit } from './edit';
+import { fail, suggest } from '../errors';
+import { evaluate } from './evaluate';
+import { PRIMITIVES, type Primitive } from '../instructions';
+import { Limit } from '../limits';
+import { Scopes } from './scopes';
+import { place, type Position } from '../syntax/source';
+import { BUILTIN_CONSTANTS } from '../values';
+
+/** What a variable has one element for. */
+export type Scope = 'global' | (typeof SCOPES)[number];
+const SCOPES = ['addr', 'mm', 'page'] as const;
+
+export interface Variable {
+  id: number;
+  name: string;
+  kind: ast.VariableKind;
+  scope: Scope;
+}
+
+export interface Device {
+  name: string;
+  at: Position;
+  /** The TLB may answer from an entry that lacks a permission, where others walk again. */
+  stickyFaults: boolean;
+  /** The TLB fills from a page table of the device's own, which its driver keeps. */
+  mirror: boolean;
+  /** The TLB caches a huge page in small pieces, so a flush of one leaves the others. */
+  splinters: boolean;
+}
+
+/** A model's declarations by name, once overrides and edits are applied. */
+export interface Linked {
+  constants: Map<string, number>;
+  variables: Map<string, Variable>;
+  devices: Device[];
+  /** A device's callbacks and operations are under `device.name`. */
+  routines: Map<string, ast.Routine>;
+  states: Map<string, ast.Routine>;
+  scenarios: Map<string, ast.ScenarioNode>;
+  mixes: Map<string, ast.MixNode>;
+  known: ast.KnownNode[];
+  warnings: string[];
+}
+
+/** The page table lock, which the machine shares or splits as the scenario says. */
+export const PTL: Variable = { id: 1, name: 'ptl', kind: 'spinlock', scope: 'addr' };
+export const PAGE_COUNT = 'NR_PAGES';
+
+export function link(declarations: ast.Declaration[]): Linked {
+  const linked: Linked = {
+    constants: new Map(BUILTIN_CONSTANTS),
+    variables: new Map([[PTL.name, PTL]]),
+    devices: [],
+    routines: new Map(),
+    states: new Map(),
+    scenarios: new Map(),
+    mixes: new Map(),
+    known: [],
+    warnings: [],
+  };
+  const scopes = new Scopes();
+  let edits = 0;
+  for (const node of declarations) {
+    switch (node.type) {
+      case 'const':
+        declareConstant(linked, node);
+        scopes.global(node);
+        break;
+      case 'variable':
+        declareVariable(linked, node);
+        scopes.global(node);
+        break;
+      case 'routine':
+        if (node.kind !== 'state' && isReserved(node.name)) {
+          fail(node.at, `${node.name} is a primitive and cannot be replaced`);
+        }
+        define(node.kind === 'state' ? linked.states : linked.routines, node.name, node);
+        scopes.statements(node, node.body);
+        break;
+      case 'device':
+        declareDevice(linked, node);
+        for (const member of node.members) scopes.statements(member, member.body);
+        break;
+      case 'edit': {
+        if (++edits > Limit.Edits) fail(node.at, `a model can have ${Limit.Edits} edits`);
+        const routine =
+          linked.routines.get(node.name) ??
+          fail(
+            node.at,
+            `nothing to edit is called ${node.name}${suggest(node.name, linked.routines.keys())}`,
+          );
+        applyEdit(routine, node);
+        scopes.statements(routine, node.to);
+        break;
+      }
+      case 'scenario':
+        define(linked.scenarios, node.name, node);
+        break;
+      case 'mix':
+        define(linked.mixes, node.name, node);
+        if (linked.mixes.size > Limit.Mixes) fail(node.at, `a model can have ${Limit.Mixes} mixes`);
+        break;
+      case 'known':
+        linked.known.push(node);
+    }
+  }
+  linked.warnings = scopes.separate();
+  return linked;
+}
+
+const isReserved = (name: string): boolean =>
+  name === PTL.name || (PRIMITIVES.has(name) && !PRIMITIVES.get(name)!.newer);
+
+/** The primitive that a call means, if any. In a user's file, their own routine goes first. */
+export function primitiveOf({ routines }: Linked, { name, at }: ast.Word): Primitive | undefined {
+  return at.source.isUsers && routines.has(name) ? undefined : PRIMITIVES.get(name);
+}
+
+/** A later file replaces an earlier one's definition; one file cannot define a name twice. */
+function define<T extends { at: Position }>(table: Map<string, T>, name: string, node: T): void {
+  const earlier = table.get(name);
+  if (earlier?.at.source === node.at.source) {
+    fail(node.at, `${name} is already defined at ${place(earlier.at)}`);
+  }
+  table.set(name, node);
+}
+
+function claim(linked: Linked, { name, at }: ast.Word): void {
+  if (linked.constants.has(name) || linked.variables.has(name) || name === PAGE_COUNT) {
+    fail(at, `${name} is already declared`);
+  }
+}
+
+function declareConstant(linked: Linked, node: ast.ConstantNode): void {
+  claim(linked, node);
+  const value = evaluate(
+    node.value,
+    ({ name, at }) =>
+      linked.constants.get(name) ??
+      fail(at, `${name} is not a constant${suggest(name, linked.constants.keys())}`),
+  );
+  linked.constants.set(node.name, value);
+}
+
+function declareVariable(linked: Linked, node: ast.VariableNode): void {
+  claim(linked, node);
+  const scopes: readonly string[] = node.kind === 'per_thread' ? ['addr'] : SCOPES;
+  if (node.scope && !scopes.includes(node.scope.name)) {
+    fail(node.scope.at, `a ${node.kind} array is indexed by ${scopes.join(' or ')}`);
+  }
+  if (linked.variables.size > Limit.Variables) {
+    fail(node.at, `a model can have ${Limit.Variables} variables and locks`);
+  }
+  // The machine compares these at every step, which is fast only for literals, not for parsed text.
+  const scope = SCOPES.find((name) => name === node.scope?.name) ?? 'global';
+  const kind = VARIABLE_KINDS.find((name) => name === node.kind)!;
+  linked.variables.set(node.name, {
+    id: linked.variables.size + 1,
+    name: node.name,
+    kind,
+    scope,
+  });
+}
+
+const TRAITS = new Map<string, Exclude<keyof Device, 'name' | 'at'>>([
+  ['sticky_faults', 'stickyFaults'],
+  ['mirror', 'mirror'],
+  ['splinters', 'splinters'],
+]);
+
+function declareDevice(linked: Linked, node: ast.DeviceNode): void {
+  let device = linked.devices.find(({ name }) => name === node.name);
+  if (!device) {
+    if (linked.devices.length === Limit.Devices)
+      fail(node.at, `a model can have ${Limit.Devices} devices`);
+    linked.devices.push(
+      (device = {
+        name: node.name,
+        at: node.at,
+        stickyFaults: false,
+        mirror: false,
+        splinters: false,
+      }),
+    );
+  }
+  for (const { name, at } of node.traits) {
+    const trait =
+      TRAITS.get(name) ?? fail(at, `unknown trait ${name}${suggest(name, TRAITS.keys())}`);
+    device[trait] = true;
+  }
+  for (const member of node.members) define(linked.routines, `${node.name}.${member.name}`, member);
+}
+
+/** The index of the device that a routine's key belongs to, or -1. */
+export function deviceOf(linked: Linked, key: string): number {
+  return linked.devices.findIndex(({ name }) => key.startsWith(`${name}.`));
+}
+
+/** The keys of the devices' callbacks of one name, in order of declaration. */
+export function callbacksOf({ devices, routines }: Linked, name: string): string[] {
+  return devices
+    .map((device) => `${device.name}.${name}`)
+    .filter((key) => routines.get(key)?.kind === 'callback');
+}

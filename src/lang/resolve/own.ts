@@ -1,0 +1,71 @@
+import { flatten, nodesIn, type Declaration, type Routine } from '../syntax/ast';
+import { fail, suggest } from '../errors';
+import { marksOf, type Flow } from '../lower/flow';
+import type { Linked } from './link';
+import type { Position } from '../syntax/source';
+
+/** The statements and calls in some routines that do something, or stand for an edit. */
+export function linesIn(routines: Routine[]): Position[] {
+  return nodesIn(routines.flatMap(({ body }) => body)).flatMap(({ type, at }) =>
+    ['block', 'label', 'number', 'name', 'binary', 'unary', 'choice'].includes(type) ? [] : at,
+  );
+}
+
+export function ownLines({ routines, states }: Linked): Position[] {
+  const own = [...routines.values(), ...states.values()].filter(({ body }) =>
+    flatten(body).some(({ at }) => at.source.isUsers),
+  );
+  return linesIn(own).filter(({ source }) => source.isUsers);
+}
+
+/** The paths that some declarations define or edit, with the place of each. */
+export function pathsIn(linked: Linked, declarations: Declaration[]): Map<string, Position> {
+  const found = declarations.flatMap((node): [string, Position][] => {
+    if (node.type !== 'routine' && node.type !== 'edit') return [];
+    const kind = node.type === 'routine' ? node.kind : linked.routines.get(node.name)!.kind;
+    return kind === 'path' || kind === 'op' ? [[node.name, node.at]] : [];
+  });
+  return new Map([...new Map(found.reverse())].reverse());
+}
+
+/** A misspelt override would leave the stock path in place, and the search would pass. */
+export function checkCalled(paths: Map<string, Position>, expanded: Set<string>): void {
+  for (const [name, at] of paths) {
+    if (!expanded.has(name))
+      fail(
+        at,
+        `no operation calls ${name}${suggest(name, expanded) || '; declare an op that does'}`,
+      );
+  }
+}
+
+/** So would a misspelt callback, or one of the other generation. */
+export function checkCallbacks({ routines }: Linked, declarations: Declaration[]): void {
+  const called = new Set(callbacksIn([...routines.values()]));
+  for (const node of declarations) {
+    for (const { kind, name, at } of node.type === 'device' ? node.members : []) {
+      if (kind === 'callback' && !called.has(name))
+        fail(at, `nothing in this model calls ${name}${suggest(name, called)}`);
+    }
+  }
+}
+
+export const callbacksIn = (routines: Routine[]): string[] =>
+  flatten(routines.flatMap(({ body }) => body)).flatMap((it) =>
+    it.type === 'subscribers' ? it.callback.name : [],
+  );
+
+/** The devices that the user declares, or has a line in that no other thread or device runs. */
+export function ownDevices(linked: Linked, declarations: Declaration[], flows: Flow[]): string[] {
+  const runners = new Map<Position, number>();
+  for (const { at, device } of flows.flatMap(marksOf))
+    if (at.source.isUsers) runners.set(at, (runners.get(at) ?? device) === device ? device : -1);
+  const changed = new Set(runners.values());
+  return linked.devices
+    .map(({ name }) => name)
+    .filter(
+      (name, i) =>
+        changed.has(i) ||
+        declarations.some((it) => it.type === 'device' && it.name === name && it.at.source.isUsers),
+    );
+}

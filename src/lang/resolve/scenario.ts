@@ -1,0 +1,193 @@
+import type { Expression, Invocation, ScenarioNode, ThreadNode } from '../syntax/ast';
+import { fail, plural, suggest } from '../errors';
+import { checkedNumber, evaluate } from './evaluate';
+import { Limit } from '../limits';
+import { findOperation, operationsOf, type ParameterType, type Vocabulary } from './vocabulary';
+
+export interface Page {
+  name: string;
+  state: string;
+  value: number;
+}
+
+export interface Call {
+  op: string;
+  args: number[];
+  /** The name under which `forbid` can use what the operation returns. */
+  result?: string;
+}
+
+export interface Thread {
+  /** Absent for a CPU thread. */
+  device?: string;
+  calls: Call[];
+}
+
+/** Pages in their starting states, and threads that race on them. */
+export interface Scenario {
+  name: string;
+  ptl: 'split' | 'shared';
+  pages: Page[];
+  threads: Thread[];
+  forbid: { text: string; condition: Expression }[];
+}
+
+/** Trailing arguments of these types may be left out. */
+const isOptional = (type: ParameterType): boolean => type === 'count' || type === 'child';
+
+/** What generated scenarios call a page. */
+export const pageName = (index: number): string => 'ABCDEFGH'[index];
+
+/** The first page that starts in a huge state without the other half of its aligned pair, or -1. */
+export function unpairedPage({ states }: Vocabulary, pages: Pick<Page, 'state'>[]): number {
+  return pages.findIndex(
+    ({ state }, i) => states.get(state)!.huge && pages[i ^ 1]?.state !== state,
+  );
+}
+
+export function resultNames({ threads }: Scenario): string[] {
+  return threads.flatMap(({ calls }) => calls.flatMap(({ result }) => result ?? []));
+}
+
+export function resolveScenario(vocabulary: Vocabulary, node: ScenarioNode): Scenario {
+  const scenario: Scenario = { name: node.name, ptl: 'split', pages: [], threads: [], forbid: [] };
+  const { pages, threads } = scenario;
+  for (const item of node.items) {
+    if (item.type === 'ptl') scenario.ptl = item.mode;
+    if (item.type !== 'page') continue;
+    const { name, at } = item.state;
+    const state =
+      vocabulary.states.get(name) ??
+      fail(at, `unknown state ${name}${suggest(name, vocabulary.states.keys())}`);
+    if (item.value !== 0 && !state.hasValue)
+      fail(at, `a page that is ${name} cannot start with a value`);
+    if (pages.some((page) => page.name === item.name))
+      fail(item.at, `page ${item.name} is declared twice`);
+    if (pages.length === Limit.Pages) fail(item.at, `a scenario can have ${Limit.Pages} pages`);
+    pages.push({ name: item.name, state: name, value: checkedNumber(item) });
+  }
+  if (pages.length === 0) fail(node.at, 'a scenario needs a page');
+  const unpaired = unpairedPage(vocabulary, pages);
+  if (unpaired >= 0) {
+    const { at, state } = node.items.filter((item) => item.type === 'page')[unpaired];
+    fail(
+      at,
+      `${state.name} is huge, so give it to both of the first two pages, or of the next two, and so on`,
+    );
+  }
+  const results: string[] = [];
+  for (const item of node.items) {
+    if (item.type !== 'thread') continue;
+    if (threads.length === Limit.Threads)
+      fail(item.at, `a scenario can have ${Limit.Threads} threads`);
+    threads.push(resolveThread(vocabulary, pages, item));
+    for (const { result, at } of item.calls) {
+      if (result === undefined) continue;
+      if (results.includes(result)) fail(at, `${result} is assigned twice`);
+      if (results.push(result) > Limit.Results)
+        fail(at, `a scenario can name ${Limit.Results} results`);
+    }
+  }
+  if (!threads.some(({ calls }) => calls.length > 0))
+    fail(node.at, 'a scenario needs a thread that does something');
+  for (const item of node.items) {
+    if (item.type !== 'forbid') continue;
+    evaluate(item.condition, ({ name, at }) =>
+      results.includes(name) ? 0 : fail(at, `no thread assigns ${name}${suggest(name, results)}`),
+    );
+    scenario.forbid.push({ text: item.text, condition: item.condition });
+  }
+  return scenario;
+}
+
+function resolveThread(vocabulary: Vocabulary, pages: Page[], node: ThreadNode): Thread {
+  const names = vocabulary.devices.map(({ name }) => name);
+  const device =
+    node.device === '' ? (names[0] ?? fail(node.at, 'the model declares no device')) : node.device;
+  const index = device === undefined ? -1 : names.indexOf(device);
+  if (device !== undefined && index < 0)
+    fail(node.at, `unknown device ${device}${suggest(device, names)}`);
+  if (node.calls.length > Limit.CallsPerThread)
+    fail(node.at, `a thread can run ${Limit.CallsPerThread} operations`);
+  const calls = node.calls.map((call) => {
+    const operation = findOperation(vocabulary, device, call.name);
+    if (!operation) {
+      const known = operationsOf(vocabulary, index).map(({ name }) => name);
+      fail(
+        call.at,
+        `${device ?? 'a CPU'} has no operation ${call.name}${suggest(call.name, known)}`,
+      );
+    }
+    const args = resolveArguments(operation.types, pages, call);
+    return { op: call.name, args, ...(call.result && { result: call.result }) };
+  });
+  return device === undefined ? { calls } : { device, calls };
+}
+
+function resolveArguments(types: ParameterType[], pages: Page[], call: Invocation): number[] {
+  if (call.args.length > types.length || !types.slice(call.args.length).every(isOptional)) {
+    fail(
+      call.at,
+      `${call.name}(${types.join(', ')}) takes ${plural(types.length, 'argument')}, not ${call.args.length}`,
+    );
+  }
+  const names = pages.map(({ name }) => name);
+  const values: number[] = [];
+  types.forEach((type, i) => {
+    const arg = call.args[i] ?? { type: 'number', value: 1, at: call.at };
+    if (type === 'addr') {
+      const name = arg.type === 'name' && !arg.index ? arg.name : '';
+      if (!names.includes(name)) fail(arg.at, `expected a page: ${names.join(', ')}`);
+      return values.push(names.indexOf(name));
+    }
+    if (arg.type !== 'number') fail(arg.at, `expected a number for the ${type}`);
+    const most = type === 'count' ? pages.length - values[i - 1] : Limit.Mms - 1;
+    if (isOptional(type) && (arg.value < 1 || arg.value > most))
+      fail(arg.at, `this ${type} must be from 1 to ${most}`);
+    return values.push(checkedNumber(arg));
+  });
+  return values;
+}
+
+/** A call as a scenario writes it, without the arguments that go without saying. */
+export function formatCall(
+  vocabulary: Vocabulary,
+  scenario: Scenario,
+  thread: Thread,
+  { op, args }: Call,
+): string {
+  const { types } = findOperation(vocabulary, thread.device, op)!;
+  const needed = types.findLastIndex((type, i) => !isOptional(type) || args[i] !== 1) + 1;
+  const shown = args
+    .slice(0, needed)
+    .map((arg, i) => (types[i] === 'addr' ? scenario.pages[arg].name : arg));
+  return `${op}(${shown.join(', ')})`;
+}
+
+/** The scenario as lines of the language. */
+export function formatScenario(vocabulary: Vocabulary, scenario: Scenario): string[] {
+  const pages = scenario.pages.map(
+    ({ name, state, value }) => `${name} ${state}${value ? ` = ${value}` : ''}`,
+  );
+  const threads = scenario.threads.map((thread) => {
+    const { device } = thread;
+    const head =
+      device === undefined
+        ? 'cpu'
+        : device === vocabulary.devices[0].name
+          ? 'device'
+          : `device ${device}`;
+    const calls = thread.calls.map(
+      (call) =>
+        `${call.result ? `${call.result} = ` : ''}${formatCall(vocabulary, scenario, thread, call)};`,
+    );
+    return `${head} { ${calls.join(' ')} }`;
+  });
+  const body = [
+    ...(scenario.ptl === 'shared' ? ['ptl shared;'] : []),
+    `page ${pages.join(', ')};`,
+    ...threads,
+    ...scenario.forbid.map(({ text }) => `forbid (${text}${text.includes('//') ? '\n' : ''});`),
+  ];
+  return [`scenario ${scenario.name} {`, ...body.map((line) => `  ${line}`), '}'];
+}

@@ -1,0 +1,67 @@
+// Finds the shipped corpus again from the built-in models and the historical bugs.
+import fs from 'node:fs';
+import path from 'node:path';
+import { describe } from '../../dist/campaign/result';
+import { saveEntry } from '../../dist/corpus/store';
+import { compileModel, loadModel } from '../../dist/lang/load';
+import { DEFAULT_SCHEDULES, Fuzzer } from '../../dist/search/fuzzer';
+import { Minimiser } from '../../dist/search/minimise';
+import { HISTORY } from '../support/history';
+import { MUTANTS } from '../support/mutants';
+
+process.chdir(path.join(__dirname, '..', '..'));
+
+const SEED = 1;
+const MOST_RUNS = 20_000;
+
+/** Fuzzes until a signature fits, and gives its minimised entry. */
+function find(program, wanted, settings = {}) {
+  const fuzzer = new Fuzzer(program, {
+    seed: SEED,
+    oracles: 'all',
+    schedules: DEFAULT_SCHEDULES,
+    generatedOnly: true,
+    ...settings,
+  });
+  const fits = ({ finding, standing }) =>
+    finding.signature === wanted || (finding.kind === wanted && standing === 'new');
+  for (let run = 0; run < MOST_RUNS; run++) {
+    const found = fuzzer.fuzz([run]).found.find(fits);
+    if (!found) continue;
+    const { counterexample } = new Minimiser(fuzzer.sampler, found, Infinity).run(
+      fuzzer.source(run),
+    );
+    const origin = { minimised: true, provenance: { seed: SEED, run } };
+    return describe(fuzzer.sampler.runner, counterexample, origin).entry;
+  }
+  throw new Error(`${program.text.name} gave no ${wanted}`);
+}
+
+const stock = loadModel('linux-6.1');
+const entries = [
+  [
+    'corpus/documented-race',
+    find(loadModel('mutants/cow-deferred'), 'forbidden-outcome', { scenario: 'documented_race' }),
+  ],
+  ['corpus/known', find(stock, 'lost-write at write_protect_page, wp_page_copy')],
+  [
+    'corpus/known-mremap',
+    find(stock, 'use-after-free at move_ptes', { scenario: 'mremap_beside_reclaim' }),
+  ],
+  ...[
+    ['lost-write at zap_page_range, do_fault', 'zap_beside_writeback'],
+    ['stale-read at set_tlb_ubc_flush_pending', 'batch_beside_fault'],
+    ['lost-write at set_tlb_ubc_flush_pending, do_fault', 'batch_beside_writeback'],
+  ].map(([signature, scenario]) => ['corpus/known-cpus', find(stock, signature, { scenario })]),
+  ...MUTANTS.map(({ model, harm }) => ['corpus/mutants', find(loadModel(model), harm)]),
+  ...HISTORY.map(({ model, kind }) => [
+    path.dirname(model),
+    find(compileModel(path.basename(model), fs.readFileSync(model, 'utf8')), kind),
+  ]),
+];
+for (const folder of new Set(entries.map(([name]) => name))) {
+  for (const file of fs.existsSync(folder) ? fs.readdirSync(folder) : []) {
+    if (file.endsWith('.json')) fs.rmSync(path.join(folder, file));
+  }
+}
+for (const [folder, entry] of entries) console.log(saveEntry(folder, entry));

@@ -1,0 +1,47 @@
+import { withEnoughFrames } from './run';
+import { toPromela } from '../../src/export/promela';
+import { listingOf } from '../../src/lang/resolve/known';
+import type { Program } from '../../src/lang/program';
+import { formatScenario, type Scenario } from '../../src/lang/resolve/scenario';
+import { judge, type Family } from '../../src/oracles/oracles';
+import { explore, type ExploreOptions } from '../../src/search/exhaustive/explore';
+import { knownRaces } from '../../src/search/known';
+
+/** The kinds of the findings that the model does not list as known, or undefined if cut short. */
+export function ourKinds(
+  program: Program,
+  scenario: Scenario,
+  family: Family,
+  limits: ExploreOptions = {},
+) {
+  const { found, cut } = explore(judge(program, family), scenario, limits);
+  if (cut) return undefined;
+  const known = knownRaces(program).listingsFor(scenario);
+  // The export does not follow the order of locks.
+  const unknown = found.filter(
+    ({ finding }) => finding.kind !== 'lock-order' && !listingOf(known, finding.signature),
+  );
+  return unknown.map(({ finding }) => finding.kind);
+}
+
+/** Requires that Spin passes where we do, and else fails with one of our kinds, which is returned. */
+export function expectAgreement(
+  program: Program,
+  scenario: Scenario,
+  family: Family,
+  { kinds = ourKinds(program, scenario, family), ...options } = {},
+) {
+  if (!kinds) throw new Error('our search is incomplete');
+  const subject = [`${program.text.name}, ${family}`, ...formatScenario(program, scenario)].join(
+    '\n',
+  );
+  let spin;
+  try {
+    spin = withEnoughFrames(toPromela(program, scenario, family), options).kind ?? 'pass';
+  } catch (error) {
+    throw new Error(`${subject}\n${error.message}`, { cause: error });
+  }
+  const ours = kinds.length > 0 ? kinds : ['pass'];
+  if (!ours.includes(spin)) throw new Error(`${subject}\nSpin: ${spin}; mmufuzz: ${ours}`);
+  return spin;
+}

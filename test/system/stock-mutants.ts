@@ -1,0 +1,89 @@
+import { compileModel, findScenario, loadModel } from '../../src/lang/load';
+import { compileMutant, listMutants } from '../../src/mutation/plan';
+import { fuzzMutant } from '../../src/mutation/trial';
+import { explore } from '../../src/search/exhaustive/explore';
+import { DEFAULT_SCHEDULES } from '../../src/search/fuzzer';
+import { knownRaces } from '../../src/search/known';
+import { Runner } from '../../src/search/runner';
+import { routinesIn } from '../support/model';
+import { BUGS, COVERED, EQUAL, IN_TIME, RARE } from './survivors';
+
+/** Fuzzing ends at the first finding. Nearly all come within a few thousand scenarios. */
+const MOST_RUNS = 30_000;
+/** The scenarios for each bug that the tables call harmless. */
+const HARMLESS_RUNS = Number(process.env.MMUFUZZ_RUNS ?? 100);
+
+/** Drops, weakens and delays each flush and notification of a stock model. */
+export function testStockMutants(kernel) {
+  const stock = loadModel(kernel);
+  const targets = [...routinesIn(stock).keys()];
+  const mutants = listMutants(stock.text, targets).filter(
+    ({ subject, verb }) => ['flush', 'notification'].includes(subject) && verb !== 'narrow',
+  );
+  const own = (rows) => rows.filter(({ kernels = [kernel] }) => kernels.includes(kernel));
+  const mutantsOf = ([routine, call], bugs) =>
+    bugs.flatMap((bug) =>
+      mutants.filter(
+        ({ path, change }) =>
+          path === routine && change.includes(` ${call}()`) && BUGS[bug].test(change),
+      ),
+    );
+  const rows = own([...COVERED, ...EQUAL, ...IN_TIME]);
+  const listed = new Set(
+    [...rows, ...own(RARE)].flatMap(({ step, bugs }) => mutantsOf(step, bugs)),
+  );
+
+  function fuzz({ number, subject }, runs) {
+    const settings = {
+      seed: jest.getSeed(),
+      oracles: 'all',
+      schedules: DEFAULT_SCHEDULES,
+      generatedOnly: true,
+    };
+    const mutant = compileMutant(stock.text, targets, [number]);
+    return fuzzMutant(mutant, subject, settings, runs, Infinity);
+  }
+
+  /** The findings of every schedule of a scenario, with some mutants in the model. */
+  function check(scenario, ...planted) {
+    const { text } = compileModel('own.mmu', `include "${kernel}"; scenario s { ${scenario} }`);
+    const program = compileMutant(
+      text,
+      targets,
+      planted.map(({ number }) => number),
+    );
+    const declared = findScenario(program, 's');
+    const { found, cut } = explore(new Runner(program, 'all'), declared);
+    expect(cut).toBeUndefined();
+    return found.flatMap(({ finding }) =>
+      knownRaces(program).standing(finding, declared) === 'known' ? [] : finding.id,
+    );
+  }
+
+  test.each(mutants.filter((mutant) => !listed.has(mutant)))(
+    '$path, line $line: $change is caught',
+    (mutant) => expect(fuzz(mutant, MOST_RUNS).status).toBe('caught'),
+  );
+
+  test.each(rows)('$step can do without $bugs', ({ step, bugs }) => {
+    const planted = mutantsOf(step, bugs);
+    expect(planted).not.toEqual([]);
+    expect(planted.filter((mutant) => fuzz(mutant, HARMLESS_RUNS).status === 'caught')).toEqual([]);
+  });
+
+  test.each(own(COVERED))('$step is covered by $cover', ({ step, bugs, cover, scenario }) => {
+    const [[one], [other]] = [mutantsOf(step, bugs), mutantsOf(cover, ['drop'])];
+    expect(check(scenario, one)).toEqual([]);
+    const anyway = check(scenario, other);
+    expect(check(scenario, one, other).filter((id) => !anyway.includes(id))).not.toEqual([]);
+  });
+
+  test.each(own(IN_TIME))('$step may be late, but not missing', ({ step }) => {
+    expect(mutantsOf(step, ['drop']).map((mutant) => listed.has(mutant))).toEqual([false]);
+  });
+
+  test.each(own(RARE))('check finds that $step must not be late', ({ step, bugs, scenario }) => {
+    expect(check(scenario)).toEqual([]);
+    expect(check(scenario, ...mutantsOf(step, bugs))).not.toEqual([]);
+  });
+}
