@@ -1,7 +1,7 @@
 import { Op } from '../../src/lang/instructions';
 import { Limit } from '../../src/lang/limits';
 import { Bits, FAULT, frameOf } from '../../src/lang/values';
-import { Cell } from '../../src/machine/memory';
+import { Cell } from '../../src/machine/columns';
 import { stalePath } from '../../src/machine/tlbs';
 import type { Runner } from '../../src/search/runner';
 

@@ -2,7 +2,7 @@ import { Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { PTL, type Device, type Variable } from '../lang/resolve/link';
 import { Bits, frameOf, upTo } from '../lang/values';
-import { Cell } from '../machine/memory';
+import { Cell } from '../machine/columns';
 import type { Layout } from './layout';
 import { LOCKS } from './locks';
 import { fitsByte, indent, literal, typeOfBits } from './syntax';

@@ -2,7 +2,7 @@ import { changesEntry, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/resolve/link';
 import { Bits } from '../lang/values';
-import { Cell } from '../machine/memory';
+import { Cell } from '../machine/columns';
 import type { Family } from '../oracles/oracles';
 import { operand, type Node } from './flow';
 import { LOCKS } from './locks';

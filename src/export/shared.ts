@@ -3,7 +3,7 @@ import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/resolve/link';
 import { Bits, frameOf, isPage, pageOf, upTo } from '../lang/values';
 import type { Machine } from '../machine/machine';
-import { Cell } from '../machine/memory';
+import { Cell } from '../machine/columns';
 import { blur, combine, isExact, MOST_VALUES, SOME_PAGE, variableOf } from './values';
 import type { Value } from './values';
 

@@ -47,6 +47,11 @@ export function frameOf(page: number): number {
   return (page & Bits.PageNumber) >> 1;
 }
 
+/** The frame that a word names, as a set of one, or 0. */
+export function frameBit(word: number): number {
+  return isPage(word) ? 1 << frameOf(word) : 0;
+}
+
 export function pageOf(frame: number): number {
   return Bits.PageTag | (frame << 1);
 }

@@ -1,8 +1,8 @@
 import { Field, type Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
-import { Bits, frameOf, isPage } from '../lang/values';
-import { Memory } from './memory';
+import { Bits, frameBit, frameOf, isPage } from '../lang/values';
+import type { Logged } from './memory';
 import { exposes, MASK_FRAME } from './opacity';
 import { Halt, UNWATCHED, type Watcher } from './watcher';
 
@@ -22,8 +22,8 @@ export function valueOf(operand: number, cells: Int32Array, registers: number): 
 }
 
 /** What the parts of the machine share: the state, and who is taking the current step. */
-export class Core {
-  readonly memory = new Memory();
+export abstract class Core {
+  abstract readonly memory: Logged;
   watcher: Watcher = UNWATCHED;
   /** May look at each state in which a search finds that all threads have finished. */
   onFinished: (() => void) | undefined = undefined;
@@ -65,12 +65,12 @@ export class Core {
   }
 
   pcOf(thread: number): number {
-    return this.memory.cells[this.block(thread) + Slot.Pc];
+    return this.memory.peek(this.block(thread) + Slot.Pc);
   }
 
   /** Which of its operations a thread is in. */
   callOf(thread: number): number {
-    return this.memory.cells[this.block(thread) + Slot.Call];
+    return this.memory.peek(this.block(thread) + Slot.Call);
   }
 
   /** The index of the device that a thread belongs to, or -1 for a CPU thread. */
@@ -80,11 +80,22 @@ export class Core {
 
   /** The current step's third operand, which few primitives have. */
   third(): number {
-    return valueOf(
-      this.program.code[this.pc + Field.C],
-      this.memory.cells,
-      this.block(this.thread) + Slot.Registers,
-    );
+    const operand = this.program.code[this.pc + Field.C];
+    return operand & 1 ? operand >> 1 : this.register(this.thread, operand >> 1);
+  }
+
+  /** The frames that a thread's live registers name, one bit each. */
+  framesInRegisters(thread: number): number {
+    const pc = this.pcOf(thread);
+    if (pc === DONE) return 0;
+    const live = this.program.live[pc / Field.Width];
+    let frames = 0;
+    for (let i = 0; i < live.length; i++) frames |= frameBit(this.register(thread, live[i]));
+    return frames;
+  }
+
+  private register(thread: number, index: number): number {
+    return this.memory.peek(this.block(thread) + Slot.Registers + index);
   }
 
   /** Picks one of `count` ways on. A step does this at most once. */

@@ -1,8 +1,8 @@
-import { Field } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { frameOf, isPage, pageOf } from '../lang/values';
-import { DONE, Slot, type Core } from './core';
-import { Cell, dataCell, countBits, lowestBit, nthBit } from './memory';
+import { frameBit, frameOf, pageOf } from '../lang/values';
+import { bitRange, countBits, lowestBit, nthBit } from './bits';
+import { Cell, dataCell, type Column } from './columns';
+import type { Core } from './core';
 import { MASK_FRAME } from './opacity';
 import type { Tlbs } from './tlbs';
 import { Halt } from './watcher';
@@ -10,31 +10,22 @@ import { Halt } from './watcher';
 /** What a page holds until something is stored in it. */
 export const GARBAGE = -2;
 
-function frameBit(value: number): number {
-  return isPage(value) ? 1 << frameOf(value) : 0;
-}
-
 /** Physical frames: their contents and reference counts. Frame 0 is the zero page, never freed. */
 export class Frames {
-  /** Frames that must not be handed out as fresh. Each allocation adds its own while logging. */
-  reserved = 0;
-  /** The per-frame columns that a new or freed frame starts without. */
-  private readonly wiped: number[];
-  /** The cells of the machine and the model. What the oracles remember must not steer a run. */
-  private readonly addressColumns: number[];
-  private readonly otherCells: number[];
+  /** The columns that a new or freed frame starts without, and those that can point to one. */
+  private wiped: Column[] = [];
+  private pointers: Column[] = [];
 
   constructor(
     private readonly core: Core,
     private readonly tlbs: Tlbs,
-  ) {
-    const { memory } = core;
-    this.wiped = memory.bases('page').filter((base) => base !== Cell.Mapped);
-    this.addressColumns = memory.bases('addr');
-    const perMm = memory
-      .bases('mm')
-      .flatMap((base) => Array.from({ length: Limit.Mms }, (_, mm) => base + mm));
-    this.otherCells = [...perMm, ...memory.bases('global')];
+  ) {}
+
+  /** Call it once every column is declared. */
+  survey(): void {
+    const real = this.core.memory.columns.filter(({ ghost }) => !ghost);
+    this.wiped = real.filter(({ extent, outlivesFrame }) => extent === 'page' && !outlivesFrame);
+    this.pointers = real.filter(({ holds }) => holds === 'value');
   }
 
   /**
@@ -42,22 +33,21 @@ export class Frames {
    * still points to. All frames of the first sort are alike, so this covers every allocator.
    */
   allocate(): number {
-    const { memory } = this.core;
-    const used = memory.cells[Cell.FramesUsed];
-    memory.get(Cell.Pool);
-    let freed = 0;
-    for (let f = 1; f < used; f++) if (memory.cells[Cell.Refs + f] === 0) freed |= 1 << f;
-    const dangling = freed === 0 ? 0 : freed & this.pointedTo();
-    const choice = dangling === 0 ? 0 : this.core.choose(1 + countBits(dangling));
-    const unused = used === Limit.Frames ? 0 : -1 << used;
-    const fresh = ((freed & ~dangling) | unused) & ~this.reserved;
-    if (fresh === 0) throw new Halt('limit', `more than ${Limit.Frames - 1} frames are in use`);
-    const frame = choice === 0 ? lowestBit(fresh) : nthBit(dangling, choice - 1);
-    if (frame === MASK_FRAME) this.core.opaque = false;
+    const { core } = this;
+    const { memory } = core;
+    const used = memory.peek(Cell.FramesUsed);
+    const free = memory.get(Cell.FramesFree);
+    const freed = free & firstFrames(used);
+    const dangling = freed === 0 ? 0 : this.pointedTo(freed, used);
+    const choice = dangling === 0 ? 0 : core.choose(1 + countBits(dangling));
+    if (free === dangling)
+      throw new Halt('limit', `more than ${Limit.Frames - 1} frames are in use`);
+    const frame = choice === 0 ? lowestBit(free & ~dangling) : nthBit(dangling, choice - 1);
+    if (frame === MASK_FRAME) core.opaque = false;
     // Two allocations commute only if it makes no difference which gets which frame.
-    if (!this.core.opaque) memory.touch(Cell.Pool);
-    else if (memory.log !== null) this.reserved |= 1 << frame;
-    if (frame >= used) memory.cells[Cell.FramesUsed] = frame + 1;
+    if (core.opaque) memory.poke(Cell.FramesFree, free & ~(1 << frame));
+    else memory.set(Cell.FramesFree, free & ~(1 << frame));
+    if (frame >= used) memory.poke(Cell.FramesUsed, frame + 1);
     this.wipe(frame);
     memory.set(Cell.Refs + frame, 1);
     memory.set(Cell.Data + frame, GARBAGE);
@@ -75,7 +65,7 @@ export class Frames {
     if (refs > 0) return;
     this.core.watcher.freeing(frame);
     this.tlbs.frameFreed(frame);
-    memory.touch(Cell.Pool);
+    memory.set(Cell.FramesFree, memory.get(Cell.FramesFree) | (1 << frame));
     this.wipe(frame);
   }
 
@@ -94,32 +84,34 @@ export class Frames {
   }
 
   private wipe(frame: number): void {
-    const { wiped } = this;
-    for (let i = 0; i < wiped.length; i++) this.core.memory.set(wiped[i] + frame, 0);
+    for (const { base, width } of this.wiped)
+      for (let i = 0; i < width; i++) this.core.memory.set(base + frame * width + i, 0);
   }
 
-  /** The frames named by a pte, a variable or a live register. */
-  private pointedTo(): number {
+  /**
+   * Those of some freed frames that a live register, a pte or a variable names. Pointers to them can
+   * only be copied or dropped, and once the last is gone, nothing can tell the frame from a fresh one.
+   */
+  private pointedTo(freed: number, used: number): number {
     const { core } = this;
-    const { cells } = core.memory;
-    const { wiped, addressColumns, otherCells } = this;
-    let frames = 0;
-    for (let frame = cells[Cell.FramesUsed] - 1; frame >= 0; frame--) {
-      for (let i = 0; i < wiped.length; i++) frames |= frameBit(cells[wiped[i] + frame]);
+    const indices = {
+      global: 1,
+      mm: bitRange(0, Limit.Mms),
+      addr: core.addresses,
+      page: firstFrames(used),
+      thread: bitRange(0, core.threads),
+    };
+    let named = 0;
+    for (let thread = 0; thread < core.threads && freed & ~named; thread++)
+      named |= core.framesInRegisters(thread);
+    for (const { base, width, extent } of this.pointers) {
+      for (let rest = indices[extent]; rest !== 0 && freed & ~named; rest &= rest - 1) {
+        for (let i = 0; i < width; i++)
+          named |= frameBit(core.memory.peek(base + lowestBit(rest) * width + i));
+      }
     }
-    for (let rest = core.addresses; rest !== 0; rest &= rest - 1) {
-      const addr = lowestBit(rest);
-      for (let i = 0; i < addressColumns.length; i++)
-        frames |= frameBit(cells[addressColumns[i] + addr]);
-    }
-    for (let i = 0; i < otherCells.length; i++) frames |= frameBit(cells[otherCells[i]]);
-    for (let thread = 0; thread < core.threads; thread++) {
-      const pc = core.pcOf(thread);
-      if (pc === DONE) continue;
-      const live = core.program.live[pc / Field.Width];
-      const registers = core.block(thread) + Slot.Registers;
-      for (let i = 0; i < live.length; i++) frames |= frameBit(cells[registers + live[i]]);
-    }
-    return frames;
+    return freed & named;
   }
 }
+
+const firstFrames = (count: number): number => -1 >>> (32 - count);

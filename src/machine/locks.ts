@@ -6,7 +6,10 @@ import type { Variables } from './variables';
 /** A lock's word is the set of its holders, with this flag unless they share it. */
 const EXCLUSIVE = 1 << 16;
 
-/** Spinlocks, mutexes and rwsems. None keeps a queue: any waiter may be the next to get it. */
+/**
+ * Spinlocks, mutexes and rwsems. None keeps a queue: any waiter may be the next to get it. No other
+ * thread can change whether this one holds a lock, so a peek is enough to ask that.
+ */
 export class Locks {
   /** Counts releases, so that a scheduler knows when to try blocked threads again. */
   releases = 0;
@@ -26,7 +29,8 @@ export class Locks {
   take(lock: number, kind: VariableKind, exclusive: boolean, waits: boolean): boolean {
     const { memory, thread, watcher } = this.core;
     const cell = this.variables.cell(lock);
-    const word = memory.cells[cell];
+    // The access that can race comes below, once it is known which sort it is.
+    const word = memory.peek(cell);
     const free = exclusive ? word === 0 : (word & EXCLUSIVE) === 0;
     // A thread that waits has taken no step, so nothing can be found yet.
     if (free || !waits) this.expectKind(lock, kind);
@@ -52,7 +56,7 @@ export class Locks {
     const { memory, thread, watcher } = this.core;
     const cell = this.cell(lock, kind);
     if (!this.expectHeld(lock, cell, exclusive)) return;
-    const word = memory.cells[cell];
+    const word = memory.peek(cell);
     this.change(cell, word & ~(EXCLUSIVE | (1 << thread)), (word & EXCLUSIVE) !== 0);
     watcher.locked(lock, kind === 'spinlock', -1);
     this.releases++;
@@ -84,13 +88,13 @@ export class Locks {
       variables.having(ids[i], 1 << this.core.thread, into);
   }
 
-  /** Whether a lock that the thread holds keeps all others out. Nobody else can change that. */
+  /** Whether a lock that the thread holds keeps all others out. */
   holdsAlone(lock: number): boolean {
-    return (this.core.memory.cells[this.variables.cell(lock)] & EXCLUSIVE) !== 0;
+    return (this.core.memory.peek(this.variables.cell(lock)) & EXCLUSIVE) !== 0;
   }
 
   holdsPtl(addr: number): boolean {
-    return (this.core.memory.cells[this.variables.ptlCell(addr)] & (1 << this.core.thread)) !== 0;
+    return (this.core.memory.peek(this.variables.ptlCell(addr)) & (1 << this.core.thread)) !== 0;
   }
 
   private cell(lock: number, kind: VariableKind): number {
@@ -109,9 +113,8 @@ export class Locks {
     else this.core.memory.update(cell, threadSet(word));
   }
 
-  /** No other thread can change whether this one holds a lock, so the read is not logged. */
   private expectHeld(lock: number, cell: number, exclusive: boolean): boolean {
-    const word = this.core.memory.cells[cell];
+    const word = this.core.memory.peek(cell);
     const held = (word & (1 << this.core.thread)) !== 0;
     if (!held) this.core.watcher.lockMisused(lock, 'is released by a thread that does not hold it');
     else if (((word & EXCLUSIVE) !== 0) !== exclusive) {

@@ -3,13 +3,15 @@ import { Seen } from '../lang/lower/flow';
 import { calculate, Field, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
-import { resultNames, type Scenario } from '../lang/resolve/scenario';
+import type { Scenario } from '../lang/resolve/scenario';
 import { isPage } from '../lang/values';
-import { findOperation } from '../lang/resolve/vocabulary';
 import { Core, DONE, Slot, valueOf } from './core';
-import { bitRange, Cell } from './memory';
+import { bitRange } from './bits';
+import { Cell } from './columns';
+import { Memory, type Logged } from './memory';
 import { namesFrames, testsNumber } from './opacity';
 import { Outcome, Primitives } from './primitives';
+import { setUpTasks, tasksOf, type Task } from './tasks';
 import { Halt, UNWATCHED, type Watcher } from './watcher';
 
 export const enum Status {
@@ -20,14 +22,8 @@ export const enum Status {
   Halted,
 }
 
-/** One operation of a thread, ready to run. */
-interface Task {
-  entry: number;
-  path: number;
-  args: number[];
-  /** The cell for what it returns, or -1. */
-  result: number;
-}
+/** The machine as the oracles see it. */
+export type Watched = Omit<Machine, 'memory'> & { readonly memory: Logged };
 
 /** Backward jumps that a thread may take with no step between them before it counts as stuck. */
 const FUEL = 20_000;
@@ -35,6 +31,7 @@ const SETUP_STEPS = 10_000;
 
 /** Runs a scenario one step at a time. Given the same steps, it always does the same. */
 export class Machine extends Core {
+  readonly memory = new Memory();
   readonly parts: Primitives;
   scenario!: Scenario;
   halt: Halt | undefined = undefined;
@@ -55,13 +52,14 @@ export class Machine extends Core {
   private initiallyRunning = 0;
 
   /** @param watch Makes the watcher, which adds its columns to the memory as it is made. */
-  constructor(program: Program, watch: (machine: Machine) => Watcher) {
+  constructor(program: Program, watch: (machine: Watched) => Watcher) {
     super(program);
     this.code = program.code;
     this.reached = new Uint8Array(program.code.length);
     this.namesFrames = namesFrames(program);
     this.parts = new Primitives(this);
     this.oracles = watch(this);
+    this.parts.frames.survey();
     this.threadsBase = this.memory.size;
     this.memory.cells = new Int32Array(this.block(Limit.Threads));
   }
@@ -78,25 +76,15 @@ export class Machine extends Core {
     this.parts.variables.load(scenario.ptl === 'shared');
     memory.cells.fill(0);
     memory.cells[Cell.FramesUsed] = memory.cells[Cell.Refs] = 1;
+    memory.cells[Cell.FramesFree] = ~1;
     this.opaque = !this.namesFrames;
     this.setUp(scenario);
 
-    const results = resultNames(scenario);
     this.threads = scenario.threads.length;
     this.devices = scenario.threads.map((t) =>
       program.devices.findIndex((d) => d.name === t.device),
     );
-    this.tasks = scenario.threads.map(({ device, calls }) =>
-      calls.map(({ op, args, result }) => {
-        const { entry, path } = findOperation(program, device, op)!;
-        return {
-          entry,
-          path,
-          args,
-          result: result === undefined ? -1 : Cell.Results + results.indexOf(result),
-        };
-      }),
-    );
+    this.tasks = tasksOf(program, scenario);
     this.watcher = this.oracles;
     this.watcher.started();
     this.begin('before its first step');
@@ -105,9 +93,19 @@ export class Machine extends Core {
   }
 
   reset(): void {
-    this.memory.cells.set(this.initial);
-    this.running = this.initiallyRunning;
+    this.rewind(this.initial, this.initiallyRunning);
+  }
+
+  /** Goes back to a copy of the cells, at which these threads were running. */
+  rewind(cells: Int32Array, running: number): void {
+    this.memory.cells.set(cells);
+    this.running = running;
     this.halt = undefined;
+  }
+
+  /** What the machine ran out of, if that is why it has halted. */
+  get limit(): string | undefined {
+    return this.halt?.reason === 'limit' ? this.halt.message : undefined;
   }
 
   /** Lets `look` read the state that every run of the scenario starts from. */
@@ -276,16 +274,11 @@ export class Machine extends Core {
     }
   }
 
-  private setUp({ pages }: Scenario): void {
+  private setUp(scenario: Scenario): void {
     this.watcher = UNWATCHED;
     this.threads = 1;
     this.devices = [-1];
-    this.tasks = [
-      pages.map(({ state, value }, addr) => {
-        const { entry, hasValue } = this.program.states.get(state)!;
-        return { entry, path: 0, args: hasValue ? [addr, value] : [addr], result: -1 };
-      }),
-    ];
+    this.tasks = [setUpTasks(this.program, scenario)];
     const when = 'while the pages are set up';
     this.begin(when);
     for (let steps = 0; this.running !== 0; steps++) {
@@ -294,7 +287,8 @@ export class Machine extends Core {
       if (status === Status.Blocked || steps === SETUP_STEPS)
         this.refuse(`${when}: this never ends`);
     }
-    this.memory.cells.fill(0, Cell.Stale, Cell.End);
+    for (const base of [Cell.Stale, Cell.Mark])
+      this.memory.cells.fill(0, base, base + Limit.Addresses * Limit.StaleEntries);
   }
 
   private refuse(message: string): never {

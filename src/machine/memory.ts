@@ -1,138 +1,70 @@
-import { Limit } from '../lang/limits';
-import type { Scope } from '../lang/resolve/link';
-import { frameOf } from '../lang/values';
+import { append, endOf, MACHINE_COLUMNS, type Column, type Declaration } from './columns';
 
-/** What a column of the state has one word for. */
-export type Extent = Scope | 'thread';
-
-const LENGTH: Record<Extent, number> = {
-  global: 1,
-  mm: Limit.Mms,
-  addr: Limit.Addresses,
-  page: Limit.Frames,
-  thread: Limit.Threads,
-};
-
-interface Column {
-  base: number;
-  extent: Extent;
-}
-
-/** Where the machine's own columns start. Those of the model and the oracles follow. */
-export const enum Cell {
-  /** One more than the highest frame ever allocated. */
-  FramesUsed,
-  /** Holds nothing. Allocating reads it and freeing writes it, so the two are seen to conflict. */
-  Pool,
-  Results,
-  Pte = Results + Limit.Results,
-  Refs = Pte + Limit.Addresses,
-  /** The addresses that map a frame, one bit each. */
-  Mapped = Refs + Limit.Frames,
-  /** A frame's contents: one column for a small page, and a second for the rest of a huge one. */
-  Data = Mapped + Limit.Frames,
-  SecondHalf = Data + Limit.Frames,
-  /** `StaleEntries` slots for each address, and beside each a mark that the oracles own. */
-  Stale = SecondHalf + Limit.Frames,
-  Mark = Stale + Limit.Addresses * Limit.StaleEntries,
-  End = Mark + Limit.Addresses * Limit.StaleEntries,
-}
-
-/** Where a page's contents are. */
-export function dataCell(page: number): number {
-  return Cell.Data + frameOf(page) + (page & 1) * Limit.Frames;
-}
-
-/** Is told of every access to a shared word. */
-export interface AccessLog {
-  read(cell: number): void;
-  /** Comes before the word changes. */
-  write(cell: number): void;
+export const enum Access {
+  Read,
+  Write,
   /** A write that gives the same result in any order with others of its kind. */
-  update(cell: number): void;
+  Update,
+  /** A read and a write that race with nothing. */
+  Peek,
+  Poke,
+}
+
+/** Is told all that a step does with the state, its own registers aside. */
+export interface AccessLog {
+  /** Comes before the word changes. */
+  access(cell: number, how: Access): void;
   /** The step is about to take this lock, or to wait for it. Its access to the word follows. */
   acquire(cell: number, exclusive: boolean): void;
   /** The step may wait for something other than a lock. */
   wait(): void;
 }
 
-/**
- * The whole state of a run, as one array of words.
- *
- * Whatever a step depends on or changes must go through `get` and `set`, since a search may use the
- * log to decide which steps commute. `cells` is for a thread's own registers, and for scans that
- * name what they depend on in some other way.
- */
+/** All that a step or an oracle is given of the state. It cannot reach a word past the log. */
+export type Logged = Omit<Memory, 'cells'>;
+
+/** The whole state of a run, as one array of words: the columns, and then each thread's registers. */
 export class Memory {
   cells = new Int32Array(0);
-  size: number = Cell.End;
   log: AccessLog | null = null;
-  private readonly columns: Column[] = [
-    { base: Cell.Pte, extent: 'addr' },
-    { base: Cell.Refs, extent: 'page' },
-    { base: Cell.Mapped, extent: 'page' },
-    { base: Cell.Data, extent: 'page' },
-    { base: Cell.SecondHalf, extent: 'page' },
-  ];
+  readonly columns: Column[] = [...MACHINE_COLUMNS];
 
-  /** Adds a column and returns its first cell. */
-  column(extent: Extent): number {
-    const base = this.size;
-    this.columns.push({ base, extent });
-    this.size += LENGTH[extent];
-    return base;
+  /** The number of cells in the columns. */
+  get size(): number {
+    return endOf(this.columns);
   }
 
-  /** The first cell of each column of an extent. */
-  bases(extent: Extent): number[] {
-    return this.columns.filter((column) => column.extent === extent).map(({ base }) => base);
+  /** Adds a column and returns its first cell. */
+  declare(name: string, declaration: Declaration): number {
+    return append(this.columns, name, declaration);
   }
 
   get(cell: number): number {
-    if (this.log !== null) this.log.read(cell);
+    if (this.log !== null) this.log.access(cell, Access.Read);
     return this.cells[cell];
   }
 
   set(cell: number, value: number): void {
-    if (this.log !== null) {
-      if (this.cells[cell] === value) this.log.read(cell);
-      else this.log.write(cell);
-    }
+    if (this.log !== null)
+      this.log.access(cell, this.cells[cell] === value ? Access.Read : Access.Write);
     this.cells[cell] = value;
   }
 
   /** Like `set`, for a change that commutes with every other `update` of the cell. */
   update(cell: number, value: number): void {
-    if (this.log !== null) this.log.update(cell);
+    if (this.log !== null) this.log.access(cell, Access.Update);
     this.cells[cell] = value;
   }
 
-  /** Counts as a write to a cell without changing it. */
-  touch(cell: number): void {
-    if (this.log !== null) this.log.write(cell);
+  /** Like `get`, but a search tries only one order of it and a write. The caller must say why that is enough. */
+  peek(cell: number): number {
+    if (this.log !== null) this.log.access(cell, Access.Peek);
+    return this.cells[cell];
   }
-}
 
-const { clz32, imul } = Math;
-
-/** The index of the lowest set bit. */
-export function lowestBit(bits: number): number {
-  return 31 - clz32(bits & -bits);
-}
-
-export function countBits(bits: number): number {
-  bits -= (bits >>> 1) & 0x55555555;
-  bits = (bits & 0x33333333) + ((bits >>> 2) & 0x33333333);
-  return imul((bits + (bits >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
-}
-
-/** The index of the set bit that has `n` set bits below it. */
-export function nthBit(bits: number, n: number): number {
-  for (; n > 0; n--) bits &= bits - 1;
-  return lowestBit(bits);
-}
-
-/** The bits from `start` up to, but without, `end`. */
-export function bitRange(start: number, end: number): number {
-  return (1 << end) - (1 << start);
+  /** The same for `set`. */
+  poke(cell: number, value: number): void {
+    if (this.log !== null) this.log.access(cell, Access.Poke);
+    this.cells[cell] = value;
+  }
 }

@@ -2,7 +2,8 @@ import { Op } from '../lang/instructions';
 import { Bits, FAULT, frameOf } from '../lang/values';
 import type { Core } from './core';
 import { GARBAGE } from './frames';
-import { Cell, countBits, dataCell, lowestBit, nthBit } from './memory';
+import { countBits, lowestBit, nthBit } from './bits';
+import { Cell, dataCell } from './columns';
 import { firstSlot, holderBit, Stale, type Tlbs } from './tlbs';
 import { LIVE } from './watcher';
 

@@ -2,7 +2,8 @@ import { Limit } from '../lang/limits';
 import type { Device } from '../lang/resolve/link';
 import { Bits, frameOf } from '../lang/values';
 import type { Core } from './core';
-import { Cell, lowestBit } from './memory';
+import { lowestBit } from './bits';
+import { Cell } from './columns';
 import { Halt } from './watcher';
 
 /** A stale entry is a page, `Bits.Write` and `Bits.Huge`, with these beside them. */
@@ -52,8 +53,6 @@ export class Tlbs {
   private readonly walkers: number;
   private readonly sticky: number;
   private readonly splintering: number;
-  /** Set once a huge entry has gone stale. Until then, flushes of neighbouring pages commute. */
-  private readonly sawHuge: number;
 
   constructor(private readonly core: Core) {
     const holders = (fits: (device: Device) => boolean): number =>
@@ -64,7 +63,6 @@ export class Tlbs {
     this.mirrors = holders(({ mirror }) => mirror);
     this.walkers = holders(({ mirror }) => !mirror);
     this.sticky = holders(({ stickyFaults }) => stickyFaults);
-    this.sawHuge = core.memory.column('global');
     this.splintering = holders(({ splinters }) => splinters);
   }
 
@@ -82,7 +80,7 @@ export class Tlbs {
       // Devices are bound to the first address space only.
       const holders = Stale.Cpus | (addr < Limit.Pages ? this.walkers : 0);
       if (this.mirrors !== 0) this.blameForMirrors(addr, from);
-      if (from & Bits.Huge) this.core.memory.set(this.sawHuge, 1);
+      if (from & Bits.Huge) this.core.memory.set(Cell.SawHuge, 1);
       this.add(addr, cachedForm(from) | (from & Bits.Huge), holders, mark);
     }
     if (now === 0) return;
@@ -109,7 +107,7 @@ export class Tlbs {
 
   /** A huge entry goes whole when a flush covers any part of it. */
   private dropHuge(addr: number, holder: number): void {
-    if (this.core.memory.get(this.sawHuge) === 0) return;
+    if (this.core.memory.get(Cell.SawHuge) === 0) return;
     for (let i = this.count(addr) - 1; i >= 0; i--) {
       if (this.entry(addr, i) & Bits.Huge) this.drop(addr, i, holder);
     }
@@ -151,7 +149,7 @@ export class Tlbs {
     for (let rest = this.core.addresses; rest !== 0; rest &= rest - 1) {
       const first = Cell.Stale + firstSlot(lowestBit(rest));
       for (let cell = first; cell < first + Limit.StaleEntries; cell++) {
-        const entry = memory.cells[cell];
+        const entry = memory.peek(cell);
         if (entry === 0) break;
         if (frameOf(entry) === frame) memory.set(cell, entry | Stale.Freed);
       }
@@ -168,10 +166,10 @@ export class Tlbs {
     return found;
   }
 
-  /** Whether any TLB may hold a stale entry. For schedulers: the reads are not logged. */
+  /** Whether any TLB may hold a stale entry. It is for use between steps. */
   anyStale(): boolean {
     for (let rest = this.core.addresses; rest !== 0; rest &= rest - 1) {
-      if (this.core.memory.cells[Cell.Stale + firstSlot(lowestBit(rest))] !== 0) return true;
+      if (this.core.memory.peek(Cell.Stale + firstSlot(lowestBit(rest))) !== 0) return true;
     }
     return false;
   }

@@ -2,7 +2,8 @@ import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/resolve/link';
 import { Bits, pageOf } from '../lang/values';
 import type { Core } from './core';
-import { bitRange, Cell, lowestBit } from './memory';
+import { bitRange, lowestBit } from './bits';
+import { Cell, LENGTH } from './columns';
 import { Halt } from './watcher';
 
 /** Finds the cells of a model's shared variables and locks. */
@@ -21,8 +22,11 @@ export class Variables {
       const isShared = variable.kind !== 'per_thread';
       this.byId.push(isShared ? variable : undefined);
       if (!isShared) continue;
-      this.bases[variable.id] = core.memory.column(variable.scope);
-      this.lengths[variable.id] = core.memory.size - this.bases[variable.id];
+      this.bases[variable.id] = core.memory.declare(variable.name, {
+        extent: variable.scope,
+        holds: variable.kind === 'shared' ? 'value' : 'lock',
+      });
+      this.lengths[variable.id] = LENGTH[variable.scope];
       this.shifts[variable.id] = variable.scope === 'page' ? 1 : 0;
     }
   }
@@ -51,36 +55,35 @@ export class Variables {
 
   /** A reference to each element of a variable that can be in use. */
   references(id: number): number[] {
-    const count =
-      this.shifts[id] === 1 ? this.core.memory.cells[Cell.FramesUsed] : this.lengths[id];
+    const count = this.shifts[id] === 1 ? this.core.memory.peek(Cell.FramesUsed) : this.lengths[id];
     return Array.from(
       { length: count },
       (_, i) => (id << Bits.VariableShift) | (i << this.shifts[id]),
     );
   }
 
-  /** Adds a reference to each element of a variable that has any of some bits. The reads are not logged. */
+  /** Adds a reference to each element of a variable that has any of some bits, which only the current thread may change. */
   having(id: number, bits: number, into: number[]): void {
-    const { cells } = this.core.memory;
+    const { memory } = this.core;
     const base = this.bases[id];
     const first = id << Bits.VariableShift;
     if (this.shifts[id] === 1) {
-      for (let frame = cells[Cell.FramesUsed] - 1; frame >= 0; frame--)
-        if (cells[base + frame] & bits) into.push(first | pageOf(frame));
+      for (let frame = memory.peek(Cell.FramesUsed) - 1; frame >= 0; frame--)
+        if (memory.peek(base + frame) & bits) into.push(first | pageOf(frame));
     } else {
       for (let rest = this.indices[id] || 1; rest !== 0; rest &= rest - 1)
-        if (cells[base + lowestBit(rest)] & bits) into.push(first | lowestBit(rest));
+        if (memory.peek(base + lowestBit(rest)) & bits) into.push(first | lowestBit(rest));
     }
   }
 
-  /** Visits each element of each shared variable that can be in use. The reads are not logged. */
+  /** Visits each element of each shared variable that can be in use. It is for use between steps. */
   eachShared(visit: (word: number) => void): void {
-    const { cells } = this.core.memory;
+    const { memory } = this.core;
     for (const { id, kind } of this.core.program.variables) {
       if (kind !== 'shared') continue;
-      const count = this.shifts[id] === 1 ? cells[Cell.FramesUsed] : this.lengths[id];
+      const count = this.shifts[id] === 1 ? memory.peek(Cell.FramesUsed) : this.lengths[id];
       for (let i = this.bases[id]; i < this.bases[id] + count; i++)
-        if (cells[i] !== 0) visit(cells[i]);
+        if (memory.peek(i) !== 0) visit(memory.peek(i));
     }
   }
 

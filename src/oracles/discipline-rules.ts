@@ -1,5 +1,6 @@
-import type { Machine } from '../machine/machine';
+import type { Watched } from '../machine/machine';
 import type { Findings } from './finding';
+import { ghost } from './ghost';
 
 /** A thread's word counts its locks in the low bits, and its spinlocks again from this bit up. */
 const SPINLOCK = 1 << 10;
@@ -13,12 +14,12 @@ export class DisciplineRules {
   private readonly openedBy: number;
 
   constructor(
-    private readonly machine: Machine,
+    private readonly machine: Watched,
     private readonly findings: Findings,
   ) {
-    this.held = machine.memory.column('thread');
-    this.ranges = machine.memory.column('thread');
-    this.openedBy = machine.memory.column('thread');
+    this.held = ghost(machine, 'held', 'thread', 'integer');
+    this.ranges = ghost(machine, 'ranges', 'thread', 'integer');
+    this.openedBy = ghost(machine, 'openedBy', 'thread', 'integer');
   }
 
   entryChanging(addr: number): void {

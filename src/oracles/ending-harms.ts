@@ -1,17 +1,17 @@
 import { evaluate } from '../lang/resolve/evaluate';
 import { resultNames } from '../lang/resolve/scenario';
-import type { Machine } from '../machine/machine';
-import { Cell } from '../machine/memory';
+import type { Watched } from '../machine/machine';
+import { Cell } from '../machine/columns';
 import type { Ending } from '../machine/watcher';
 import type { Findings } from './finding';
 
 /** The harms in how a run ends: `forbidden-outcome`, `deadlock` and `no-progress`. */
-export function judgeEnding(machine: Machine, findings: Findings, how: Ending): void {
+export function judgeEnding(machine: Watched, findings: Findings, how: Ending): void {
   const { scenario, memory } = machine;
   if (how === 'finished') {
     if (scenario.forbid.length === 0) return;
     const names = resultNames(scenario);
-    const valueOf = (name: string): number => memory.cells[Cell.Results + names.indexOf(name)];
+    const valueOf = (name: string): number => memory.get(Cell.Results + names.indexOf(name));
     const broken = scenario.forbid.find(({ condition }) =>
       evaluate(condition, ({ name }) => valueOf(name)),
     );

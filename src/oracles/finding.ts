@@ -1,5 +1,5 @@
 import { KINDS, signature, type Kind } from '../lang/kinds';
-import type { Machine } from '../machine/machine';
+import type { Watched } from '../machine/machine';
 
 /** A path took one lock while it held another. */
 export interface Nesting {
@@ -59,7 +59,7 @@ export class Findings {
   readonly list: Finding[] = [];
   private readonly identities = new Map<number, Identity>();
 
-  constructor(private readonly machine: Machine) {}
+  constructor(private readonly machine: Watched) {}
 
   /** `first` and `second` are path numbers; 0 is none. */
   report(

@@ -1,8 +1,9 @@
 import { Bits, frameOf } from '../lang/values';
-import type { Machine } from '../machine/machine';
-import { Cell } from '../machine/memory';
+import type { Watched } from '../machine/machine';
+import { Cell } from '../machine/columns';
 import { Halt } from '../machine/watcher';
 import type { Findings, Nesting } from './finding';
+import { ghost } from './ghost';
 
 /** One lock taken under another, by one path. */
 export interface Edge {
@@ -20,9 +21,8 @@ export interface Edge {
   among: number;
 }
 
-const WORDS = 32;
-/** The bits of a word that lie below its tag. */
-const WIDTH = Bits.TagShift;
+const WORDS = 28;
+const WIDTH = 32;
 const WHOLE_CLASS = 0x40;
 const NO_GATES: number[] = [];
 
@@ -54,11 +54,11 @@ export class LockOrder {
   private readonly held: number[] = [];
 
   constructor(
-    private readonly machine: Machine,
+    private readonly machine: Watched,
     private readonly findings: Findings,
   ) {
-    [this.taken] = Array.from({ length: WORDS }, () => machine.memory.column('global'));
-    this.unshared = machine.memory.column('page');
+    this.taken = ghost(machine, 'taken', 'global', 'integer', WORDS);
+    this.unshared = ghost(machine, 'unshared', 'page', 'integer');
   }
 
   started(): void {
@@ -107,7 +107,7 @@ export class LockOrder {
     const edge = this.edge(outer, inner, index, gates);
     if (this.remembered?.includes(edge) === false || this.isTaken(edge)) return;
     const cell = this.taken + Math.floor(edge.bit / WIDTH);
-    memory.set(cell, memory.cells[cell] | (1 << (edge.bit % WIDTH)));
+    memory.set(cell, memory.get(cell) | (1 << (edge.bit % WIDTH)));
     if (!this.isSuspect(edge)) return;
     const candidates = this.remembered ?? this.current;
     // Reading every word makes a search try both orders of two edges, whichever it has seen so far.

@@ -1,12 +1,14 @@
 import { Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { Bits, frameOf, isPage } from '../lang/values';
-import type { Machine } from '../machine/machine';
-import { Cell, dataCell, lowestBit } from '../machine/memory';
+import type { Watched } from '../machine/machine';
+import { lowestBit } from '../machine/bits';
+import { Cell, dataCell } from '../machine/columns';
 import { holderBit, Stale, stalePath } from '../machine/tlbs';
 import { LIVE } from '../machine/watcher';
 import type { Findings } from './finding';
 import { Promises } from './promises';
+import { ghost } from './ghost';
 
 /** The value of an address in a child that is still being made. */
 const UNKNOWN = -3;
@@ -35,18 +37,17 @@ export class MemoryHarms {
   private readonly writing: number;
 
   constructor(
-    private readonly machine: Machine,
+    private readonly machine: Watched,
     private readonly findings: Findings,
   ) {
-    const { memory } = machine;
     this.promises = new Promises(machine);
-    this.latest = memory.column('addr');
-    this.through = memory.column('addr');
-    this.movedTo = memory.column('addr');
-    this.leaving = memory.column('addr');
-    this.moving = memory.column('thread');
-    this.writingAt = memory.column('thread');
-    this.writing = memory.column('thread');
+    this.latest = ghost(machine, 'latest', 'addr', 'value');
+    this.through = ghost(machine, 'through', 'addr', 'integer');
+    this.movedTo = ghost(machine, 'movedTo', 'addr', 'integer');
+    this.leaving = ghost(machine, 'leaving', 'addr', 'integer');
+    this.moving = ghost(machine, 'moving', 'thread', 'integer');
+    this.writingAt = ghost(machine, 'writingAt', 'thread', 'integer');
+    this.writing = ghost(machine, 'writing', 'thread', 'value');
   }
 
   started(): void {

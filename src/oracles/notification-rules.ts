@@ -1,8 +1,10 @@
 import { Limit } from '../lang/limits';
 import { Bits, frameOf, pageOf, threadSet } from '../lang/values';
-import type { Machine } from '../machine/machine';
-import { bitRange, Cell, dataCell } from '../machine/memory';
+import type { Watched } from '../machine/machine';
+import { bitRange } from '../machine/bits';
+import { Cell, dataCell } from '../machine/columns';
 import type { Findings } from './finding';
+import { ghost } from './ghost';
 
 /** In a debt: one bit for each device that is still to be told. */
 const DEVICE_SHIFT = 10;
@@ -12,6 +14,7 @@ const NO_PAGE = Bits.Write;
 const PATH_BITS = 32 - Math.clz32(Limit.Paths);
 const PATH_MASK = (1 << PATH_BITS) - 1;
 const PATHS_PER_WORD = Math.floor(Bits.TagShift / PATH_BITS);
+const PATH_WORDS = Math.ceil(Limit.Pages / PATHS_PER_WORD);
 const shiftOf = (addr: number): number => (addr % PATHS_PER_WORD) * PATH_BITS;
 
 /**
@@ -21,8 +24,8 @@ const shiftOf = (addr: number): number => (addr % PATHS_PER_WORD) * PATH_BITS;
 export class NotificationRules {
   /** For each frame, the addresses that let go of it unannounced, in a byte for each device. */
   private readonly owed: number;
-  /** For each frame, the path that let go of it at each of those addresses, a few to a column. */
-  private readonly owedBy: number[];
+  /** For each frame, the path that let go of it at each of those addresses, a few to a word. */
+  private readonly owedBy: number;
   /** For each address, the entry that was cleared unannounced, and the thread that cleared it. */
   private readonly debt: number;
   private readonly debtor: number;
@@ -32,17 +35,15 @@ export class NotificationRules {
   private readonly everyDevice: number;
 
   constructor(
-    private readonly machine: Machine,
+    private readonly machine: Watched,
     private readonly findings: Findings,
   ) {
-    const { memory, program } = machine;
-    this.owed = memory.column('page');
-    this.owedBy = Array.from({ length: Math.ceil(Limit.Pages / PATHS_PER_WORD) }, () =>
-      memory.column('page'),
-    );
-    this.debt = memory.column('addr');
-    this.debtor = memory.column('addr');
-    this.sawHuge = memory.column('global');
+    const { program } = machine;
+    this.owed = ghost(machine, 'owed', 'page', 'integer');
+    this.owedBy = ghost(machine, 'owedBy', 'page', 'integer', PATH_WORDS);
+    this.debt = ghost(machine, 'debt', 'addr', 'value');
+    this.debtor = ghost(machine, 'debtor', 'addr', 'threads');
+    this.sawHuge = ghost(machine, 'sawHuge', 'global', 'integer');
     // A mirror has its own page table, and the rules are about devices that share the process's.
     const sharing = program.devices.flatMap(({ mirror }, i) => (mirror ? [] : i));
     this.everyByte = sharing.reduce((bits, i) => bits | (1 << (i * Limit.Pages)), 0);
@@ -99,8 +100,8 @@ export class NotificationRules {
       this.settle(addr, 1 << (DEVICE_SHIFT + device));
     }
     const told = bitRange(start, end) << (device * Limit.Pages);
-    for (let frame = memory.cells[Cell.FramesUsed] - 1; frame > 0; frame--) {
-      if (memory.cells[this.owed + frame] & told) this.forgive(frame, told);
+    for (let frame = memory.peek(Cell.FramesUsed) - 1; frame > 0; frame--) {
+      if (memory.peek(this.owed + frame) & told) this.forgive(frame, told);
     }
   }
 
@@ -148,7 +149,7 @@ export class NotificationRules {
   }
 
   private owedByCell(frame: number, addr: number): number {
-    return this.owedBy[Math.floor(addr / PATHS_PER_WORD)] + frame;
+    return this.owedBy + frame * PATH_WORDS + Math.floor(addr / PATHS_PER_WORD);
   }
 
   private setOwedBy(frame: number, addr: number, path: number): void {

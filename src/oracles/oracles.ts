@@ -1,6 +1,6 @@
 import type { Op } from '../lang/instructions';
 import type { Program } from '../lang/program';
-import { Machine } from '../machine/machine';
+import { Machine, type Watched } from '../machine/machine';
 import type { Ending, Watcher } from '../machine/watcher';
 import { DisciplineRules } from './discipline-rules';
 import { judgeEnding } from './ending-harms';
@@ -38,7 +38,7 @@ class Oracles implements Watcher {
   private readonly harms?: MemoryHarms;
 
   constructor(
-    private readonly machine: Machine,
+    private readonly machine: Watched,
     private readonly findings: Findings,
     family: Family,
   ) {

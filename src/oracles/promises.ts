@@ -1,8 +1,10 @@
 import { Bits, Prot, threadSet } from '../lang/values';
-import type { Machine } from '../machine/machine';
-import { bitRange, Cell, lowestBit } from '../machine/memory';
+import type { Watched } from '../machine/machine';
+import { bitRange, lowestBit } from '../machine/bits';
+import { Cell } from '../machine/columns';
 import { firstSlot } from '../machine/tlbs';
 import { LIVE } from '../machine/watcher';
+import { ghost } from './ghost';
 
 /** A stale entry's mark: the threads whose discard or protection must outlive it, and these flags. */
 const enum Mark {
@@ -28,16 +30,15 @@ export class Promises {
   private readonly freeing: number;
   private readonly expendable: number;
 
-  constructor(private readonly machine: Machine) {
-    const { memory } = machine;
-    this.discarding = memory.column('thread');
-    this.protecting = memory.column('thread');
-    this.revokingRead = memory.column('thread');
-    this.revokingWrite = memory.column('thread');
-    this.revoked = memory.column('addr');
-    this.doomed = memory.column('addr');
-    this.freeing = memory.column('thread');
-    this.expendable = memory.column('addr');
+  constructor(private readonly machine: Watched) {
+    this.discarding = ghost(machine, 'discarding', 'thread', 'integer');
+    this.protecting = ghost(machine, 'protecting', 'thread', 'integer');
+    this.revokingRead = ghost(machine, 'revokingRead', 'thread', 'integer');
+    this.revokingWrite = ghost(machine, 'revokingWrite', 'thread', 'integer');
+    this.revoked = ghost(machine, 'revoked', 'addr', 'integer');
+    this.doomed = ghost(machine, 'doomed', 'addr', 'threads');
+    this.freeing = ghost(machine, 'freeing', 'thread', 'integer');
+    this.expendable = ghost(machine, 'expendable', 'addr', 'integer');
   }
 
   /** Every translation of the range that exists now must be unusable once the thread returns. */

@@ -1,7 +1,7 @@
 import { Limit } from '../lang/limits';
 import { Bits } from '../lang/values';
 import type { Machine } from '../machine/machine';
-import { Cell, dataCell } from '../machine/memory';
+import { Cell, dataCell } from '../machine/columns';
 import { Stale } from '../machine/tlbs';
 
 export type Leftover = 'page' | 'write';

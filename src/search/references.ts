@@ -2,7 +2,8 @@ import type { Site } from '../lang/lower/emit';
 import { Limit } from '../lang/limits';
 import { Bits, frameOf, isPage } from '../lang/values';
 import type { Machine } from '../machine/machine';
-import { Cell, lowestBit } from '../machine/memory';
+import { lowestBit } from '../machine/bits';
+import { Cell } from '../machine/columns';
 import { firstSlot } from '../machine/tlbs';
 import type { Trace, TraceStep } from './trace';
 

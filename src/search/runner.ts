@@ -1,7 +1,7 @@
 import type { Program } from '../lang/program';
 import type { Scenario } from '../lang/resolve/scenario';
 import { Status, type Machine } from '../machine/machine';
-import { lowestBit } from '../machine/memory';
+import { lowestBit } from '../machine/bits';
 import type { Finding } from '../oracles/finding';
 import { judge, type Family, type Judged } from '../oracles/oracles';
 import { choiceOf, LAST_CHOICE, move, threadOf, type Move, type Schedule } from './schedule';

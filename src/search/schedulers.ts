@@ -2,7 +2,7 @@ import type seedrandom from 'seedrandom';
 import { Field, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Machine } from '../machine/machine';
-import { countBits, lowestBit, nthBit } from '../machine/memory';
+import { countBits, lowestBit, nthBit } from '../machine/bits';
 import { LAST_CHOICE, move, type Move } from './schedule';
 
 export type Random = seedrandom.PRNG;

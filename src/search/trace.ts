@@ -5,7 +5,7 @@ import type { Scenario } from '../lang/resolve/scenario';
 import { Bits } from '../lang/values';
 import { DONE, Slot, valueOf } from '../machine/core';
 import type { Machine } from '../machine/machine';
-import { Cell } from '../machine/memory';
+import { Cell } from '../machine/columns';
 import type { Finding } from '../oracles/finding';
 import { surpluses } from './references';
 import type { Runner } from './runner';

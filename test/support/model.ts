@@ -5,7 +5,7 @@ import { compileModel, findScenario, storedReader } from '../../src/lang/load';
 import type { Program } from '../../src/lang/program';
 import { resultNames } from '../../src/lang/resolve/scenario';
 import { Status } from '../../src/machine/machine';
-import { Cell } from '../../src/machine/memory';
+import { Cell } from '../../src/machine/columns';
 import { judge, type Family } from '../../src/oracles/oracles';
 import { explore } from '../../src/search/exhaustive/explore';
 

@@ -1,7 +1,7 @@
 import { changesEntry, Field, Op } from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
 import { Bits } from '../../lang/values';
-import { Cell } from '../../machine/memory';
+import { Cell } from '../../machine/columns';
 import { cachedForm } from '../../machine/tlbs';
 import type { Runner } from '../runner';
 import { notifies } from './notifications';

@@ -3,7 +3,7 @@ import type { Program } from '../../lang/program';
 import type { Call, Page, Thread } from '../../lang/resolve/scenario';
 import { Bits, frameOf } from '../../lang/values';
 import type { Operation } from '../../lang/resolve/vocabulary';
-import { Cell } from '../../machine/memory';
+import { Cell } from '../../machine/columns';
 import { cachedForm } from '../../machine/tlbs';
 import { assemble, callsOf, layouts } from '../combinations';
 import { Runner } from '../runner';

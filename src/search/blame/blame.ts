@@ -2,7 +2,7 @@ import { changesEntry, Op } from '../../lang/instructions';
 import { listingOf } from '../../lang/resolve/known';
 import { lineOf } from '../../lang/syntax/source';
 import { Bits, frameOf } from '../../lang/values';
-import { lowestBit } from '../../machine/memory';
+import { lowestBit } from '../../machine/bits';
 import { isAboutAccess, type Evidence, type Finding } from '../../oracles/finding';
 import type { Counterexample } from '../fuzzer';
 import { imbalances } from '../references';

@@ -1,14 +1,12 @@
 import { plural } from '../../lang/errors';
 import { Limit } from '../../lang/limits';
 import type { Scenario } from '../../lang/resolve/scenario';
-import type { Machine } from '../../machine/machine';
 import type { Finding } from '../../oracles/finding';
 import type { Judged } from '../../oracles/oracles';
 import type { Schedule } from '../schedule';
 import { Pass } from './pass';
 import { Retracer } from './retrace';
 import type { Folding } from './store';
-import { Transactions } from './transactions';
 
 export interface ExploreOptions {
   /** The search ends at the nearest finding for which this holds. By default it never ends early. */
@@ -92,32 +90,24 @@ function* searching(
   machine.load(scenario);
   if (plain) machine.opaque = false;
   judged.findings.length = 0;
-  let transactions = new Transactions(judged, !plain);
   const folding: Folding = { frames: machine.opaque, threads: !plain, registers: !plain };
   for (;;) {
-    const pass = new Pass(machine, transactions, folding, ({ finding, depth }) =>
-      until(finding) ? depth : Infinity,
-    );
+    const pass = new Pass(judged, folding, plain, until);
     let reason = exceeded(pass, options);
     while (!reason && pass.advance(SLICE))
       reason = (yield pass.store.size) ?? exceeded(pass, options);
     const cycles = reason || pass.metGoal || pass.spoilt ? [] : endlessParts(pass);
-    if (cycles.length > 0 && (pass.revised || pass.store.permutes)) {
+    if (cycles.length > 0 && pass.store.naming.symmetric) {
       // Fairness is about threads, which must then keep their numbers.
       folding.threads = false;
       continue;
     }
-    const traced =
-      pass.revised && pass.sightings.size > 0 && !pass.spoilt
-        ? yield* findAgain(machine, transactions, folding, pass)
-        : pass;
-    if (traced.spoilt) {
+    if (pass.spoilt) {
       folding.frames = false;
-      transactions = new Transactions(judged, true);
       continue;
     }
-    const retracer = new Retracer(judged, transactions, traced);
-    const sightings = [...traced.sightings.values()];
+    const retracer = new Retracer(judged, pass);
+    const sightings = [...pass.sightings.values()];
     const found = sightings
       .filter(({ depth }) => depth <= Limit.Steps)
       .sort((a, b) => a.depth - b.depth)
@@ -138,28 +128,12 @@ function* searching(
   }
 }
 
-/** Searches as far as a pass's findings lie, until a search does so with no change of transactions. */
-function* findAgain(
-  machine: Machine,
-  transactions: Transactions,
-  folding: Folding,
-  { sightings }: Pass,
-): Generator<number, Pass, unknown> {
-  const wanted = [...sightings.keys()];
-  for (;;) {
-    transactions.takeOutdated();
-    const pass = new Pass(machine, transactions, folding, (_, seen) =>
-      Math.max(...wanted.map((id) => seen.get(id)?.depth ?? Infinity)),
-    );
-    while (pass.advance(SLICE)) yield pass.store.size;
-    if (!pass.revised || pass.spoilt) return pass;
-  }
-}
-
 /** Where a run might stay for ever. If threads were renamed, fairness cannot be judged: every cycle counts. */
 function endlessParts({ graph, store }: Pass): Set<number>[] {
   const cyclic = graph.cyclic();
-  return store.permutes ? cyclic.slice(0, 1).map((states) => new Set(states)) : graph.fair(cyclic);
+  return store.naming.symmetric
+    ? cyclic.slice(0, 1).map((states) => new Set(states))
+    : graph.fair(cyclic);
 }
 
 function exceeded(pass: Pass, options: ExploreOptions): string | undefined {

@@ -1,4 +1,4 @@
-import { lowestBit } from '../../machine/memory';
+import { lowestBit } from '../../machine/bits';
 import { move, type Move } from '../schedule';
 import { Words } from './words';
 

@@ -1,14 +1,16 @@
-import type { Machine } from '../../machine/machine';
 import type { Finding } from '../../oracles/finding';
+import type { Judged } from '../../oracles/oracles';
 import { Graph } from './graph';
+import { Steps, type Expander, type Expansion } from './steps';
 import { Store, type Folding } from './store';
-import type { Expansion, Transactions } from './transactions';
+import { Transactions } from './transactions';
 import { Words } from './words';
 
-/** The nearest place where a finding occurs: in a transaction from `state`, `depth` steps in all. */
+/** The nearest place where a finding occurs: some `steps` of one thread from `state`, `depth` steps in all. */
 export interface Sighting {
   finding: Finding;
   state: number;
+  steps: number;
   depth: number;
 }
 
@@ -22,8 +24,6 @@ export class Pass implements Expansion {
   transitions = 0;
   /** Every run of fewer steps than this has been covered. */
   covered = 0;
-  /** Whether transactions changed during the pass, so that its chains of states cannot be retraced. */
-  revised = false;
   /** A limit of the machine that some run hit. */
   limit?: string;
   /** The depth of the nearest finding that ends the search. */
@@ -32,25 +32,30 @@ export class Pass implements Expansion {
   private readonly buckets: (Words | undefined)[] = [];
   private depth = 0;
   private next = 0;
-  /** The number of states when the latest race was learnt. */
+  private readonly expander: Expander;
+  /** The number of states at the latest revision, or 0 once that is repaired. */
   private outdatedBelow = 0;
   private repairAt = 0;
   private state = -1;
 
   constructor(
-    private readonly machine: Machine,
-    private readonly transactions: Transactions,
+    private readonly judged: Judged,
     private readonly folding: Folding,
-    /** Given a new sighting and all so far, the depth at which the pass may end. */
-    private readonly endsAt: (sighting: Sighting, seen: ReadonlyMap<string, Sighting>) => number,
+    plain: boolean,
+    /** The pass ends at the nearest finding for which this holds. */
+    private readonly until: (finding: Finding) => boolean,
   ) {
-    this.store = new Store(machine, folding);
-    machine.reset();
+    this.store = new Store(judged.machine, folding);
+    this.expander = new (plain ? Steps : Transactions)(judged, this.store);
+    judged.machine.reset();
     this.visit(this.store.save(), 0);
   }
 
   get bytes(): number {
-    return this.store.bytes + this.graph.bytes + this.parents.bytes + this.depths.bytes;
+    return [this.store, this.expander, this.graph, this.parents, this.depths].reduce(
+      (sum, { bytes }) => sum + bytes,
+      0,
+    );
   }
 
   get metGoal(): boolean {
@@ -59,28 +64,25 @@ export class Pass implements Expansion {
 
   /** It renames frames, and a run has used a frame's number. Nothing that it found can be trusted. */
   get spoilt(): boolean {
-    return this.folding.frames && !this.machine.opaque;
+    return this.folding.frames && !this.judged.machine.opaque;
   }
 
   /** Expands up to `count` states, and says whether any are left that could matter. */
   advance(count: number): boolean {
+    this.store.parts.forget();
     const more = this.expand(count);
     if (this.spoilt) return false;
-    if (this.transactions.learnt.length === 0) {
+    if (this.outdatedBelow === 0) {
       this.covered = Math.max(this.covered, this.depth);
       return more;
     }
-    this.revised = true;
     if (!more || this.store.size >= this.repairAt) this.repair();
     return true;
   }
 
   /** Queues again the states whose transactions have changed. */
   private repair(): void {
-    const { transactions } = this;
-    const outdated = transactions.takeOutdated();
-    const isOutdated = (thread: number, call: number, pc: number): boolean =>
-      outdated.has(transactions.siteOf(thread, call, pc));
+    const isOutdated = this.expander.takeOutdated();
     // What is left of the current bucket stays in it.
     const current = this.buckets[this.depth];
     if (current) {
@@ -88,14 +90,14 @@ export class Pass implements Expansion {
       current.length -= this.next;
     }
     for (let id = 0; id < this.outdatedBelow; id++) {
-      if (this.graph.isExpanded(id) && this.store.someThread(id, isOutdated)) this.enqueue(id);
+      if (this.graph.isExpanded(id) && isOutdated(id)) this.enqueue(id);
     }
-    this.depth = this.next = 0;
+    this.depth = this.next = this.outdatedBelow = 0;
     this.repairAt = 1.5 * this.store.size;
   }
 
   private expand(count: number): boolean {
-    const { learnt } = this.transactions;
+    const { expander } = this;
     for (
       ;
       this.depth < this.buckets.length && this.depth < this.goalDepth;
@@ -107,11 +109,10 @@ export class Pass implements Expansion {
         this.state = bucket.data[this.next];
         // It was queued again when a shorter way to it turned up.
         if (this.depths.data[this.state] !== this.depth) continue;
-        this.store.restore(this.state);
         this.graph.open(this.state);
-        const known = learnt.length;
-        this.transactions.expand(this);
-        if (learnt.length > known) this.outdatedBelow = this.store.size;
+        const { revisions } = expander;
+        if (!expander.expand(this.state, this)) this.judgeEnding();
+        if (expander.revisions > revisions) this.outdatedBelow = this.store.size;
         this.graph.close();
       }
       this.buckets[this.depth] = undefined;
@@ -119,24 +120,24 @@ export class Pass implements Expansion {
     return false;
   }
 
-  arrived(thread: number, steps: number, sameCall: boolean, writes: Words | undefined): void {
+  private judgeEnding(): void {
+    const { machine, findings } = this.judged;
+    this.store.restore(this.state);
+    machine.watcher.ended(machine.running === 0 ? 'finished' : 'blocked');
+    for (const finding of findings.splice(0)) this.found(finding, 0);
+  }
+
+  arrived(thread: number, steps: number, sameCall: boolean, state: number): void {
     this.transitions++;
-    this.graph.add(
-      this.visit(
-        writes ? this.store.saveAfter(thread, writes) : this.store.save(),
-        this.depth + steps,
-      ),
-      thread,
-      sameCall,
-    );
+    this.graph.add(this.visit(state, this.depth + steps), thread, sameCall);
   }
 
   found(finding: Finding, steps: number): void {
     const depth = this.depth + steps;
     if (depth >= (this.sightings.get(finding.id)?.depth ?? Infinity)) return;
-    const sighting = { finding, state: this.state, depth };
+    const sighting = { finding, state: this.state, steps, depth };
     this.sightings.set(finding.id, sighting);
-    this.goalDepth = Math.min(this.goalDepth, this.endsAt(sighting, this.sightings));
+    if (this.until(finding)) this.goalDepth = Math.min(this.goalDepth, depth);
   }
 
   halted(thread: number, limit: string | undefined): void {

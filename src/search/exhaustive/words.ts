@@ -14,6 +14,12 @@ export class Words {
     this.data[this.length++] = word;
   }
 
+  /** Makes it longer, and says where the new words start. */
+  extend(count: number): number {
+    this.reserve(count);
+    return (this.length += count) - count;
+  }
+
   reserve(count: number): void {
     if (this.length + count <= this.data.length) return;
     const data = new Int32Array(this.length + (this.length >> 1) + count);
@@ -85,5 +91,45 @@ export class Interner {
       table[slot] = old[i];
       table[slot + 1] = old[i + 1];
     }
+  }
+}
+
+/** A map from a pair of words to a word other than 0. */
+export class PairMap {
+  /** Open addressing. A slot holds the pair and the value. */
+  private table = new Int32Array(3 * 64);
+  private shift = 32 - 6;
+  private size = 0;
+
+  get bytes(): number {
+    return this.table.byteLength;
+  }
+
+  /** Gives 0 if the pair has no value. */
+  get(a: number, b: number): number {
+    return this.table[this.find(a, b) + 2];
+  }
+
+  /** Adds a pair that has no value yet. */
+  add(a: number, b: number, value: number): void {
+    const { table } = this;
+    const slot = this.find(a, b);
+    table[slot] = a;
+    table[slot + 1] = b;
+    table[slot + 2] = value;
+    if (++this.size * 5 < table.length) return;
+    this.table = new Int32Array(2 * table.length);
+    this.shift--;
+    this.size = 0;
+    for (let i = 0; i < table.length; i += 3)
+      if (table[i + 2] !== 0) this.add(table[i], table[i + 1], table[i + 2]);
+  }
+
+  private find(a: number, b: number): number {
+    const { table } = this;
+    let slot = 3 * (imul(imul(a, 0x85ebca6b) ^ b, 0x9e3779b1) >>> this.shift);
+    while (table[slot + 2] !== 0 && (table[slot] !== a || table[slot + 1] !== b))
+      slot = slot + 3 === table.length ? 0 : slot + 3;
+    return slot;
   }
 }
