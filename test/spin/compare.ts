@@ -37,7 +37,7 @@ export function expectAgreement(
   );
   let spin;
   try {
-    spin = withEnoughFrames(toPromela(program, scenario, family), options).kind ?? 'pass';
+    spin = withEnoughFrames(toPromela(program, scenario, family), options);
   } catch (error) {
     throw new Error(`${subject}\n${error.message}`, { cause: error });
   }

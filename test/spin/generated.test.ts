@@ -1,38 +1,33 @@
-import fc from 'fast-check';
-import { loadModel } from '../../src/lang/load';
-import { FAMILIES } from '../../src/oracles/oracles';
-import { trials } from '../../src/search/arbitraries';
-import { MUTANTS } from '../support/mutants';
-import { expectAgreement, ourKinds } from './compare';
+import { execFile } from 'node:child_process';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { ROOT } from '../support/cli';
 
 const RUNS = Number(process.env.MMUFUZZ_SPIN_RUNS ?? 200);
-const MOST_STATES = 20_000;
+const SHARES = Math.min(availableParallelism(), Math.ceil(RUNS / 3));
 
-test(`Spin agrees on ${RUNS} generated scenarios`, () => {
-  const kernels = ['linux-6.1', 'linux-6.12'].map((name) => loadModel(name));
-  const mutants = MUTANTS.map(({ model }) => loadModel(model));
-  const counts = { pass: 0, fail: 0, tooLarge: 0 };
-  for (let run = 0, draw = 0; run < RUNS; draw++) {
-    // Few scenarios trip a mutant, so every third run looks for one that does. The rest take any.
-    const seeksFailure = run % 3 === 0;
-    const [[program, family, { scenario }]] = fc.sample(
-      fc
-        .constantFrom(...(run % 3 === 1 ? kernels : mutants))
-        .chain((model) =>
-          fc.tuple(fc.constant(model), fc.constantFrom(...FAMILIES), trials(model)),
-        ),
-      { seed: (jest.getSeed() + Math.imul(draw, 0x9e3779b1)) | 0, numRuns: 1, unbiased: true },
-    );
-    const kinds = ourKinds(program, scenario, family, { maxStates: MOST_STATES });
-    if (!kinds) counts.tooLarge++;
-    if (!kinds || (seeksFailure && kinds.length === 0)) continue;
-    counts[expectAgreement(program, scenario, family, { kinds }) === 'pass' ? 'pass' : 'fail']++;
-    run++;
-  }
-  process.stdout.write(
-    `Spin agrees on ${counts.pass} passes and ${counts.fail} failures; ` +
-      `${counts.tooLarge} scenarios of over ${MOST_STATES} states were replaced\n`,
+async function countsOf(share: number) {
+  const script = ['-r', 'ts-node/register/transpile-only', join(__dirname, 'generated.ts')];
+  const args = [jest.getSeed(), RUNS, share, SHARES].map(String);
+  const { stdout } = await promisify(execFile)(process.execPath, [...script, ...args], {
+    cwd: ROOT,
+  });
+  return JSON.parse(stdout);
+}
+
+test(`Spin agrees on ${RUNS} generated scenarios`, async () => {
+  const shares = Array.from({ length: SHARES }, (_, share) => countsOf(share));
+  // No process may outlive the test, even if another has failed.
+  await Promise.allSettled(shares);
+  const counts = await Promise.all(shares);
+  const [pass, fail, tooLarge] = ['pass', 'fail', 'tooLarge'].map((name) =>
+    counts.reduce((sum, share) => sum + share[name], 0),
   );
-  expect(counts.fail).toBeGreaterThan(0);
-  expect(counts.pass).toBeGreaterThan(0);
+  process.stdout.write(
+    `Spin agrees on ${pass} passes and ${fail} failures; ${tooLarge} scenarios were too large, and were replaced\n`,
+  );
+  expect(pass + fail).toBe(RUNS);
+  expect(fail).toBeGreaterThan(0);
+  expect(pass).toBeGreaterThan(0);
 });

@@ -1,8 +1,7 @@
 import { runSpin } from './run';
 import { toPromela } from '../../src/export/promela';
-import { compileModel, findScenario } from '../../src/lang/load';
-import { BARE } from '../support/model';
 import { expectAgreement } from './compare';
+import { build } from './small';
 
 const ALONE = 'page A rw = 1; cpu { go(A); }';
 const PAIR = 'page A rw, B rw; cpu { go(A); } cpu { go(B); }';
@@ -12,15 +11,6 @@ const WRITER = `${ALONE} device { write(A, 2); }`;
 const CLEAR = 'old = ptep_get_and_clear(a) & _PAGE_PFN; flush(a);';
 const DISCARD = 'promise_discard(a, a + 1);';
 const locked = (body) => `spin_lock(ptl(a)); ${body} spin_unlock(ptl(a));`;
-
-function build(body, scenario, more = '') {
-  const program = compileModel(
-    'test.mmu',
-    `${BARE} spinlock s; mutex m; rwsem r; shared v, w[addr];
-    op go(addr a) { ${body} } ${more} scenario test { ${scenario} }`,
-  );
-  return [program, findScenario(program, 'test')];
-}
 
 describe.each([
   ['rule-a', 'rules', ALONE, `${locked(CLEAR)} put_page(old);`],
@@ -112,5 +102,5 @@ test.each([
 ])('%s is no verdict, and goes once that is done', (flag, body, cure, given = 'FUEL 9') => {
   const promela = `#define ${given}\n${toPromela(...build(body, ALONE), 'harms')}`;
   expect(() => runSpin(promela)).toThrow(flag);
-  expect(runSpin(`#define ${cure}\n${promela}`).verdict).toBe('pass');
+  expect(runSpin(`#define ${cure}\n${promela}`)).toBe('pass');
 });

@@ -12,7 +12,7 @@ describe.each(['linux-6.1', 'linux-6.12', 'mutants/cow-deferred'])('%s', (name) 
     if (broken && !['documented_race', 'ksm_beside_cow'].includes(scenario.name)) continue;
     const large = scenario.name === 'documented_race' && !broken;
     test(scenario.name, () => {
-      const spin = expectAgreement(program, scenario, 'all', { optimise: large, collapse: large });
+      const spin = expectAgreement(program, scenario, 'all', { optimise: large });
       expect(spin !== 'pass').toBe(broken);
     });
   }

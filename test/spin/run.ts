@@ -1,4 +1,4 @@
-// Verifies Promela with Spin, for the cross-checks and the benchmark. Needs spin, gcc and GNU time.
+// Verifies Promela with Spin. Needs spin and gcc, and is much quicker with tcc.
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
@@ -8,8 +8,17 @@ import path from 'node:path';
 const LIMITS = /^(raise_|define_|too_many_)/;
 const INCOMPLETE = /max search depth too small|out of memory|MEMLIM bound|Search not completed/;
 
-function timed(cwd, command, args) {
-  const started = performance.now();
+/** It compiles a verifier in a tenth of a second. With gcc, that is most of the time of a small search. */
+const QUICK_COMPILER = spawnSync('tcc', ['-v']).error ? 'gcc' : 'tcc';
+
+export interface SpinOptions {
+  /** The search is long enough to be worth `gcc -O2`. */
+  optimise?: boolean;
+  /** Overrides the export's estimate. */
+  frames?: number;
+}
+
+function run(cwd: string, command: string, args: string[]): string {
   const { error, status, stdout, stderr } = spawnSync(command, args, {
     cwd,
     encoding: 'utf8',
@@ -17,11 +26,11 @@ function timed(cwd, command, args) {
   });
   if (error) throw new Error(`cannot run ${command}: ${error.message}`);
   if (status !== 0) throw new Error(`${command} failed:\n${stdout}${stderr}`);
-  return { stdout, seconds: (performance.now() - started) / 1000 };
+  return stdout;
 }
 
 /** The kind of finding that pan reports, or undefined if a complete search found none. */
-function kindIn(report) {
+export function kindIn(report: string): string | undefined {
   if (/errors: 0$/m.test(report) && !INCOMPLETE.test(report)) return undefined;
   if (/^pan:\d+: invalid end state/m.test(report)) return 'deadlock';
   const flag = /^pan:\d+: assertion violated +!\((\w+)\)/m.exec(report)?.[1];
@@ -29,47 +38,31 @@ function kindIn(report) {
   throw new Error(`Spin's search is incomplete:\n${report}`);
 }
 
-/**
- * Searches until the first finding, with Spin's partial-order reduction. Throws if the search ends
- * for any other reason. `collapse` trades time for memory, and `frames` overrides the export's estimate.
- */
-export function runSpin(promela, { optimise = false, collapse = false, frames } = {}) {
+export const statesIn = (report: string): number => Number(/(\S+) states, stored/.exec(report)![1]);
+
+/** The kind of the first finding, or `pass`. Throws if the search ends for any other reason. */
+export function runSpin(promela: string, { optimise, frames }: SpinOptions = {}): string {
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'mmufuzz-spin-'));
   try {
     fs.writeFileSync(path.join(folder, 'model.pml'), promela);
-    const generate = timed(folder, 'spin', [
-      ...(frames ? [`-DFRAMES=${frames}`] : []),
-      '-a',
-      'model.pml',
+    run(folder, 'spin', [...(frames ? [`-DFRAMES=${frames}`] : []), '-a', 'model.pml']);
+    run(folder, optimise ? 'gcc' : QUICK_COMPILER, [
+      ...(optimise ? ['-O2'] : []),
+      ...['-w', '-DSAFETY', '-DNOFAIR', '-DMEMLIM=8192', '-o', 'pan', 'pan.c'],
     ]);
-    const compile = timed(folder, 'gcc', [
-      optimise ? '-O2' : '-O0',
-      ...['-w', '-DSAFETY', '-DNOFAIR', '-DMEMLIM=8192'],
-      ...(collapse ? ['-DCOLLAPSE'] : []),
-      ...['-o', 'pan', 'pan.c'],
-    ]);
-    const pan = ['./pan', '-n', '-m100000', optimise ? '-w24' : '-w20'];
-    const run = timed(folder, '/usr/bin/time', ['-f', '%M', '-o', 'peak', ...pan]);
-    const kind = kindIn(run.stdout);
-    return {
-      verdict: kind ? 'fail' : 'pass',
-      kind,
-      states: Number(/(\S+) states, stored/.exec(run.stdout)[1]),
-      seconds: { generate: generate.seconds, compile: compile.seconds, run: run.seconds },
-      peakBytes: 1024 * Number(fs.readFileSync(path.join(folder, 'peak'), 'utf8')),
-    };
+    return kindIn(run(folder, './pan', ['-n', '-m100000', optimise ? '-w24' : '-w20'])) ?? 'pass';
   } finally {
     fs.rmSync(folder, { recursive: true, force: true });
   }
 }
 
-/** Like `runSpin`, with the fewest frames that suffice. Only the last attempt is reported. */
-export function withEnoughFrames(promela, options) {
-  for (let frames = Number(/#define FRAMES (\d+)/.exec(promela)[1]); ; frames++) {
+/** Like `runSpin`, with more frames than the export's estimate if it needs them. */
+export function withEnoughFrames(promela: string, options: SpinOptions): string {
+  for (let frames = Number(/#define FRAMES (\d+)/.exec(promela)![1]); ; frames++) {
     try {
       return runSpin(promela, { ...options, frames });
     } catch (error) {
-      if (!error.message.includes('raise_FRAMES') || frames === 32) throw error;
+      if (!String(error).includes('raise_FRAMES') || frames === 32) throw error;
     }
   }
 }
