@@ -10,15 +10,15 @@ const ROOT = path.join(__dirname, '..', '..');
 /** What users could have copied. Releases differ in where their fixtures are. */
 const KEPT = /^(corpus|(test\/)?fixtures\/v\d+|src\/models|src\/cli\/starter\.mmu)$/;
 /** A second copy of src/models, whose files include one another and nothing built in. */
-const STANDALONE = 'standalone';
+export const STANDALONE = 'standalone';
 
-const filesIn = (folder, ending) =>
+const filesIn = (folder: string, ending: string) =>
   fs
-    .readdirSync(folder, { recursive: true })
+    .readdirSync(folder, { recursive: true, encoding: 'utf8' })
     .filter((file) => file.endsWith(ending))
     .sort();
 
-function archive(commit) {
+function archive(commit: string) {
   const options = { cwd: ROOT, maxBuffer: Infinity };
   const names = spawnSync('git', ['ls-tree', '-rt', '--name-only', commit], options).stdout;
   const kept = String(names)
@@ -32,9 +32,9 @@ function archive(commit) {
   );
 }
 
-function includeLocally(folder) {
+function includeLocally(folder: string) {
   for (const file of filesIn(folder, '.mmu')) {
-    const local = (_, name) => `"./${path.relative(path.dirname(file), name)}"`;
+    const local = (_: string, name: string) => `"./${path.relative(path.dirname(file), name)}"`;
     const text = fs.readFileSync(path.join(folder, file), 'utf8');
     fs.writeFileSync(
       path.join(folder, file),
@@ -44,7 +44,7 @@ function includeLocally(folder) {
 }
 
 /** Puts a release's files in a folder, and lists its models and entries by their paths from there. */
-export function unpack(commit, folder) {
+export function unpack(commit: string, folder: string) {
   execFileSync('tar', ['-x'], { cwd: folder, input: archive(commit) });
   fs.cpSync(path.join(folder, 'src/models'), path.join(folder, STANDALONE), { recursive: true });
   includeLocally(path.join(folder, STANDALONE));
@@ -55,11 +55,11 @@ export function unpack(commit, folder) {
   };
 }
 
-function record(commit, checkout) {
+function record(commit: string, checkout: string) {
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'mmufuzz-release-'));
   const { bin } = JSON.parse(fs.readFileSync(path.join(checkout, 'package.json'), 'utf8'));
   const { loadModel } = createRequire(path.resolve(checkout, 'package.json'))('./dist/lang/load');
-  const verdict = (...args) => {
+  const verdict = (...args: string[]) => {
     const command = [path.resolve(checkout, bin.mmufuzz), ...args, '--workers', '1', '--json'];
     const { stdout } = spawnSync(process.execPath, command, { cwd: folder, encoding: 'utf8' });
     const { verdict, error } = JSON.parse(stdout);
@@ -82,4 +82,4 @@ function record(commit, checkout) {
   }
 }
 
-if (require.main === module) record(...process.argv.slice(2));
+if (require.main === module) record(process.argv[2], process.argv[3]);

@@ -1,0 +1,38 @@
+// The time of `check` beside the release's, on large scenarios and on a small one.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { mmufuzz, ROOT, scratch } from './commands';
+import { checkWith, LARGE, ourCheck, statesBeside } from './large';
+import { RELEASE } from './release';
+import { meanRow, median, row, type Row } from './rows';
+
+/** Start-up is what this measures, so it includes the built-in kernel as a user's file does. */
+const SMALL = `include "linux-6.1";
+scenario small { page A cow; cpu { write(A, 1); } cpu { write(A, 2); } device { read(A); } }`;
+const ROUNDS = 7;
+
+export async function large(release: string): Promise<Row[]> {
+  const details = LARGE.map((one) => {
+    const [ours, peer] = [ourCheck(one), checkWith(release, one)];
+    const note = statesBeside(ours.states, peer.states);
+    return { name: one.name, ours: ours.seconds, peer: peer.seconds, note };
+  });
+  return [meanRow('check, one worker', details, { unit: 's', peer: RELEASE, lower: 4 })];
+}
+
+export async function small(release: string): Promise<Row[]> {
+  const folder = scratch();
+  writeFileSync(join(folder, 'small.mmu'), SMALL);
+  // The sides take turns, so that a slow spell of the machine falls on both.
+  const rounds = Array.from({ length: ROUNDS }, () =>
+    [ROOT, release].map((checkout) => mmufuzz(checkout, folder, ['check', 'small.mmu']).seconds),
+  );
+  const [ours, peer] = [0, 1].map((side) => median(rounds.map((round) => round[side])));
+  return [
+    row('a small check, as a whole process', ours, peer, {
+      unit: 's',
+      peer: RELEASE,
+      lower: 2,
+    }),
+  ];
+}
