@@ -1,7 +1,7 @@
 import type { Instruction } from '../lang/lower/emit';
 import { Field, isConstant, isJump, NO_TARGET, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { liveness, registersIn } from '../lang/lower/optimise';
+import { Liveness } from '../lang/lower/liveness';
 import type { Program } from '../lang/program';
 import { findOperation } from '../lang/resolve/vocabulary';
 import { DONE, Slot } from '../machine/core';
@@ -39,7 +39,7 @@ export function operand({ it, before }: Node, which: number): Value[] {
 /** The code that each thread can reach, its starting point first. */
 export function followThreads(shared: Shared): Node[][] {
   const { program, scenario } = shared.start;
-  if (!LIVE.has(program)) LIVE.set(program, liveness(program.instructions).before);
+  if (!LIVE.has(program)) LIVE.set(program, new Liveness(program.instructions));
   for (;;) {
     shared.grew = false;
     const threads = scenario.threads.map((_, thread) => follow(shared, thread));
@@ -47,7 +47,7 @@ export function followThreads(shared: Shared): Node[][] {
   }
 }
 
-const LIVE = new WeakMap<Program, bigint[]>();
+const LIVE = new WeakMap<Program, Liveness>();
 
 /**
  * Runs a thread on every value that shared memory can give it. Registers are followed together, so
@@ -63,7 +63,7 @@ function follow(shared: Shared, thread: number): Node[] {
   function reach(call: number, index: number, registers: Registers): Node {
     const id = call * program.instructions.length + index;
     if (!visits.has(id)) {
-      const live = registersIn(LIVE.get(program)![index]);
+      const live = LIVE.get(program)!.before(index);
       const before = new Map(live.map((r) => [r, new Set<Value>()]));
       const it = program.instructions[index];
       visits.set(id, { node: { call, index, it, before, results: new Set() }, seen: new Set() });

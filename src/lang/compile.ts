@@ -1,11 +1,10 @@
 import { flatten, type Declaration, type Routine } from './syntax/ast';
 import { encode, liveAtSteps } from './lower/assemble';
-import { shifted } from './lower/emit';
 import { check } from './resolve/check';
 import { fail, suggest } from './errors';
 import { flowOf } from './lower/flow';
 import { expandIncludes, type Reader } from './resolve/include';
-import { Op } from './instructions';
+import { isJump, Op } from './instructions';
 import { listings } from './resolve/known';
 import { Limit } from './limits';
 import { deviceOf, link, type Linked } from './resolve/link';
@@ -182,8 +181,12 @@ function append(
   const entry = instructions.length;
   if (flow)
     program.flows.push({ name: key, isState: routine.kind === 'state', nodes: flow(code, entry) });
-  for (const it of shifted(code, entry)) instructions.push(it);
-  for (const registers of liveAtSteps(code)) program.live.push(registers);
+  const live = liveAtSteps(code);
+  code.forEach((it, i) => {
+    if (isJump(it.op)) it.target += entry;
+    instructions.push(it);
+    program.live.push(live[i]);
+  });
   program.registers = Math.max(program.registers, lowered.registers);
   return { entry, edited: lowered.edited };
 }

@@ -1,6 +1,6 @@
 import { shifted, type Instruction } from './emit';
 import { Field, isJump, Op } from '../instructions';
-import { liveness, registersIn } from './optimise';
+import { Liveness } from './liveness';
 import type { Program } from '../program';
 
 /** A copy of a program with other instructions. `moved` gives the new index of each entry point. */
@@ -49,8 +49,8 @@ export function entryPoints({ operations, states }: Program): number[] {
 }
 
 export function liveAtSteps(code: Instruction[]): number[][] {
-  const { before } = liveness(code);
-  return code.map(({ op }, i) => (op >= Op.FirstStep ? registersIn(before[i]) : []));
+  const liveness = new Liveness(code);
+  return code.map(({ op }, i) => (op >= Op.FirstStep ? liveness.before(i) : []));
 }
 
 export function encode(instructions: Instruction[]): Int32Array {

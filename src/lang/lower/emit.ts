@@ -49,7 +49,7 @@ export class Emitter {
   unreachable = false;
   top = 0;
   registers = 0;
-  private readonly jumps: [Instruction, Label][] = [];
+  private readonly jumps: { instruction: Instruction; label: Label }[] = [];
 
   /** @param budget What is left for the whole model. */
   constructor(private readonly budget: { left: number }) {}
@@ -107,13 +107,13 @@ export class Emitter {
 
   jump(site: Site, label: Label, op = Op.Jump, a = ZERO, b = ZERO): void {
     if (this.unreachable) return;
-    this.jumps.push([this.emit(site, op, 0, a, b), label]);
+    this.jumps.push({ instruction: this.emit(site, op, 0, a, b), label });
     label.used = true;
     this.unreachable = op === Op.Jump;
   }
 
   finish(): Instruction[] {
-    for (const [instruction, label] of this.jumps) instruction.target = label.index;
+    for (const { instruction, label } of this.jumps) instruction.target = label.index;
     return this.instructions;
   }
 }

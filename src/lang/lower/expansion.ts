@@ -23,7 +23,7 @@ export interface Frame {
   /** The device whose callback or operation this is, or -1. */
   device: number;
   locals: Map<string, Operand>;
-  labels: Map<string, Label>;
+  labels: ReadonlyMap<string, Label>;
   result: number;
   done: Label;
   loop?: { exit: Label; next: Label };
@@ -64,6 +64,14 @@ export function outline(routine: Routine): Outline {
   return OUTLINES.get(routine)!;
 }
 
+const NO_LABELS: Frame['labels'] = new Map();
+const NO_HELPERS: Site['helpers'] = [];
+
+/** The site of a helper's code. It is spelt out, since a spread would give sites a second shape. */
+function within({ path, callers, at, helpers, routine, from }: Site, helper: string): Site {
+  return { path, callers, at, helpers: helpers.concat(helper), routine, from };
+}
+
 /** Keeps track of the routines that are being expanded in place: their scopes, and the sites of their code. */
 export abstract class Expansion {
   /** Some statement so far is not from a stock file. */
@@ -82,7 +90,7 @@ export abstract class Expansion {
         path: this.frame.path,
         callers: this.frame.callers,
         at,
-        helpers: [],
+        helpers: NO_HELPERS,
         routine: this.frame.key,
         from: this.frame.from,
       }
@@ -108,14 +116,16 @@ export abstract class Expansion {
     const isHelper = routine.kind === 'helper';
     const device = deviceOf(this.linked, key);
     const { assigned, labels, depth, formula } = outline(routine);
-    const [calls, nesting] = [1 + (caller?.calls ?? 0), depth + (caller?.nesting ?? 0)];
+    const calls = 1 + (caller?.calls ?? 0);
+    const nesting = depth + (caller?.nesting ?? 0);
     if (calls > Limit.CallDepth) fail(from.at, `calls nest more than ${Limit.CallDepth} deep`);
     if (nesting > Limit.ExpandedNesting)
       fail(
         from.at,
         `statements and expressions nest more than ${Limit.ExpandedNesting} deep once calls are expanded`,
       );
-    const locals = new Map(routine.params.map(({ name }, i) => [name, args[i]]));
+    const locals = new Map<string, Operand>();
+    for (let i = 0; i < args.length; i++) locals.set(routine.params[i].name, args[i]);
     for (const name of assigned) {
       if (this.linked.variables.has(name)) continue;
       const r = this.out.allocate();
@@ -135,12 +145,17 @@ export abstract class Expansion {
       nesting,
       path: transparent ? from.path : this.context.pathId(key),
       callers: transparent || !caller ? from.callers : [...from.callers, from.path],
-      calledFrom: shown ? undefined : { ...from, helpers: [...from.helpers, key] },
+      calledFrom: shown ? undefined : within(from, key),
       device: device >= 0 ? device : (caller?.device ?? -1),
       locals,
-      labels: new Map(labels.map((label) => [label, this.out.label(true)])),
+      labels:
+        labels.length === 0
+          ? NO_LABELS
+          : new Map(labels.map((label) => [label, this.out.label(true)])),
       result: NO_TARGET,
       done: this.out.label(),
+      loop: undefined,
+      callback: undefined,
     };
     // A formula's statements are never lowered as such.
     if (formula) for (const { at } of routine.body) this.mark(at);

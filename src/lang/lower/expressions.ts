@@ -24,7 +24,8 @@ export abstract class Expressions extends Expansion {
   protected abstract body(result: number): void;
 
   protected either(condition: Expression, then: () => void, otherwise: () => void): void {
-    const [second, end] = [this.out.label(), this.out.label()];
+    const second = this.out.label();
+    const end = this.out.label();
     this.branch(condition, false, second);
     then();
     this.out.jump(this.site(condition.at), end);
@@ -33,9 +34,9 @@ export abstract class Expressions extends Expansion {
     this.out.place(end);
   }
 
-  private result(site: Site, op: Op, ...operands: Operand[]): Operand {
+  private result(site: Site, op: Op, a?: Operand, b?: Operand, c?: Operand): Operand {
     const r = this.out.allocate();
-    this.out.emit(site, op, r, ...operands);
+    this.out.emit(site, op, r, a, b, c);
     return register(r);
   }
 
@@ -98,7 +99,8 @@ export abstract class Expressions extends Expansion {
         const masked = this.maskedPair(node);
         if (masked) return this.compute(site, Op.Xor, ...masked);
         const { op, swap } = OPERATORS[node.op];
-        const [a, b] = [this.value(node.left), this.value(node.right)];
+        const a = this.value(node.left);
+        const b = this.value(node.right);
         return swap ? this.compute(site, op, b, a) : this.compute(site, op, a, b);
       }
     }
@@ -208,7 +210,7 @@ export abstract class Expressions extends Expansion {
           fail(node.at, `${node.name} works only in a device's callbacks and operations`);
         args.push(constant(this.frame.device));
       }
-      return this.result(site, primitive.op, ...args);
+      return this.result(site, primitive.op, args[0], args[1], args[2]);
     }
     const formula = this.formula(node);
     if (formula) return this.inline(node, () => this.value(formula));

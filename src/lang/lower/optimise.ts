@@ -1,103 +1,79 @@
+// These passes change the instructions in place. They run once in most processes, before V8 has
+// compiled them, so they keep to plain loops.
 import { shifted, successors, type Instruction } from './emit';
-import { constant, isConstant, isJump, NO_TARGET, Op, register } from '../instructions';
-import { Limit } from '../limits';
+import { constant, isJump, NO_TARGET, Op, register } from '../instructions';
+import { isPure, Liveness, writesTarget } from './liveness';
 
-const BITS: bigint[] = [];
-const bit = (r: number): bigint => (BITS[r] ??= 1n << BigInt(r));
-const isPure = (op: Op): boolean => op <= Op.ArrayGet;
 const isArrayAccess = (op: Op): boolean => op === Op.ArrayGet || op === Op.ArrayPut;
-const writesTarget = ({ op, target }: Instruction): boolean => !isJump(op) && target !== NO_TARGET;
-
-function uses({ op, a, b, c }: Instruction): bigint {
-  let used = op === Op.ArrayGet ? (bit(Limit.Pages) - 1n) << BigInt(a >> 1) : 0n;
-  for (const operand of [a, b, c]) if (!isConstant(operand)) used |= bit(operand >> 1);
-  return used;
-}
-
-/** The registers whose values still matter before and after each instruction, as bit sets. */
-export function liveness(code: Instruction[]): { before: bigint[]; after: bigint[] } {
-  const before = code.map(() => 0n);
-  const after = code.map(() => 0n);
-  const next = code.map(successors);
-  const previous = code.map((): number[] => []);
-  next.forEach((list, i) => list.forEach((j) => previous[j].push(i)));
-  // Going backwards, most instructions are settled at their first visit.
-  const pending = code.map((_, i) => i);
-  const queued = new Uint8Array(code.length).fill(1);
-  for (let i; (i = pending.pop()) !== undefined;) {
-    queued[i] = 0;
-    const [first, second] = next[i];
-    let live = first === undefined ? 0n : before[first];
-    if (second !== undefined) live |= before[second];
-    after[i] = live;
-    const written = writesTarget(code[i]) ? bit(code[i].target) : 0n;
-    if (!isPure(code[i].op) || live & written) live = (live & ~written) | uses(code[i]);
-    if (live === before[i]) continue;
-    before[i] = live;
-    for (const j of previous[i]) {
-      if (queued[j] === 0) pending.push(j);
-      queued[j] = 1;
-    }
-  }
-  return { before, after };
-}
-
-export function registersIn(set: bigint): number[] {
-  const registers = [];
-  for (let base = 0; set > 0n; base += 30, set >>= 30n) {
-    for (let word = Number(set & 0x3fffffffn), r = base; word !== 0; word >>= 1, r++)
-      if (word & 1) registers.push(r);
-  }
-  return registers;
-}
 
 /** Keeps the chosen instructions. A jump to a dropped one lands on the next that is kept. */
-function keep(code: Instruction[], kept: boolean[]): Instruction[] {
-  let count = 0;
-  const moved = kept.map((stays) => (stays ? count++ : count));
-  return code
-    .filter((_, i) => kept[i])
-    .map((it) => (isJump(it.op) ? { ...it, target: moved[it.target] } : it));
+function keep(code: Instruction[], kept: Uint8Array): Instruction[] {
+  if (!kept.includes(0)) return code;
+  const moved = new Int32Array(code.length);
+  const rest: Instruction[] = [];
+  for (let i = 0; i < code.length; i++) {
+    moved[i] = rest.length;
+    if (kept[i]) rest.push(code[i]);
+  }
+  for (let i = 0; i < rest.length; i++) {
+    const it = rest[i];
+    if (isJump(it.op)) it.target = moved[it.target];
+  }
+  return rest;
 }
 
+/** Marks go too. */
 function dropUnreachable(code: Instruction[]): Instruction[] {
-  const reached = code.map(() => false);
+  const reached = new Uint8Array(code.length);
+  const kept = new Uint8Array(code.length);
   for (const pending = [0]; pending.length > 0;) {
-    const i = pending.pop()!;
-    if (reached[i]) continue;
-    reached[i] = true;
-    pending.push(...successors(code[i], i));
+    for (let i = pending.pop()!; !reached[i]; i++) {
+      const { op, target } = code[i];
+      reached[i] = 1;
+      if (op !== Op.Mark) kept[i] = 1;
+      if (isJump(op)) pending.push(target);
+      if (op === Op.Jump || op === Op.Return) break;
+    }
   }
-  return keep(code, reached);
+  return keep(code, kept);
+}
+
+function jumpTargets(code: Instruction[]): Uint8Array {
+  const targets = new Uint8Array(code.length);
+  for (let i = 0; i < code.length; i++) if (isJump(code[i].op)) targets[code[i].target] = 1;
+  return targets;
 }
 
 /** Drops results that nobody reads, and copies that only the next instruction reads or writes through. */
 function dropDead(code: Instruction[]): Instruction[] {
-  const { after } = liveness(code);
-  const targets = new Set(code.filter(({ op }) => isJump(op)).map(({ target }) => target));
-  const kept = code.map(() => true);
-  code.forEach((it, i) => {
-    if (!kept[i] || !writesTarget(it)) return;
+  const liveness = new Liveness(code);
+  const targets = jumpTargets(code);
+  const kept = new Uint8Array(code.length).fill(1);
+  for (let i = 0; i < code.length; i++) {
+    const it = code[i];
+    if (!kept[i] || !writesTarget(it)) continue;
     const next = code[i + 1];
-    if (!(after[i] & bit(it.target))) {
-      if (isPure(it.op)) kept[i] = false;
+    const result = register(it.target);
+    if (!liveness.isLiveAfter(i, it.target)) {
+      if (isPure(it.op)) kept[i] = 0;
       else it.target = NO_TARGET;
     } else if (
       next.op === Op.Move &&
-      next.a === register(it.target) &&
-      !targets.has(i + 1) &&
-      !(after[i + 1] & bit(it.target))
+      next.a === result &&
+      !targets[i + 1] &&
+      !liveness.isLiveAfter(i + 1, it.target)
     ) {
       it.target = next.target;
-      kept[i + 1] = false;
-    } else if (it.op === Op.Move && !targets.has(i + 1) && !isArrayAccess(next.op)) {
+      kept[i + 1] = 0;
+    } else if (it.op === Op.Move && !targets[i + 1] && !isArrayAccess(next.op)) {
       const overwritten = writesTarget(next) && next.target === it.target;
-      if (after[i + 1] & bit(it.target) && !overwritten) return;
-      for (const operand of ['a', 'b', 'c'] as const)
-        if (next[operand] === register(it.target)) next[operand] = it.a;
-      kept[i] = false;
+      if (liveness.isLiveAfter(i + 1, it.target) && !overwritten) continue;
+      if (next.a === result) next.a = it.a;
+      if (next.b === result) next.b = it.a;
+      if (next.c === result) next.c = it.a;
+      kept[i] = 0;
     }
-  });
+  }
   return keep(code, kept);
 }
 
@@ -108,34 +84,48 @@ const OPPOSITE: Partial<Record<Op, Op>> = {
   [Op.JumpIfNone]: Op.JumpIfAny,
 };
 
+const isTest = (op: Op): boolean => op > Op.Jump && op <= Op.JumpIfNone;
 const isPlainJump = ({ op, pinned }: Instruction): boolean => op === Op.Jump && !pinned;
 
-/** Aims each jump at where it would end up, and turns a test that skips a jump into one test. */
-function shortenJumps(code: Instruction[]): Instruction[] {
-  for (const it of code) {
-    for (let hops = 0; isJump(it.op) && isPlainJump(code[it.target]) && hops < 8; hops++)
+/** Aims each jump at where it would end up. */
+function followJumps(code: Instruction[]): void {
+  for (let i = 0; i < code.length; i++) {
+    const it = code[i];
+    if (!isJump(it.op)) continue;
+    for (let hops = 0; isPlainJump(code[it.target]) && hops < 8; hops++)
       it.target = code[it.target].target;
   }
-  const targets = new Set(code.filter(({ op }) => isJump(op)).map(({ target }) => target));
-  code.forEach((it, i) => {
-    const opposite = OPPOSITE[it.op];
-    if (
-      opposite === undefined ||
-      it.target !== i + 2 ||
-      !isPlainJump(code[i + 1]) ||
-      targets.has(i + 1)
-    )
-      return;
-    [it.op, it.target, code[i + 1].target] = [opposite, code[i + 1].target, i + 2];
-  });
-  code = dropUnreachable(code);
-  return keep(
-    code,
-    code.map(({ op, target, pinned }, i) => pinned || !isJump(op) || target !== i + 1),
-  );
 }
 
-const countTests = (code: Instruction[]): number => code.filter(({ op }) => op in OPPOSITE).length;
+/** Turns a test that skips a jump into one test. */
+function invertTests(code: Instruction[]): void {
+  const targets = jumpTargets(code);
+  for (let i = 0; i < code.length; i++) {
+    const it = code[i];
+    if (it.target !== i + 2 || !isTest(it.op) || !isPlainJump(code[i + 1]) || targets[i + 1])
+      continue;
+    it.op = OPPOSITE[it.op]!;
+    it.target = code[i + 1].target;
+    code[i + 1].target = i + 2;
+  }
+}
+
+function dropIdleJumps(code: Instruction[]): Instruction[] {
+  const kept = new Uint8Array(code.length);
+  for (let i = 0; i < code.length; i++) {
+    const it = code[i];
+    if (it.target !== i + 1 || !isJump(it.op) || it.pinned) kept[i] = 1;
+  }
+  return keep(code, kept);
+}
+
+function shortenJumps(code: Instruction[]): Instruction[] {
+  followJumps(code);
+  invertTests(code);
+  return dropIdleJumps(dropUnreachable(code));
+}
+
+const countTests = (code: Instruction[]): number => code.filter(({ op }) => isTest(op)).length;
 
 /** Whether the work before an operation's first step might loop, or is all there is. */
 function needsFirstStep(code: Instruction[]): boolean {
@@ -154,12 +144,7 @@ function needsFirstStep(code: Instruction[]): boolean {
  * reach one, it gets an empty step first: whatever goes wrong then happens within a schedule.
  */
 export function optimise(code: Instruction[]): Instruction[] {
-  code = dropUnreachable(
-    keep(
-      code,
-      code.map(({ op }) => op !== Op.Mark),
-    ),
-  );
+  code = dropUnreachable(code);
   if (needsFirstStep(code)) {
     const empty = {
       op: Op.Choose,

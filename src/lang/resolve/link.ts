@@ -196,7 +196,8 @@ function declareDevice(linked: Linked, node: ast.DeviceNode): void {
 
 /** The index of the device that a routine's key belongs to, or -1. */
 export function deviceOf(linked: Linked, key: string): number {
-  return linked.devices.findIndex(({ name }) => key.startsWith(`${name}.`));
+  const dot = key.indexOf('.');
+  return dot < 0 ? -1 : linked.devices.findIndex(({ name }) => name === key.slice(0, dot));
 }
 
 /** The keys of the devices' callbacks of one name, in order of declaration. */

@@ -132,8 +132,10 @@ export function nodesIn(
 ): (Statement | Expression)[] {
   for (const node of tree) {
     into.push(node);
-    const children = Object.values(node).flat() as Partial<Statement | Expression>[];
-    nodesIn(children.filter((child) => child?.type !== undefined) as typeof tree, into);
+    for (const child of Object.values(node) as (Partial<typeof node> | typeof tree | undefined)[]) {
+      if (Array.isArray(child)) nodesIn(child, into);
+      else if (child?.type !== undefined) nodesIn([child as typeof node], into);
+    }
   }
   return into;
 }

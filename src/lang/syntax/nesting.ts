@@ -9,17 +9,28 @@ export const TOO_DEEP = `statements and expressions nest more than ${Limit.Nesti
  * operators is a deep tree, although the parser reads it in a loop.
  */
 export function depthOf(tree: object): number {
-  let deepest = 0;
-  const pending: [object, number][] = [[tree, 0]];
-  for (let next; (next = pending.pop());) {
-    const [node] = next;
-    const at = Array.isArray(node) ? undefined : (node as { at?: Position }).at;
-    const depth = next[1] + (at ? 1 : 0);
-    if (at && depth > Limit.Nesting) fail(at, TOO_DEEP);
-    if (depth > deepest) deepest = depth;
-    for (const child of Object.values(node) as unknown[]) {
-      if (typeof child === 'object' && child !== null && child !== at) pending.push([child, depth]);
-    }
+  const walk: Walk = { deepest: 0 };
+  descend(tree, 0, walk);
+  return walk.tooDeep ? fail(walk.tooDeep, TOO_DEEP) : walk.deepest;
+}
+
+interface Walk {
+  deepest: number;
+  /** The last node that is past the limit. Nothing below it is visited. */
+  tooDeep?: Position;
+}
+
+function descend(node: object, depth: number, walk: Walk): void {
+  if (Array.isArray(node)) {
+    for (let i = 0; i < node.length; i++)
+      if (typeof node[i] === 'object') descend(node[i], depth, walk);
+    return;
   }
-  return deepest;
+  const { at } = node as { at?: Position };
+  if (at && ++depth > Limit.Nesting) return void (walk.tooDeep = at);
+  if (depth > walk.deepest) walk.deepest = depth;
+  for (const key in node) {
+    const child: unknown = node[key as keyof object];
+    if (typeof child === 'object' && child !== null && child !== at) descend(child, depth, walk);
+  }
 }
