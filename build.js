@@ -33,9 +33,21 @@ const grammar = fs.readFileSync('src/lang/syntax/grammar.peggy', 'utf8');
 fs.writeFileSync(PARSER, peggy.generate(grammar, { output: 'source', format: 'commonjs' }));
 if (spawnSync(process.execPath, [tsc], { stdio: 'inherit' }).status !== 0) process.exit(1);
 
+const { deferImports } = require('./dist/cli/defer');
+for (const name of fs.readdirSync('dist', { recursive: true })) {
+  if (!name.endsWith('.js')) continue;
+  const file = path.join('dist', name);
+  const code = fs.readFileSync(file, 'utf8');
+  fs.writeFileSync(file, deferImports(name.replaceAll(path.sep, '/'), code));
+}
+
 fs.cpSync('src', 'dist', {
   recursive: true,
   filter: (file) => !/\.(ts|peggy)$/.test(file) && isBuilt(path.basename(file)),
 });
+const { builtinFiles, builtinText } = require('./dist/lang/load');
+require('./dist/lang/syntax/trees').writeTrees(
+  builtinFiles().map((name) => [`${name}.mmu`, builtinText(`${name}.mmu`)]),
+);
 fs.chmodSync('dist/cli/main.js', 0o755);
 fs.writeFileSync(STAMP, stamp);

@@ -14,18 +14,21 @@ import { replayCommand } from './replay';
 import { reportCommand } from './report';
 import { isFlag, WORDS } from './words';
 
-export const commands = (): Command[] => [
-  initCommand(),
-  fuzzCommand(),
-  replayCommand(),
-  reportCommand(),
-  checkCommand(),
-  adviseCommand(),
-  mutateCommand(),
-  exportCommand(),
-  kernelCommand(),
-  modelsCommand(),
-];
+/** Each is a function of its own, so that naming a command does not load it. */
+const COMMANDS = new Map([
+  ['init', () => initCommand()],
+  ['fuzz', () => fuzzCommand()],
+  ['replay', () => replayCommand()],
+  ['report', () => reportCommand()],
+  ['check', () => checkCommand()],
+  ['advise', () => adviseCommand()],
+  ['mutate', () => mutateCommand()],
+  ['export', () => exportCommand()],
+  ['kernel', () => kernelCommand()],
+  ['models', () => modelsCommand()],
+]);
+
+export const commands = (): Command[] => [...COMMANDS.values()].map((make) => make());
 
 /** Commander takes the next word as an option's value, even if that is a flag. */
 export function checkValues({ options }: Command, words: string[]): void {
@@ -53,9 +56,9 @@ export async function runProgram(about: { version: string; description: string }
     .addHelpText('after', '\nExample:\n  mmufuzz init && mmufuzz fuzz model.mmu')
     .hook('preAction', (_, command) => acceptJunit(command))
     .exitOverride();
-  for (const command of commands()) program.addCommand(command.exitOverride());
+  const named = COMMANDS.get(WORDS[0])?.();
+  for (const command of named ? [named] : commands()) program.addCommand(command.exitOverride());
   try {
-    const named = program.commands.find((command) => command.name() === WORDS[0]);
     if (named) checkValues(named, WORDS);
     await program.parseAsync();
   } catch (error) {

@@ -1,7 +1,7 @@
 import { extname } from 'node:path';
 import { Command, Option } from 'commander';
 import { resultOf, signatureOf } from '../campaign/replay';
-import { parseJson, toEntry } from '../corpus/entry';
+import { parseJson, toEntry } from '../corpus/parse';
 import { checkWritableFile, listEntries, writeAtomically } from '../corpus/store';
 import { InputError } from '../lang/errors';
 import { Limit } from '../lang/limits';

@@ -4,7 +4,8 @@ import fc from 'fast-check';
 import { LAST_CHOICE, move } from '../search/schedule';
 import { scratch } from '../../test/support/cli';
 import { refusal } from '../../test/support/model';
-import { entryName, formatEntry, parseEntry } from './entry';
+import { entryName, formatEntry } from './entry';
+import { parseEntry } from './parse';
 import { listEntries, readEntry, saveEntry } from './store';
 
 const folder = scratch();

@@ -11,7 +11,8 @@ import { Runner } from '../search/runner';
 import { ROOT, scratch } from '../../test/support/cli';
 import { refusal } from '../../test/support/model';
 import { resaved } from '../../test/support/resaved';
-import { entryName, parseEntry } from './entry';
+import { entryName } from './entry';
+import { parseEntry } from './parse';
 import { readEntry } from './store';
 
 const folder = scratch();

@@ -11,7 +11,8 @@ import { dirname, join, resolve } from 'node:path';
 import { InputError } from '../lang/errors';
 import { Limit } from '../lang/limits';
 import { readText, withFile } from '../lang/syntax/text';
-import { entryName, formatEntry, parseEntry, type Entry } from './entry';
+import { entryName, formatEntry, type Entry } from './entry';
+import { parseEntry } from './parse';
 import { descriptorOf, isPrecious, isSpecial, writeWhole } from './write';
 
 export function readEntry(path: string): Entry {
@@ -79,7 +80,9 @@ export function saveEntry(folder: string, entry: Entry): string {
 
 function isMinimised(path: string): boolean {
   try {
-    return existsSync(path) && readEntry(path).minimised;
+    const text = existsSync(path) ? readText(path, Limit.EntryBytes) : '';
+    // A check saves its finding anew at each run, and the parser takes longer to load than that run.
+    return !/"minimised": false/.test(text) && text !== '' && parseEntry(path, text).minimised;
   } catch (error) {
     if (error instanceof InputError) return false;
     throw error;

@@ -12,10 +12,12 @@ import { normalise, readText } from './syntax/text';
 
 const BUILTINS = join(__dirname, '..', 'models');
 
-function builtinFiles(): string[] {
-  return readdirSync(BUILTINS, { recursive: true, encoding: 'utf8' })
+let listed: string[] | undefined;
+
+export function builtinFiles(): string[] {
+  return (listed ??= readdirSync(BUILTINS, { recursive: true, encoding: 'utf8' })
     .filter((file) => file.endsWith('.mmu'))
-    .map((file) => file.slice(0, -'.mmu'.length).replaceAll(sep, '/'));
+    .map((file) => file.slice(0, -'.mmu'.length).replaceAll(sep, '/')));
 }
 
 /** The names of the built-in models. The files under mm/ are their parts. */

@@ -3,6 +3,7 @@ import type { Declaration } from '../syntax/ast';
 import { fail } from '../errors';
 import { Limit } from '../limits';
 import { parse } from '../syntax/parse';
+import { builtinTree } from '../syntax/trees';
 import type { Position, Source } from '../syntax/source';
 import { kilobytes } from '../syntax/text';
 
@@ -48,7 +49,7 @@ export function expandIncludes(
     if (size > Limit.ModelBytes)
       fail(at ?? { source, offset: 0 }, `a model can have ${kilobytes(Limit.ModelBytes)} in all`);
     sources.set(key, source);
-    for (const declaration of parse(source)) {
+    for (const declaration of source.isUsers ? parse(source) : builtinTree(source)) {
       if (declaration.type !== 'include') {
         declarations.push(declaration);
         continue;
