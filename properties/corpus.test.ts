@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
 import { replayEntry, signatureOf } from '../src/campaign/replay';
 import { listEntries, readEntry } from '../src/corpus/store';
+import { trimModel } from '../src/corpus/trim';
 import { compileText, parseScenario } from '../src/lang/load';
 import { explore } from '../src/search/exhaustive/explore';
 import { countPreemptions, retry, withoutOneSwitch } from '../src/search/preemptions';
@@ -34,7 +35,11 @@ test('each mutant has an entry for its harm', () => {
 test.each(HISTORY)('history: $name has an entry of its text for $kind', ({ model, kind }) => {
   const text = readFileSync(join(ROOT, model), 'utf8');
   const stored = listEntries([join(ROOT, dirname(model))]).map(readEntry);
-  const own = stored.filter((entry) => entry.model.files[entry.model.root] === text);
+  const own = stored.filter(({ model: kept, scenario }) => {
+    const { root, files } = kept;
+    const whole = { ...kept, files: { ...files, [root]: text } };
+    return files[root] === trimModel(whole, scenario).files[root];
+  });
   expect(own.map(({ finding, minimised }) => [finding.kind, minimised])).toEqual([[kind, true]]);
 });
 

@@ -179,13 +179,13 @@ export async function confirm(
   });
   let program: Program;
   try {
-    program = guestModel(entry.model);
+    program = guestModel(entry.model, entry.scenario);
   } catch (error) {
     if (!(error instanceof InputError) || entry.kernel) throw error;
     if (!Object.hasOwn(entry.model.files, STOCK_FILE))
       return refuse('its model is not built on a stock kernel');
     // The guest's forms do not fit this version of the stock files. Turns can be sought without them.
-    program = compileText(entry.model);
+    program = compileText(entry.model, entry.scenario);
   }
   const scenario = parseScenario(program, entry.scenario);
   const unfit = toPlan(program, { scenario, turns: [] }, defer, image.lacks);

@@ -174,7 +174,7 @@ describe('bad input exits 2 with a message and no stack', () => {
     ['replay truncated.json', 'the entry is truncated or damaged'],
     [
       'replay newer.json',
-      'newer.json: format 99 is newer than this mmufuzz reads (1); upgrade mmufuzz',
+      'newer.json: format 99 is newer than this mmufuzz reads (2); upgrade mmufuzz',
     ],
   ])('%s', (line, message) => {
     const { status, stderr } = run(line);

@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import fc from 'fast-check';
 import { LAST_CHOICE, move } from '../search/schedule';
 import { scratch } from '../../test/support/cli';
@@ -10,7 +10,7 @@ import { listEntries, readEntry, saveEntry } from './store';
 
 const folder = scratch();
 
-const entry = {
+const ENTRY = {
   finding: { kind: 'rule-b', sites: ['go'], summary: 'go pointed A → P' },
   minimised: false,
   oracles: 'all',
@@ -25,6 +25,8 @@ const entry = {
 };
 
 describe('the format', () => {
+  const entry = ENTRY;
+
   test('any schedule survives a round trip', () => {
     const step = fc.tuple(fc.constantFrom(0, 1, 15), fc.constantFrom(0, 0, 1, LAST_CHOICE));
     const moves = fc.array(
@@ -42,6 +44,26 @@ describe('the format', () => {
     );
   });
 
+  test('any text survives a round trip, with the lines that are only shown', () => {
+    const line = fc.tuple(
+      fc.constantFrom('', '', '        x', '7', '\u2028        y'),
+      fc.boolean(),
+    );
+    fc.assert(
+      fc.property(fc.array(line, { minLength: 1 }), (lines) => {
+        const all = [...lines, ['last', true]];
+        const shown = all.flatMap(([text, isShown], i) => (isShown ? [[i + 1, text]] : []));
+        const model = {
+          ...entry.model,
+          files: { m: all.map(([text, isShown]) => (isShown ? '' : text)).join('\n') },
+          surroundings: { m: Object.fromEntries(shown) },
+        };
+        expect(parseEntry('e.json', formatEntry({ ...entry, model })).model).toEqual(model);
+      }),
+      { seed: jest.getSeed() },
+    );
+  });
+
   test('a schedule is written as turns, one to a line', () => {
     expect(formatEntry(entry)).toContain(
       [
@@ -53,7 +75,15 @@ describe('the format', () => {
   });
 
   test.each([
-    [{ format: 2 }, 'format 2 is newer than this mmufuzz reads (1); upgrade mmufuzz'],
+    [{ format: 3 }, 'format 3 is newer than this mmufuzz reads (2); upgrade mmufuzz'],
+    [
+      { model: { ...entry.model, files: { m: ['', 0.5] } } },
+      'model.files.m.1: expected a line, a count or a list of lines',
+    ],
+    [
+      { model: { ...entry.model, files: { m: [2e6], n: [2e6] } } },
+      'model.files: more lines are left out than a model can have',
+    ],
     [{ format: undefined }, 'this is not a corpus entry (it has no "format" number)'],
     [
       { schedule: [{ thread: 16, steps: 1 }] },
@@ -75,6 +105,8 @@ describe('the format', () => {
 });
 
 describe('the name', () => {
+  const entry = ENTRY;
+
   test('is fixed by the model text and the signature', () => {
     const other = {
       ...entry,
@@ -104,6 +136,23 @@ describe('the name', () => {
 });
 
 describe('the store', () => {
+  const entry = {
+    ...ENTRY,
+    scenario: 'scenario s { page A rw; cpu { go(); } }',
+    model: { ...ENTRY.model, files: { './own.mmu': 'state rw(addr) {}\nop go() {}\n' } },
+  };
+
+  test('names an entry after the whole model, and leaves out what it cannot reach', () => {
+    const files = { './own.mmu': `${entry.model.files['./own.mmu']}helper idle() {}` };
+    const whole = { ...entry, model: { ...entry.model, files } };
+    const path = saveEntry(join(folder, 'trimmed'), whole);
+    expect(basename(path)).toBe(entryName(whole));
+    expect(readEntry(path).model).toEqual({
+      ...entry.model,
+      surroundings: { './own.mmu': { 3: 'helper idle() {}' } },
+    });
+  });
+
   test('keeps a finding once: as found, then minimised, then unchanged', () => {
     const corpus = join(folder, 'new', 'once');
     const path = saveEntry(corpus, entry);

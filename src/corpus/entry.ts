@@ -5,8 +5,9 @@ import type { ModelText } from '../lang/program';
 import type { Family } from '../oracles/oracles';
 import { choiceOf, threadOf, type Move, type Schedule } from '../search/schedule';
 import type { EntryFile, Turns } from './parse';
+import { toStored } from './stored';
 
-export const FORMAT = 1;
+export const FORMAT = 2;
 
 /** A counterexample that stands alone. docs/corpus.md describes its file. */
 export interface Entry {
@@ -36,12 +37,6 @@ function toTurns(moves: Move[]): Turns {
   return list;
 }
 
-export const mapValues = <A, B>(
-  record: Record<string, A>,
-  change: (value: A) => B,
-): Record<string, B> =>
-  Object.fromEntries(Object.entries(record).map(([key, value]) => [key, change(value)]));
-
 export function formatEntry(entry: Entry): string {
   const { finding, minimised, oracles, provenance, scenario, schedule, model } = entry;
   const data: EntryFile = {
@@ -54,13 +49,15 @@ export function formatEntry(entry: Entry): string {
     schedule: toTurns(schedule.moves),
     loop: schedule.loop && toTurns(schedule.loop),
     kernel: entry.kernel,
-    model: { ...model, files: mapValues(model.files, (text) => text.split('\n')) },
+    model: toStored(model),
   };
   const oneLine = (turn: string): string => turn.replace(/\s+/g, ' ');
-  return `${JSON.stringify(data, null, 2).replace(/\{\n\s+"thread": [^}]*\}/g, oneLine)}\n`;
+  const text = JSON.stringify(data, null, 2).replace(/\{\n\s+"thread": [^}]*\}/g, oneLine);
+  // Only the model's lines are this deep, and their margin would be a fifth of the file.
+  return `${text.replace(/\n {8,}/g, '\n')}\n`;
 }
 
-/** The same for every counterexample of one signature on one model text, and for no other. */
+/** The same for every counterexample of one signature on one whole model, and for no other. */
 export function entryName({ finding, model, kernel: real, lookalike }: Entry): string {
   const subject = real
     ? `${real.release}${real.injected ? '-injected' : ''}`

@@ -19,26 +19,32 @@ const folder = scratch();
 const V1 = join(ROOT, 'test', 'fixtures', 'v1');
 const TEXT = readFileSync(join(V1, 'every-feature.json'), 'utf8');
 
-describe('format 1', () => {
-  const files = readdirSync(V1).sort();
+describe.each([
+  [1, '69bc433947c37bea'],
+  [2, '7302f865cf426cc1'],
+])('format %i', (format, digest) => {
+  const fixtures = join(ROOT, 'test', 'fixtures', `v${format}`);
+  const files = readdirSync(fixtures).sort();
 
   test('has frozen fixtures', () => {
     const hash = createHash('sha256');
-    for (const file of files) hash.update(file).update(readFileSync(join(V1, file)));
-    expect(hash.digest('hex').slice(0, 16)).toBe('69bc433947c37bea');
+    for (const file of files) hash.update(file).update(readFileSync(join(fixtures, file)));
+    expect(hash.digest('hex').slice(0, 16)).toBe(digest);
   });
 
   test.each(files.filter((file) => file.endsWith('.json')))(
     '%s opens, and shows what it records',
     (file) => {
-      const entry = readEntry(join(V1, file));
+      const entry = readEntry(join(fixtures, file));
       expect(resultOf(entry)).toMatchObject({
         kind: entry.finding.kind,
         sites: entry.finding.sites,
       });
     },
   );
+});
 
+describe('a model of format 1', () => {
   test.each([
     ['every-feature.mmu', 'rule-b at swap'],
     ['starter.mmu', 'lost-write at move_to_new_page'],

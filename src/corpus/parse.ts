@@ -5,7 +5,8 @@ import { Limit } from '../lang/limits';
 import { Source } from '../lang/syntax/source';
 import { FAMILIES } from '../oracles/oracles';
 import { LAST_CHOICE, move, type Move } from '../search/schedule';
-import { FORMAT, mapValues, type Entry } from './entry';
+import { FORMAT, type Entry } from './entry';
+import { fromStored } from './stored';
 
 const threadNumber = z
   .int()
@@ -42,8 +43,22 @@ const kernel = z.object({
 
 const lines = z.array(z.string());
 
+const piece = z.union(
+  [z.string(), z.int().min(1), lines],
+  'expected a line, a count or a list of lines',
+);
+const files = z.record(z.string(), z.array(piece)).refine(
+  (all) =>
+    Object.values(all)
+      .flat()
+      .reduce<number>((sum, it) => sum + (typeof it === 'number' ? it : 0), 0) <=
+    Limit.ModelBytes + Limit.Files,
+  'more lines are left out than a model can have',
+);
+
+/** Format 1 is format 2 with nothing left out of its model. */
 const file = z.object({
-  format: z.literal(FORMAT),
+  format: z.literal([1, FORMAT]),
   finding: z.object({ kind: z.enum(KINDS), sites: z.array(z.string()), summary: z.string() }),
   minimised: z.boolean(),
   oracles: z.enum(FAMILIES),
@@ -52,7 +67,7 @@ const file = z.object({
   schedule: turns,
   loop: turns.optional(),
   kernel: kernel.optional(),
-  model: z.object({ name: z.string(), root: z.string(), files: z.record(z.string(), lines) }),
+  model: z.object({ name: z.string(), root: z.string(), files }),
 });
 export type EntryFile = z.infer<typeof file>;
 
@@ -113,7 +128,7 @@ export function toEntry(name: string, json: unknown): Entry {
     scenario: data.scenario.join('\n'),
     schedule: { moves: fromTurns(data.schedule), ...(data.loop && { loop: fromTurns(data.loop) }) },
     ...(data.kernel && { kernel: data.kernel }),
-    model: { ...model, files: mapValues(model.files, (list) => list.join('\n')) },
+    model: fromStored(model),
   };
 }
 

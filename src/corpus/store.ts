@@ -13,6 +13,7 @@ import { Limit } from '../lang/limits';
 import { readText, withFile } from '../lang/syntax/text';
 import { entryName, formatEntry, type Entry } from './entry';
 import { parseEntry } from './parse';
+import { trimModel } from './trim';
 import { descriptorOf, isPrecious, isSpecial, writeWhole } from './write';
 
 export function readEntry(path: string): Entry {
@@ -68,13 +69,16 @@ const placeIfAbsent: typeof renameSync = (temporary, path) => {
   }
 };
 
-/** Stores an entry, unless the folder has the same finding minimised already. Returns its path. */
+/**
+ * Stores an entry with as much of its model as it needs, unless the folder has the same finding
+ * minimised already. Returns its path.
+ */
 export function saveEntry(folder: string, entry: Entry): string {
   const path = join(folder, entryName(entry));
+  const text = formatEntry({ ...entry, model: trimModel(entry.model, entry.scenario) });
   // Another run may store its minimised entry between the look and the write.
   const yields = !entry.minimised && !existsSync(path);
-  if (!isMinimised(path))
-    writeAtomically(path, formatEntry(entry), yields ? placeIfAbsent : renameSync);
+  if (!isMinimised(path)) writeAtomically(path, text, yields ? placeIfAbsent : renameSync);
   return path;
 }
 

@@ -1,5 +1,6 @@
+import { trimModel } from '../corpus/trim';
 import { Limit } from '../lang/limits';
-import { builtinText, compileText } from '../lang/load';
+import { builtinText, compileText, GUEST_FILE } from '../lang/load';
 import type { ModelText, Program } from '../lang/program';
 import type { Call, Scenario, Thread } from '../lang/resolve/scenario';
 import { isUserKey } from '../lang/resolve/include';
@@ -20,17 +21,25 @@ export interface KernelCase {
   turns: Turn[];
 }
 
-const GUEST_FILE = 'mm/guest.mmu';
-
-/** A model with the guest's forms of the operations. */
-export function guestModel({ name, root, files }: ModelText): Program {
-  if (Object.hasOwn(files, GUEST_FILE)) return compileText({ name, root, files });
+function withGuest(text: ModelText): ModelText {
+  const { root, files } = text;
+  if (Object.hasOwn(files, GUEST_FILE)) return text;
   const own = `include "${isUserKey(root) ? root : root.replace(/\.mmu$/, '')}";\ninclude "mm/guest";\n`;
-  return compileText({
-    name,
+  return {
+    ...text,
     root: './(guest).mmu',
     files: { './(guest).mmu': own, ...files, [GUEST_FILE]: builtinText(GUEST_FILE) },
-  });
+  };
+}
+
+/**
+ * A model with the guest's forms of the operations.
+ *
+ * @param scenario The only one that will run. An entry's model lacks what the other forms refer to.
+ */
+export function guestModel(text: ModelText, scenario?: string): Program {
+  const whole = withGuest(text);
+  return compileText(scenario === undefined ? whole : trimModel(whole, scenario), scenario);
 }
 
 function argument(

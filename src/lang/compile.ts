@@ -1,4 +1,4 @@
-import { flatten, type Declaration, type Routine } from './syntax/ast';
+import { closesRange, isCode, type Routine } from './syntax/ast';
 import { encode, liveAtSteps } from './lower/assemble';
 import { check } from './resolve/check';
 import { fail, suggest } from './errors';
@@ -145,11 +145,7 @@ export function compile(
   return program;
 }
 
-const isCode = ({ type }: Declaration): boolean => !['scenario', 'mix', 'known'].includes(type);
-
 function callbacksOf({ routines }: Linked): Program['callbacks'] {
-  const closesRange = ({ body }: Routine): boolean =>
-    flatten(body).some((node) => node.type === 'run' && node.call.name === 'close_range');
   const closers = callbacksIn([...routines.values()].filter(closesRange));
   return [...routines].flatMap(([key, { kind, name, at }]) =>
     kind === 'callback' ? { key, at, closes: closers.includes(name) } : [],

@@ -12,6 +12,9 @@ import { normalise, readText } from './syntax/text';
 
 const BUILTINS = join(__dirname, '..', 'models');
 
+/** What the guest of `mmufuzz kernel` adds to a model. */
+export const GUEST_FILE = 'mm/guest.mmu';
+
 let listed: string[] | undefined;
 
 export function builtinFiles(): string[] {
@@ -78,10 +81,14 @@ function compileFrom(name: string, root: string, folder: string, rootText?: stri
 }
 
 /** Reads from a model's stored text alone. Files have the names that they had when it was loaded. */
-export function storedReader({ name, files }: ModelText): Reader {
+export function storedReader({ name, files, surroundings }: ModelText): Reader {
   return (key, at) => {
     if (Object.hasOwn(files, key))
-      return new Source(isUserKey(key) ? join(dirname(name), key) : key, files[key]);
+      return new Source(
+        isUserKey(key) ? join(dirname(name), key) : key,
+        files[key],
+        surroundings?.[key],
+      );
     const message = `the stored model has no file ${key}`;
     if (at) fail(at, message);
     throw new InputError(message);

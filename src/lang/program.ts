@@ -4,14 +4,16 @@ import type { Listing } from './resolve/known';
 import type { Device, Variable } from './resolve/link';
 import type { Mix } from './resolve/mixes';
 import type { Scenario } from './resolve/scenario';
-import type { Position, Source } from './syntax/source';
+import type { Position, Source, Surroundings } from './syntax/source';
 import type { Operation, StartState } from './resolve/vocabulary';
 
-/** A model's whole text, enough to compile it again anywhere. */
+/** A model's text, enough to compile it again anywhere. */
 export interface ModelText {
   name: string;
   root: string;
   files: Record<string, string>;
+  /** Where files are trimmed to one scenario: what stood in some of the lines that are now empty. */
+  surroundings?: Record<string, Surroundings>;
 }
 
 /** A checked and compiled model. */

@@ -9,7 +9,9 @@ import { Source } from './syntax/source';
 
 const ROOT = './(stock).mmu';
 
-const builtin = (fits: (name: string) => boolean): string[] => builtinModels().filter(fits);
+export const stockKernels = (): string[] => builtinModels().filter((name) => !name.includes('/'));
+export const stockDrivers = (): string[] =>
+  builtinModels().filter((name) => name.startsWith('drivers/'));
 
 /**
  * The stock models that a model is built on, with none of its edits, operations or devices. There is
@@ -19,9 +21,9 @@ export function stockModels(text: ModelText, withDriver: boolean): (() => Progra
   const included = Object.keys(text.files)
     .filter(isStockKey)
     .map((key) => key.slice(0, -'.mmu'.length));
-  const kernels = builtin((name) => !name.includes('/'));
+  const kernels = stockKernels();
   const firsts = kernels.some((name) => included.includes(name)) ? [[]] : kernels.map((k) => [k]);
-  const lasts = withDriver ? builtin((name) => name.startsWith('drivers/')).map((d) => [d]) : [[]];
+  const lasts = withDriver ? stockDrivers().map((d) => [d]) : [[]];
   return firsts.flatMap((first) =>
     lasts.map((last) => () => compileStock(text, [...first, ...included, ...last])),
   );

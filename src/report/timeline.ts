@@ -2,6 +2,7 @@ import { posix } from 'node:path';
 import type { Site } from '../lang/lower/emit';
 import { Op } from '../lang/instructions';
 import type { Program } from '../lang/program';
+import { EXCERPT_RADIUS } from '../lang/syntax/source';
 import { formatCall, type Scenario } from '../lang/resolve/scenario';
 import type { Finding } from '../oracles/finding';
 import type { Trace, TraceStep } from '../search/trace';
@@ -56,7 +57,6 @@ export function sourceOf({ at }: Site): { text: string; place: string } {
   return { text: code, place: `${posix.basename(at.source.name)}:${line}` };
 }
 
-const EXCERPT_RADIUS = 5;
 const EXCERPT_WIDTH = 200;
 
 function excerptOf({ at: { source, offset } }: Site): Excerpt {

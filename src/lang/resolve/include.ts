@@ -24,6 +24,13 @@ function resolve(from: string, name: string): string {
   return isUserKey(path) ? path : `./${path}`;
 }
 
+/** Parses the file for a key, and notes on it whose it is. */
+export function declarationsOf(key: string, source: Source): Declaration[] {
+  source.isUsers = isUserKey(key);
+  source.isStock = isStockKey(key);
+  return source.isUsers ? parse(source) : builtinTree(source);
+}
+
 /** The declarations of a file with its includes in place. Each file is included once. */
 export function expandIncludes(
   root: string,
@@ -43,13 +50,11 @@ export function expandIncludes(
     if (sources.has(key)) return;
     if (at && sources.size === Limit.Files) fail(at, `a model can have ${Limit.Files} files`);
     const source = read(key, at);
-    source.isUsers = isUserKey(key);
-    source.isStock = isStockKey(key);
     size += source.text.length;
     if (size > Limit.ModelBytes)
       fail(at ?? { source, offset: 0 }, `a model can have ${kilobytes(Limit.ModelBytes)} in all`);
     sources.set(key, source);
-    for (const declaration of source.isUsers ? parse(source) : builtinTree(source)) {
+    for (const declaration of declarationsOf(key, source)) {
       if (declaration.type !== 'include') {
         declarations.push(declaration);
         continue;

@@ -144,3 +144,9 @@ export function nodesIn(
 export function assignedNames(body: Statement[]): Set<string> {
   return new Set(flatten(body).flatMap((s) => (s.type === 'assign' ? [s.target.name] : [])));
 }
+
+export const isCode = ({ type }: Declaration): boolean =>
+  !['include', 'scenario', 'mix', 'known'].includes(type);
+
+export const closesRange = ({ body }: Routine): boolean =>
+  flatten(body).some((node) => node.type === 'run' && node.call.name === 'close_range');

@@ -1,3 +1,9 @@
+/** The lines that a report shows before and after a step's. */
+export const EXCERPT_RADIUS = 5;
+
+/** Lines that are shown but not compiled, by their numbers. */
+export type Surroundings = Record<number, string>;
+
 /** One file of a model. */
 export class Source {
   /** Including it sets these. A built-in mutant is neither the user's nor stock. */
@@ -9,13 +15,14 @@ export class Source {
   constructor(
     readonly name: string,
     readonly text: string,
+    private readonly surroundings: Surroundings = {},
   ) {}
 
-  /** The lines from one number to another, as far as there are any. */
+  /** The lines to show from one number to another, as far as there are any. */
   lines(first: number, last: number): string[] {
     return this.lineStarts()
       .slice(first - 1, last)
-      .map((start) => this.locate(start).text);
+      .map((start, i) => this.surroundings[first + i] ?? this.locate(start).text);
   }
 
   private lineStarts(): number[] {

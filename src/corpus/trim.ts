@@ -1,0 +1,87 @@
+import { builtinText, GUEST_FILE, storedReader } from '../lang/load';
+import type { ModelText } from '../lang/program';
+import { declarationsOf } from '../lang/resolve/include';
+import { stockDrivers, stockKernels } from '../lang/stock';
+import type { Declaration } from '../lang/syntax/ast';
+import { EXCERPT_RADIUS, Source, type Surroundings } from '../lang/syntax/source';
+import { passagesOf, type Passage } from './passages';
+import { reachedBy } from './reach';
+
+const divide = (key: string, source: Source): Passage[] =>
+  passagesOf(source, declarationsOf(key, source));
+
+/** What a built-in file and its includes add to the files that are present, which they then join. */
+function joining(key: string, present: Set<string>): Passage[] {
+  if (present.has(key)) return [];
+  present.add(key);
+  const passages = divide(key, new Source(key, builtinText(key)));
+  const included = passages
+    .flatMap(({ declarations }) => declarations)
+    .flatMap((node) => (node.type === 'include' ? [node.names.map((name) => `${name}.mmu`)] : []))
+    .flatMap((keys) => joining(keys.find((other) => present.has(other)) ?? keys[0], present));
+  return [...passages, ...included];
+}
+
+const isMirror = (node: Declaration): boolean =>
+  node.type === 'device' && node.traits.some(({ name }) => name === 'mirror');
+
+/** A helper's steps are shown at the line that calls it. */
+const isShown = (node: Declaration): boolean =>
+  node.type === 'routine'
+    ? node.kind !== 'helper' && node.kind !== 'state'
+    : node.type === 'device' || node.type === 'edit';
+
+/**
+ * A model without the lines that a scenario cannot reach. They become empty, so the others keep their
+ * numbers, and the scenario runs and is reported as on the whole model.
+ */
+export function trimModel(text: ModelText, scenario: string): ModelText {
+  const read = storedReader(text);
+  const files = new Map(Object.keys(text.files).map((key) => [key, divide(key, read(key))]));
+  const own = [...files.values()].flat();
+
+  // A replay may add built-in files, and what those use of the model has to be there: the guest's
+  // forms for a real kernel, and a driver or a kernel for the stock model of a known finding.
+  const present = new Set(files.keys());
+  const hasKernel = stockKernels().some((name) => present.has(`${name}.mmu`));
+  const guest = own.some(({ source }) => source.isStock) ? joining(GUEST_FILE, present) : [];
+  const needsDriver =
+    hasKernel &&
+    own.some(({ source }) => source.isUsers) &&
+    own.some(({ declarations }) => declarations.some(isMirror));
+  const drivers = needsDriver
+    ? stockDrivers().flatMap((name) => joining(`${name}.mmu`, present))
+    : [];
+  const parts = hasKernel ? [] : own.filter(({ source }) => source.isStock);
+  const reached = reachedBy(scenario, [...own, ...guest], [...drivers, ...parts]);
+
+  const trimmed = [...files].map(
+    ([key, passages]) => [key, ...trimFile(passages, reached)] as const,
+  );
+  return {
+    ...text,
+    files: Object.fromEntries(trimmed.map(([key, kept]) => [key, kept])),
+    surroundings: Object.fromEntries(trimmed.map(([key, , shown]) => [key, shown])),
+  };
+}
+
+function trimFile(passages: Passage[], reached: Set<Passage>): [string, Surroundings] {
+  const { source, last: count } = passages.at(-1)!;
+  const lines = source.lines(1, count);
+  const isNear = new Uint8Array(count + 1);
+  for (const { first, last, declarations } of passages.filter((it) => reached.has(it))) {
+    if (declarations.some(isShown))
+      isNear.fill(1, Math.max(0, first - EXCERPT_RADIUS), last + EXCERPT_RADIUS + 1);
+  }
+  const code = source.text.split('\n');
+  const surroundings: Surroundings = {};
+  for (const { first, last, declarations } of passages.filter((it) => !reached.has(it))) {
+    // A comment does no harm among the code.
+    if (declarations.length === 0 && first === last && isNear[first] && code[first - 1]) continue;
+    for (let n = first; n <= last; n++) {
+      code[n - 1] = '';
+      if (isNear[n] && lines[n - 1] !== '') surroundings[n] = lines[n - 1];
+    }
+  }
+  return [code.join('\n'), surroundings];
+}
