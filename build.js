@@ -45,9 +45,6 @@ fs.cpSync('src', 'dist', {
   recursive: true,
   filter: (file) => !/\.(ts|peggy)$/.test(file) && isBuilt(path.basename(file)),
 });
-const { builtinFiles, builtinText } = require('./dist/lang/load');
-require('./dist/lang/syntax/trees').writeTrees(
-  builtinFiles().map((name) => [`${name}.mmu`, builtinText(`${name}.mmu`)]),
-);
+require('./dist/lang/load').prebuild();
 fs.chmodSync('dist/cli/main.js', 0o755);
 fs.writeFileSync(STAMP, stamp);

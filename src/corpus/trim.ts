@@ -1,7 +1,7 @@
-import { builtinText, GUEST_FILE, storedReader } from '../lang/load';
+import { builtinText, GUEST_FILE, stockKernels, storedReader } from '../lang/load';
 import type { ModelText } from '../lang/program';
 import { declarationsOf } from '../lang/resolve/include';
-import { stockDrivers, stockKernels } from '../lang/stock';
+import { stockDrivers } from '../lang/stock';
 import type { Declaration } from '../lang/syntax/ast';
 import { EXCERPT_RADIUS, Source, type Surroundings } from '../lang/syntax/source';
 import { passagesOf, type Passage } from './passages';

@@ -5,10 +5,12 @@ import { fail, InputError, suggest } from './errors';
 import { isUserKey, type Reader } from './resolve/include';
 import { Limit } from './limits';
 import { parse } from './syntax/parse';
+import { prebuilt, writePrebuilt } from './prebuilt';
 import type { ModelText, Program } from './program';
 import { resolveScenario, type Scenario } from './resolve/scenario';
 import { place, Source, type Position } from './syntax/source';
 import { normalise, readText } from './syntax/text';
+import { writeTrees } from './syntax/trees';
 
 const BUILTINS = join(__dirname, '..', 'models');
 
@@ -29,6 +31,8 @@ export function builtinModels(): string[] {
     .filter((name) => !name.startsWith('mm/'))
     .sort((a, b) => Number(a.includes('/')) - Number(b.includes('/')) || (a < b ? -1 : 1));
 }
+
+export const stockKernels = (): string[] => builtinModels().filter((name) => !name.includes('/'));
 
 /** Compiles a model given by its built-in name or the path of its file. */
 export function loadModel(name: string): Program {
@@ -75,9 +79,23 @@ function compileFrom(name: string, root: string, folder: string, rootText?: stri
     if (!at.source.isUsers || isUserKey(key) || own === at.source.name || !existsSync(own)) return;
     shadowed.push(`${place(at)}: this includes the built-in ${key}; for your own write "./${key}"`);
   };
-  const program = compile(name, root, read, { onInclude });
+  const program = prebuiltFor(name, root, read) ?? compile(name, root, read, { onInclude });
   program.warnings.push(...shadowed);
   return program;
+}
+
+function prebuiltFor(name: string, root: string, read: Reader): Program | undefined {
+  return root === `${name}.mmu` && stockKernels().includes(name) ? prebuilt(root, read) : undefined;
+}
+
+/** For the build: stores what spares later runs the parsing of built-in files, and the compiling of kernels. */
+export function prebuild(): void {
+  writeTrees(builtinFiles().map((name) => [`${name}.mmu`, builtinText(`${name}.mmu`)]));
+  for (const name of stockKernels()) {
+    const sources = new Map<string, Source>();
+    const read: Reader = (key) => sources.set(key, new Source(key, builtinText(key))).get(key)!;
+    writePrebuilt(compile(name, `${name}.mmu`, read), sources);
+  }
 }
 
 /** Reads from a model's stored text alone. Files have the names that they had when it was loaded. */
@@ -103,7 +121,11 @@ export function storedReader({ name, files, surroundings }: ModelText): Reader {
 export function compileText(text: ModelText, scenario?: string): Program {
   const words = new Set(scenario?.match(/\w+/g));
   const needed = scenario === undefined ? undefined : (word: string): boolean => words.has(word);
-  return compile(text.name, text.root, storedReader(text), { needed });
+  const { name, root } = text;
+  const read = storedReader(text);
+  return (
+    (needed ? undefined : prebuiltFor(name, root, read)) ?? compile(name, root, read, { needed })
+  );
 }
 
 /** Reads the text of one `scenario` declaration against a model. */

@@ -3,13 +3,12 @@ import { compile } from './compile';
 import { InputError } from './errors';
 import { isStockKey, type Reader } from './resolve/include';
 import { link } from './resolve/link';
-import { builtinModels, builtinText, storedReader } from './load';
+import { builtinModels, builtinText, stockKernels, storedReader } from './load';
 import type { ModelText, Program } from './program';
 import { Source } from './syntax/source';
 
 const ROOT = './(stock).mmu';
 
-export const stockKernels = (): string[] => builtinModels().filter((name) => !name.includes('/'));
 export const stockDrivers = (): string[] =>
   builtinModels().filter((name) => name.startsWith('drivers/'));
 

@@ -154,15 +154,16 @@ function declareVariable(linked: Linked, node: ast.VariableNode): void {
   if (linked.variables.size > Limit.Variables) {
     fail(node.at, `a model can have ${Limit.Variables} variables and locks`);
   }
-  // The machine compares these at every step, which is fast only for literals, not for parsed text.
-  const scope = SCOPES.find((name) => name === node.scope?.name) ?? 'global';
-  const kind = VARIABLE_KINDS.find((name) => name === node.kind)!;
-  linked.variables.set(node.name, {
-    id: linked.variables.size + 1,
-    name: node.name,
-    kind,
-    scope,
-  });
+  const { name, kind } = node;
+  const id = linked.variables.size + 1;
+  linked.variables.set(name, withLiterals({ id, name, kind, scope: node.scope?.name }));
+}
+
+/** The machine compares kinds and scopes at every step, which is fast only for literals, not for text that was read. */
+export function withLiterals(read: Omit<Variable, 'scope'> & { scope?: string }): Variable {
+  const kind = VARIABLE_KINDS.find((name) => name === read.kind)!;
+  const scope = SCOPES.find((name) => name === read.scope) ?? 'global';
+  return { id: read.id, name: read.name, kind, scope };
 }
 
 const TRAITS = new Map<string, Exclude<keyof Device, 'name' | 'at'>>([
