@@ -1,11 +1,10 @@
 import { Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { PTL, type Device, type Variable } from '../lang/resolve/link';
-import { Bits, frameOf, upTo } from '../lang/values';
+import { PTL, type Device } from '../lang/resolve/link';
 import { Cell } from '../machine/columns';
+import { fillArrays } from './arrays';
 import type { Layout } from './layout';
-import { LOCKS } from './locks';
-import { fitsByte, indent, literal, typeOfBits } from './syntax';
+import { indent, literal, typeOfBits } from './syntax';
 
 /** The sizes and switches that the runtime files depend on. */
 export function sizes(layout: Layout): string[] {
@@ -59,26 +58,10 @@ export function sizes(layout: Layout): string[] {
   ];
 }
 
-/** The model's variables and locks, as far as the scenario can reach them. */
-export function variables(layout: Layout): string[] {
-  const { shared } = layout;
-  const length = { global: '', mm: '[NR_MMS]', addr: '[ADDRS]', page: '[FRAMES]' };
-  const plain = layout.threads.flat().filter(({ it }) => !LOCKS.has(it.op));
-  const asData = new Set(plain.flatMap((node) => layout.variablesIn(node)));
-  const typeOf = (variable: Variable): string => {
-    if (variable.kind !== 'shared') return asData.has(variable) ? 'int' : 'LOCK';
-    const initial = shared.indices(variable).map((index) => shared.initial(variable, index));
-    return fitsByte([...initial, ...shared.valuesOf(variable)]) ? 'byte' : 'WORD';
-  };
-  const perPage = layout.variables.filter(({ scope }) => scope === 'page');
-  const ptl = shared.start.scenario.ptl === 'shared' ? '(at) - (at) % PAGES' : 'at';
-  return [
-    ...layout.variables.map((v) => `${typeOf(v)} ${layout.nameOf(v)}${length[v.scope]};`),
-    `#define HOLDS_PTL(at) HAS(${layout.nameOf(PTL)}[${ptl}], ME)`,
-    'inline wipe_variables(frame) {',
-    ...indent([...perPage.map((v) => `${layout.nameOf(v)}[frame] = 0;`), 'skip']),
-    '}',
-  ];
+/** Whether the running thread holds the lock of an address's pte. */
+export function holdsPtl(layout: Layout): string {
+  const ptl = layout.shared.start.scenario.ptl === 'shared' ? '(at) - (at) % PAGES' : 'at';
+  return `#define HOLDS_PTL(at) HAS(${layout.nameOf(PTL)}[${ptl}], ME)`;
 }
 
 /** The process that puts the pages in their starting states and starts the threads. */
@@ -86,34 +69,16 @@ export function init(layout: Layout): string[] {
   const { shared } = layout;
   const { start } = shared;
   const { cells } = start.memory;
-  const lines: string[] = [];
+  const lines = fillArrays(layout);
   const set = (place: string, word: number): void => {
     if (word !== 0) lines.push(`${place} = ${literal(word)};`);
   };
   const addresses = shared.addresses.filter((addr) => addr < layout.mms * Limit.Pages);
   addresses.forEach((addr, at) => {
-    set(`pte[${at}]`, cells[Cell.Pte + addr]);
     if (!layout.harms) return;
     if (addr >= Limit.Pages && cells[Cell.Pte + addr] === 0) lines.push(`latest[${at}] = UNKNOWN;`);
     else set(`latest[${at}]`, start.scenario.pages[addr % Limit.Pages].value);
   });
-  for (const frame of upTo(cells[Cell.FramesUsed])) {
-    set(`refs[${frame}]`, cells[Cell.Refs + frame]);
-    set(`data[${frame}]`, cells[Cell.Data + frame]);
-    if (layout.halves) set(`data[FRAMES + ${frame}]`, cells[Cell.SecondHalf + frame]);
-  }
-  for (const variable of layout.variables) {
-    for (const index of variable.scope === 'addr' ? addresses : shared.indices(variable)) {
-      const place =
-        variable.scope === 'page'
-          ? `${layout.nameOf(variable)}[${frameOf(index)}]`
-          : layout.element(variable, String(index));
-      const word = shared.initial(variable, index);
-      // A lock that the set-up kept is the first thread's. The machine's flag lies above the holders.
-      const exclusive = (word & (Bits.Threads + 1)) === 0 ? 0 : 1 << start.threads;
-      set(place, variable.kind === 'shared' ? word : (word & Bits.Threads) | exclusive);
-    }
-  }
   layout.threads.forEach(([first], thread) => {
     if (!first) lines.push('running--;');
     else if (layout.stoppable) {

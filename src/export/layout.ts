@@ -2,10 +2,11 @@ import { changesEntry, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/resolve/link';
 import { Bits } from '../lang/values';
-import { Cell } from '../machine/columns';
 import type { Family } from '../oracles/oracles';
+import { startOf, type Kept } from './arrays';
 import { operand, type Node } from './flow';
 import { LOCKS } from './locks';
+import { namesInRuntime } from './runtime';
 import type { Shared } from './shared';
 import { fitsShort, identifier } from './syntax';
 import { always, only, variableOf, type Value } from './values';
@@ -45,7 +46,7 @@ export class Layout {
   readonly harms: boolean;
   /** A known finding can end a run. */
   readonly stoppable: boolean;
-  readonly variables: Variable[];
+  readonly columns: Kept[];
   readonly mms: number;
   readonly frames: number;
   readonly slots: number;
@@ -59,20 +60,18 @@ export class Layout {
     readonly threads: Node[][],
     family: Family,
   ) {
-    const { program, memory } = shared.start;
+    const { program } = shared.start;
     this.nodes = threads.flat();
     this.rules = family !== 'harms';
     this.harms = family !== 'rules';
     this.stoppable = program.known.some(({ pattern }) =>
       /^(deadlock|no-progress|kernel-bug)/.test(pattern),
     );
-    const used = this.nodes.flatMap((node) => (this.isFixed(node) ? [] : this.variablesIn(node)));
-    this.variables = program.variables.filter((v) => v.id === PTL.id || used.includes(v));
     const highest = this.nodes.flatMap((node) => this.addressesIn(node));
     this.mms = 1 + Math.floor(Math.max(0, ...new Set(highest)) / Limit.Pages);
     // One more for a fault that is retried while the page of its first try is still held.
     const allocations = 1 + this.nodes.filter(({ it }) => it.op === Op.AllocPage).length;
-    this.frames = Math.min(Limit.Frames, Math.max(2, memory.cells[Cell.FramesUsed] + allocations));
+    this.frames = Math.min(Limit.Frames, Math.max(2, shared.frames + allocations));
     const changes = shared.addresses.map((addr) => this.callsChanging(addr));
     const mirrored = this.nodes.some(({ it }) => it.op === Op.DeviceSet);
     this.slots =
@@ -83,6 +82,7 @@ export class Layout {
       shared.huge ||
       this.nodes.some(usesSecondHalf) ||
       shared.addresses.some((addr) => shared.ptes(addr).some(isSecondHalf));
+    this.columns = this.keptColumns();
     this.wide = !this.startFitsShort() || this.nodes.some((node) => this.needsWidth(node));
   }
 
@@ -155,14 +155,30 @@ export class Layout {
     return calls.reduce((sum, { size }) => sum + size, 0);
   }
 
+  /** The variables that the scenario reaches, and the machine's columns that Spin's machine names. */
+  private keptColumns(): Kept[] {
+    const { program, memory, parts } = this.shared.start;
+    const used = new Set(this.nodes.flatMap((n) => (this.isFixed(n) ? [] : this.variablesIn(n))));
+    const named = namesInRuntime();
+    if (!this.halves) named.delete('SecondHalf');
+    const variables = new Map(
+      program.variables
+        .filter(({ kind }) => kind !== 'per_thread')
+        .map((variable) => [parts.variables.cell(variable.id << Bits.VariableShift), variable]),
+    );
+    return memory.columns.flatMap((column): Kept[] => {
+      const variable = variables.get(column.base);
+      if (!variable) return named.has(column.name) ? [{ name: column.name, column }] : [];
+      const kept = variable.id === PTL.id || used.has(variable);
+      return kept ? [{ name: this.nameOf(variable), column, variable }] : [];
+    });
+  }
+
   private startFitsShort(): boolean {
-    const { shared } = this;
-    const { memory, scenario } = shared.start;
+    const words = this.columns.filter(({ column }) => ['value', 'lock'].includes(column.holds));
     return [
-      ...memory.cells.subarray(Cell.Data, Cell.SecondHalf + Limit.Frames),
-      ...shared.addresses.map((addr) => memory.cells[Cell.Pte + addr]),
-      ...scenario.pages.map(({ value }) => value),
-      ...this.variables.flatMap((v) => shared.indices(v).map((i) => shared.initial(v, i))),
+      ...words.flatMap(({ column }) => startOf(this, column)),
+      ...this.shared.start.scenario.pages.map(({ value }) => value),
     ].every(fitsShort);
   }
 

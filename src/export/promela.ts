@@ -1,37 +1,19 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import type { Program } from '../lang/program';
 import { formatScenario, type Scenario } from '../lang/resolve/scenario';
 import { Machine } from '../machine/machine';
 import { UNWATCHED } from '../machine/watcher';
 import type { Family } from '../oracles/oracles';
 import { knownRaces } from '../search/known';
-import { init, sizes, variables } from './declarations';
+import { arrays } from './arrays';
+import { holdsPtl, init, sizes } from './declarations';
 import { followThreads } from './flow';
 import { finished } from './forbid';
 import { knownFindings } from './known';
 import { Layout } from './layout';
 import { proctype } from './proctype';
+import { PARTS, runtime } from './runtime';
 import { Shared } from './shared';
 import { comment } from './syntax';
-
-const runtime = (name: string): string[] => [
-  readFileSync(join(__dirname, 'runtime', `${name}.pml`), 'utf8').trimEnd(),
-];
-
-/** Each uses only those before it. */
-const PARTS = [
-  'endings',
-  'state',
-  'rules',
-  'promises',
-  'harms',
-  'tlbs',
-  'frames',
-  'tables',
-  'locks',
-  'calls',
-];
 
 /** One scenario of a model, as a file that Spin can verify. docs/spin.md describes it. */
 export function toPromela(program: Program, scenario: Scenario, family: Family): string {
@@ -44,10 +26,10 @@ export function toPromela(program: Program, scenario: Scenario, family: Family):
     header(program, scenario, family),
     sizes(layout),
     knownFindings(layout),
-    runtime('words'),
-    runtime('findings'),
-    variables(layout),
-    ...PARTS.map(runtime),
+    [runtime('words')],
+    [runtime('findings')],
+    [...arrays(layout), holdsPtl(layout)],
+    ...PARTS.map((part) => [runtime(part)]),
     finished(layout),
     ...layout.threads.map((_, thread) => proctype(layout, thread)),
     init(layout),

@@ -16,12 +16,15 @@ export class Shared {
   /** Some entry can be huge. */
   huge: boolean;
   readonly addresses: number[];
+  /** How many frames the starting state has used. */
+  readonly frames: number;
   private readonly cells = new Map<string, Set<Value>>();
   private readonly written = new Set<number>();
 
   /** @param start A machine that holds the scenario's starting state. */
   constructor(readonly start: Machine) {
     this.addresses = upTo(Limit.Addresses).filter((addr) => addr % Limit.Pages < start.pages);
+    this.frames = start.memory.cells[Cell.FramesUsed];
     this.huge = this.addresses.some((addr) => start.memory.cells[Cell.Pte + addr] & Bits.Huge);
   }
 
@@ -32,7 +35,7 @@ export class Shared {
 
   /** The indices that a variable has in this scenario. */
   indices({ scope }: Variable): number[] {
-    if (scope === 'page') return upTo(this.start.memory.cells[Cell.FramesUsed]).map(pageOf);
+    if (scope === 'page') return upTo(this.frames).map(pageOf);
     return scope === 'addr' ? this.addresses : upTo(scope === 'mm' ? Limit.Mms : 1);
   }
 

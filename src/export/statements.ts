@@ -70,7 +70,7 @@ export class Translation {
     if (op === Op.Moves) return [...address(x, a), ...address(y, b)];
     if (op === Op.PteClearBits) {
       const keepsTag = (word: number): boolean => !(word & Bits.PageTag);
-      return [...address(x, a), ...unless(y, keepsTag, entry(`pte[AT(${a})] & ~${b}`))];
+      return [...address(x, a), ...unless(y, keepsTag, entry(`Pte[AT(${a})] & ~${b}`))];
     }
     if (ADDRESSED.includes(op)) return address(x, a);
     if (RANGED.includes(op) || PROMISED_RANGES.includes(op)) return [`IS_RANGE(${a}, ${b})`];
@@ -192,7 +192,7 @@ export class Translation {
       case Op.MightLock:
         return [];
       case Op.PteGet:
-        return [`result = pte[AT(${a})]`];
+        return [`result = Pte[AT(${a})]`];
       case Op.PteClear:
         return [`clear_bits(${a}, -1)`];
       case Op.PteSet:
@@ -219,7 +219,7 @@ export class Translation {
       case Op.PutPage:
         return [`put_page(${a})`];
       case Op.RefCount:
-        return [`result = refs[FRAME(${a})]`];
+        return [`result = Refs[FRAME(${a})]`];
       case Op.MapCount:
         return [`page_mapcount(${a})`];
       case Op.RmapNext:

@@ -67,7 +67,7 @@ inline harms_change(at) {
   moves_change(at);
   if
   :: IS_DISCARD(at) -> record(at, 0, 0)
-  :: HAS(new_pte, PRESENT) && REMAPS(old_pte, new_pte) && refs[FRAME(new_pte)] != 0 &&
+  :: HAS(new_pte, PRESENT) && REMAPS(old_pte, new_pte) && Refs[FRAME(new_pte)] != 0 &&
      latest[at] != UNKNOWN && latest[at] != DATA(new_pte) ->
     find_spare();
     REPORT_IF(!IS_PROMISED(at, DATA(new_pte)) && !(DATA(new_pte) == 0 && IS_SPARE(at)), lost_write, THROUGH(at), site);
@@ -93,7 +93,7 @@ inline blame_last() {
 
 inline harms_write(at, value) {
   if
-  :: !reaches && HAS(pte[at], PRESENT) && DATA(pte[at]) != value -> blame_last(); REPORT(lost_write, blamed, 0)
+  :: !reaches && HAS(Pte[at], PRESENT) && DATA(Pte[at]) != value -> blame_last(); REPORT(lost_write, blamed, 0)
   :: else -> written(at); record(at, value, (via < 0 -> 0 : blamed))
   fi
 }
@@ -118,7 +118,7 @@ inline harms_access(at, writes, value, freed) {
     revoked = IS_REVOKED(at, writes) || MARKED(WITHDRAWN) || writes && MARKED(PROTECTED);
     REPORT_IF(revoked, revoked_access, blamed, 0);
     home = HOME(at);
-    reaches = HAS(pte[home], PRESENT) && !HAS(pte[home] ^ entry, 63);
+    reaches = HAS(Pte[home], PRESENT) && !HAS(Pte[home] ^ entry, 63);
     if
     /* An access that overlaps a discard may see the old page, and its write may vanish. */
     :: !reaches && (revoked || MARKED(DISCARDED))
@@ -127,11 +127,11 @@ inline harms_access(at, writes, value, freed) {
   fi
 }
 
-inline harms_touch(page) { REPORT_IF(refs[FRAME(page)] == 0, use_after_free, site, 0) }
+inline harms_touch(page) { REPORT_IF(Refs[FRAME(page)] == 0, use_after_free, site, 0) }
 
 inline promise_fork(parent, child) {
   for (child_at : child * PAGES .. child * PAGES + PAGES - 1) {
-    record(child_at, (HAS(pte[child_at], PRESENT) -> DATA(pte[child_at]) : latest[parent * PAGES + child_at % PAGES]), 0);
+    record(child_at, (HAS(Pte[child_at], PRESENT) -> DATA(Pte[child_at]) : latest[parent * PAGES + child_at % PAGES]), 0);
     inherit(parent * PAGES + child_at % PAGES, child_at)
   };
   skip

@@ -25,7 +25,7 @@ inline promise_discard(start, end) {
     :: WITHIN(promise_at, start, end) ->
       discarding = discarding | 1 << promise_at;
       mark_stale(promise_at, ME);
-      doomed[promise_at] = doomed[promise_at] | (HAS(pte[promise_at], PRESENT) -> ME : 0)
+      doomed[promise_at] = doomed[promise_at] | (HAS(Pte[promise_at], PRESENT) -> ME : 0)
     :: else
     fi
   };

@@ -29,7 +29,7 @@ inline settle(at) { cleared[at] = 0; cleared_by[at] = 0; untold[at] = 0 }
 
 inline rules_let_go(at) {
   if
-  :: FRAME(old_pte) != 0 && refs[FRAME(old_pte)] != 0 ->
+  :: FRAME(old_pte) != 0 && Refs[FRAME(old_pte)] != 0 ->
 #if EXCUSES_RULE_A
     if
     :: (HAS(owed[FRAME(old_pte)], OWED_TO_ALL(at)) -> HAS(unexcused[FRAME(old_pte)], OWED_TO_ALL(at)) : !KNOWN_rule_a(site, 0)) ->
@@ -42,7 +42,7 @@ inline rules_let_go(at) {
   fi;
   if
   :: !HAS(new_pte, PRESENT) ->
-    cleared[at] = (refs[FRAME(old_pte)] == 0 -> RW : old_pte & (PFN | RW | HUGE));
+    cleared[at] = (Refs[FRAME(old_pte)] == 0 -> RW : old_pte & (PFN | RW | HUGE));
     cleared_by[at] = _pid;
     untold[at] = SHARING
   :: else

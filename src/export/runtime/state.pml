@@ -1,9 +1,13 @@
 /* ---- The machine's state. Frame 0 is the zero page, and is never freed. ---- */
 
-WORD pte[ADDRS];
-byte refs[FRAMES];
-WORD data[HALVES * FRAMES];
-#define DATA(page) data[FRAME(page) + ((page) & 1) * FRAMES]
+/* A capitalised name is a column of src/machine/columns.ts. Using one here is enough to have it declared. */
+#if HALVES == 2
+#define DATA(page) (((page) & 1) -> SecondHalf[FRAME(page)] : Data[FRAME(page)])
+#define SET_DATA(page, value) if :: (page) & 1 -> SecondHalf[FRAME(page)] = value :: else -> Data[FRAME(page)] = value fi
+#else
+#define DATA(page) Data[FRAME(page)]
+#define SET_DATA(page, value) Data[FRAME(page)] = value
+#endif
 
 /*
  * A TLB may hold the current pte, or any earlier one that it has not been told to drop. Each address

@@ -4,15 +4,15 @@ hidden int table_at, gone, moved, half, halves, before, wanted;
 
 /* Changes the entry at addr, and if halves is 2, then the other of its pair. */
 inline change_entry(addr, value) {
-  before = pte[AT(addr)];
+  before = Pte[AT(addr)];
   for (half : 0 .. halves - 1) {
     table_at = AT(addr ^ half);
-    old_pte = pte[table_at];
+    old_pte = Pte[table_at];
     new_pte = value;
     new_mark = 0;
     rules_change(table_at);
     harms_change(table_at);
-    pte[table_at] = new_pte;
+    Pte[table_at] = new_pte;
     tlbs_change(table_at)
   };
   result = before
@@ -25,11 +25,11 @@ inline set_entry(addr, value) {
 }
 
 inline clear_bits(addr, bits) {
-  halves = 1 + HAS(pte[AT(addr)], HUGE);
+  halves = 1 + HAS(Pte[AT(addr)], HUGE);
   change_entry(addr, old_pte & ~(bits))
 }
 
-#define MAPS(at, page) (FRAME(page) != 0 && HAS(pte[at], MAPPING) && FRAME(pte[at]) == FRAME(page))
+#define MAPS(at, page) (FRAME(page) != 0 && HAS(Pte[at], MAPPING) && FRAME(Pte[at]) == FRAME(page))
 
 inline page_mapcount(page) {
   result = 0;
@@ -51,11 +51,11 @@ inline rmap_next(page, from) {
 /* The hardware sets the dirty bit atomically, with no lock. */
 inline walk(addr, writes) {
   via = -1;
-  entry = (HAS(pte[AT(addr)], PRESENT) -> pte[AT(addr)] & (PFN | RW) : 0);
+  entry = (HAS(Pte[AT(addr)], PRESENT) -> Pte[AT(addr)] & (PFN | RW) : 0);
   if
   :: writes && HAS(entry, RW) ->
-    pte[AT(addr)] = pte[AT(addr)] | DIRTY;
-    if :: HAS(pte[AT(addr)], HUGE) -> pte[AT(addr ^ 1)] = pte[AT(addr ^ 1)] | DIRTY :: else fi
+    Pte[AT(addr)] = Pte[AT(addr)] | DIRTY;
+    if :: HAS(Pte[AT(addr)], HUGE) -> Pte[AT(addr ^ 1)] = Pte[AT(addr ^ 1)] | DIRTY :: else fi
   :: else
   fi
 }
@@ -80,8 +80,8 @@ inline access(addr, writes, value) {
   if
   :: entry == 0 || writes && !HAS(entry, RW) -> result = FAULT
   :: else ->
-    gone = HAS(entry, FREED) || refs[FRAME(entry)] == 0;
-    if :: writes && !gone -> DATA(entry) = value :: else fi;
+    gone = HAS(entry, FREED) || Refs[FRAME(entry)] == 0;
+    if :: writes && !gone -> SET_DATA(entry, value) :: else fi;
     result = (writes -> 0 : (gone -> GARBAGE : DATA(entry)));
     moved = (writes -> value : result);
     harms_access(AT(addr), writes, moved, gone)

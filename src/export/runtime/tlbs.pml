@@ -32,7 +32,7 @@ inline drop_slot(tlbs) {
 
 /* Adds the entry `leaving`, with the mark new_mark, to some TLBs. */
 inline keep(at, tlbs) {
-  leaving = leaving | (refs[FRAME(leaving)] == 0 -> FREED : 0);
+  leaving = leaving | (Refs[FRAME(leaving)] == 0 -> FREED : 0);
   tlb_slot = SLOT(at, 0);
   do
   :: stale[tlb_slot] == 0 || (stale[tlb_slot] & ~HOLDERS) == leaving &&
