@@ -11,7 +11,7 @@ import { comment, indent, literal } from './syntax';
 export function proctype(layout: Layout, thread: number): string[] {
   const { start } = layout.shared;
   const nodes = layout.threads[thread];
-  const steps = new Steps(layout, nodes);
+  const steps = new Steps(layout, thread);
   const names = new Map(steps.heads.map((head, i) => [head, `s${i}`]));
   const locals = new Map(
     steps.heads.flatMap((head) => [...steps.locals(head).values()]).map((local) => [local, '']),

@@ -39,6 +39,17 @@ test('code, variables and address spaces that a scenario cannot reach are left o
   expect(size(exported('page A cow; cpu { child_read(A); }'), 'MMS')).toBe(2);
 });
 
+test.each([
+  ['spin_lock(s); v = 1; spin_unlock(s);', 'spin_lock(s); v = 2; spin_unlock(s);', 1],
+  ['spin_lock(s); v = 1; spin_unlock(s);', 'if (spin_trylock(s)) v = 2;', 3],
+  ['v = 1; down_read(r); own = 1; up_read(r);', 'down_read(r); v = 2; up_read(r);', 1],
+  ['v = 1; down_read(r); own = 1; up_read(r);', 'down_write(r); v = 2; up_write(r);', 2],
+])('the steps of %s beside %s are %d', (first, second, steps) => {
+  const model = `${BARE} spinlock s; rwsem r; shared v, own; op one() { ${first} } op two() { ${second} }`;
+  const [, thread] = exported('page A rw; cpu { one(); } cpu { two(); }', model).split('proctype');
+  expect(thread.match(/d_step/g)).toHaveLength(steps);
+});
+
 test('a number that 16 bits cannot hold makes every word wide', () => {
   expect(size(exported('page A anon; cpu { write(A, 100000); }'), 'WIDE')).toBe(1);
 });

@@ -2,9 +2,14 @@ import { isConstant, isJump, NO_TARGET, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { following, inOrder, operand, type Node } from './flow';
 import type { Layout } from './layout';
+import { isPrimitive, Movers } from './movers';
 import { Translation } from './statements';
 import { fitsByte } from './syntax';
 import { only } from './values';
+
+/** Spin refuses a d_step of over 2,048 statements. A mover has a dozen or so, and others far more. */
+const ROOM = 48;
+const HEAVY = 12;
 
 /** Divides a thread's code into d_steps, and finds what it must remember between them. */
 export class Steps {
@@ -15,11 +20,19 @@ export class Steps {
 
   constructor(
     private readonly layout: Layout,
-    nodes: Node[],
+    thread: number,
   ) {
-    const primitives = nodes.filter(({ it }) => it.op >= Op.FirstStep);
-    this.heads = primitives.filter((node) => node === nodes[0] || !this.isPrivate(node));
-    this.isHead = new Set(this.heads.sort(inOrder));
+    const nodes = layout.threads[thread];
+    const movers = new Movers(layout, thread);
+    const primitives = nodes.filter(isPrimitive).sort(inOrder);
+    this.isHead = new Set(primitives.filter((node) => node === nodes[0] || !movers.joins(node)));
+    this.split(
+      primitives.filter(
+        (node) => !this.isHead.has(node) && !(movers.isMover(node) && movers.isInert(node)),
+      ),
+      movers,
+    );
+    this.heads = [...this.isHead].sort(inOrder);
     for (const node of nodes) this.needed.set(node, new Set());
     const backwards = [...nodes].sort(inOrder).reverse();
     while (backwards.filter((node) => this.propagate(node)).length > 0);
@@ -27,11 +40,7 @@ export class Steps {
 
   /** A head and the local work after it, and the heads at which that can end. */
   region(head: Node): { body: Node[]; exits: Node[] } {
-    const reached = new Set(following(head));
-    for (const node of reached) {
-      if (!this.isHead.has(node)) for (const next of following(node)) reached.add(next);
-    }
-    const sorted = [...reached].sort(inOrder);
+    const sorted = [...this.reach(head)].sort(inOrder);
     return {
       body: [head, ...sorted.filter((node) => !this.isHead.has(node))],
       exits: sorted.filter((node) => this.isHead.has(node)),
@@ -102,24 +111,27 @@ export class Steps {
     return needed.size > size;
   }
 
-  /**
-   * Whether no other thread can tell when a primitive runs, so that it can join the step before.
-   * An operation's last primitive cannot, since promises take effect as it returns. Nor can any
-   * when a known finding may stop the run, which would hide what others do in between.
-   */
-  private isPrivate(node: Node): boolean {
-    const { layout } = this;
-    const { op } = node.it;
-    const unseen =
-      op === Op.Load
-        ? layout.isFixed(node) || !layout.variablesIn(node).some((v) => layout.shared.isWritten(v))
-        : [Op.MightSleep, Op.MightLock, Op.RangeStart, Op.RangeEnd].includes(op);
-    if (!unseen || layout.stoppable) return false;
-    const local = new Set(following(node));
-    for (const next of local) {
-      if (next.it.op === Op.Return) return false;
-      if (next.it.op < Op.FirstStep) for (const later of following(next)) local.add(later);
+  /** Gives a joined primitive its own step again, where one step would loop or grow too long. */
+  private split(joined: Node[], movers: Movers): void {
+    // A loop must keep a step, or the bound on local work would take it for an endless one.
+    for (const node of joined) if (this.reach(node).has(node)) this.isHead.add(node);
+    const weights = new Map(joined.map((node) => [node, movers.isMover(node) ? 1 : HEAVY]));
+    for (const head of this.isHead) {
+      let room = ROOM;
+      for (const node of this.region(head).body.slice(1)) {
+        const weight = weights.get(node) ?? 0;
+        if (weight <= room) room -= weight;
+        else this.isHead.add(node);
+      }
     }
-    return true;
+  }
+
+  /** The nodes after one, as far as the next heads. */
+  private reach(from: Node): Set<Node> {
+    const reached = new Set(following(from));
+    for (const node of reached) {
+      if (!this.isHead.has(node)) for (const next of following(node)) reached.add(next);
+    }
+    return reached;
   }
 }
