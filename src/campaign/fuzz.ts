@@ -106,8 +106,8 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   function* numbers(): Generator<number> {
     for (let run = index - 1; run < runs && Date.now() < deadline; run += count) yield run;
   }
-  const { oracles, schedules, schedulers, scenario, generatedOnly, ops, states } = options;
-  const settings = { seed, oracles, schedules, schedulers, scenario, generatedOnly, ops, states };
+  const { oracles, schedules, scenario, generatedOnly, ops, states } = options;
+  const settings = { seed, oracles, schedules, scenario, generatedOnly, ops, states };
   function* jobs(): Generator<Parameters<Tasks['fuzz']>> {
     const size = Math.ceil(BATCH_SCHEDULES / schedules);
     for (const batch of batches(numbers(), size)) yield [settings, batch, deadline];

@@ -48,7 +48,7 @@ export function fuzzCommand(): Command {
     .addOption(option.time('fuzz for this long in all, shrinking aside'))
     .option(
       '--schedules <n>',
-      'schedules for each scenario',
+      'schedules for each scenario and its variations',
       integer(1, 1_000_000),
       DEFAULT_SCHEDULES,
     )

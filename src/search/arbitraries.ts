@@ -1,17 +1,10 @@
 import fc from 'fast-check';
-import { Limit } from '../lang/limits';
-import type { Mix } from '../lang/resolve/mixes';
 import type { Program } from '../lang/program';
-import {
-  pageName,
-  type Call,
-  type Page,
-  type Scenario,
-  type Thread,
-} from '../lang/resolve/scenario';
-import { operationsOf, type Operation } from '../lang/resolve/vocabulary';
+import type { Call, Scenario, Thread } from '../lang/resolve/scenario';
+import type { Operation } from '../lang/resolve/vocabulary';
+import { PAGE_CHOICES, poolsOf, SPAN, toCall, toPages, type Pool, type RawCall } from './pools';
+import type { Selection } from './selection';
 import { MOST_VALUE, ODD_VALUE, USUAL_VALUES } from './values';
-import { mixesOf, type Selection } from './selection';
 
 /** A scenario, and the seed that its schedules are drawn from. */
 export interface Trial {
@@ -19,22 +12,12 @@ export interface Trial {
   seed: number;
 }
 
-/** An operation from the model's own file is picked this much more often than an included one. */
-const OWN_WEIGHT = 6;
-/** The same for an operation that runs edited code, and for a mix that has one. */
-const EDITED_WEIGHT = 3;
-/** Divisible by every count of choices that matters, so that taking a remainder favours none. */
-const SPAN = 5040;
-
-/** Numbers that become a call once the pages and operations are known, and so shrink freely. */
-const rawCall = fc.record({
+const rawCall = fc.record<RawCall>({
   op: fc.nat(SPAN - 1),
-  // Most calls meet on the first page, since races need a shared page.
-  page: fc.constantFrom<number>(0, 0, 0, 0, 1, 1, 2, 3),
+  page: fc.constantFrom<number>(...PAGE_CHOICES),
   other: fc.nat(SPAN - 1),
   value: fc.integer({ min: 1, max: MOST_VALUE }),
 });
-type RawCall = typeof rawCall extends fc.Arbitrary<infer T> ? T : never;
 
 /** An array whose lengths are weighted, from 1 up. */
 function sized<T>(item: fc.Arbitrary<T>, weights: number[]): fc.Arbitrary<T[]> {
@@ -52,57 +35,16 @@ function sized<T>(item: fc.Arbitrary<T>, weights: number[]): fc.Arbitrary<T[]> {
   });
 }
 
-function toCall({ name, types }: Operation, raw: RawCall, pages: number): Call {
-  const args: number[] = [];
-  for (const type of types) {
-    if (type === 'value') args.push(raw.value);
-    else if (type === 'child') args.push(raw.other % 4 === 3 ? Limit.Mms - 1 : 1);
-    else if (type === 'count') args.push(1 + (raw.other % (pages - args.at(-1)!)));
-    else if (types.indexOf('addr') === args.length) args.push(raw.page % pages);
-    // A second address is usually another page.
-    else args.push((raw.page + 1 + (raw.other % Math.max(1, pages - 1))) % pages);
-  }
-  // Either of two addresses can be the one that other calls meet on.
-  const swaps = types.length === 2 && types.every((type) => type === 'addr') && raw.value > 3;
-  return { op: name, args: swaps ? args.reverse() : args };
-}
-
-const weighted = (ops: Operation[], weight: (op: Operation) => number): Operation[] =>
-  ops.flatMap((op) => Array<Operation>(weight(op)).fill(op));
-
-/** Names the pages. A huge state takes the other page of its pair too, adding it if need be. */
-function toPages(program: Program, raw: Omit<Page, 'name'>[]): Page[] {
-  const pages = [...raw];
-  for (let i = 0; i < pages.length; i++) {
-    const { state } = pages[i];
-    if (program.states.get(state)!.huge) pages[i ^ 1] = { state, value: pages[i ^ 1]?.value ?? 0 };
-  }
-  return pages.map(({ state, value }, i) => ({
-    name: pageName(i),
-    state,
-    value: program.states.get(state)!.hasValue ? value : 0,
-  }));
-}
-
 /**
  * Scenarios on up to four pages, with up to four CPU threads and two device threads. Each draws one
  * of the model's mixes, and a few operations from that, and uses only those, as in Groce et al.,
  * "Swarm Testing" (ISSTA 2012): rare pairs then meet however many operations the model has.
  */
 export function trials(program: Program, selection: Selection = {}): fc.Arbitrary<Trial> {
-  const mixes = mixesOf(program, selection);
-  const weightOf = ({ weight, ops }: Mix): number =>
-    weight * (ops.some((name) => program.operations.get(name)!.edited) ? EDITED_WEIGHT : 1);
+  const pools = poolsOf(program, selection);
   return fc.noBias(
-    fc.oneof(...mixes.map((mix) => ({ arbitrary: trialsOf(program, mix), weight: weightOf(mix) }))),
+    fc.oneof(...pools.map((pool) => ({ arbitrary: trialsOf(program, pool), weight: pool.weight }))),
   );
-}
-
-/** What a mix offers, with each operation as many times as it weighs. */
-interface Pool {
-  ops: Operation[];
-  accesses: Operation[];
-  devices: { name: string; ops: Operation[] }[];
 }
 
 /** How many pages a scenario has, by weight from 1 up, and its threads once the number is known. */
@@ -189,20 +131,8 @@ function ensemble(pool: Pool): Shape {
   return { pages: [1, 2], threads };
 }
 
-function trialsOf(program: Program, mix: Mix): fc.Arbitrary<Trial> {
-  const { states } = mix;
-  const isOwn = ({ name }: Operation): boolean => program.own.paths.includes(name);
-  const ops = weighted(
-    mix.ops.map((name) => program.operations.get(name)!),
-    (op) => op.weight * (isOwn(op) ? OWN_WEIGHT : op.edited ? EDITED_WEIGHT : 1),
-  );
-  const pool: Pool = {
-    ops,
-    accesses: ops.filter((op) => op.accesses),
-    devices: program.devices
-      .map(({ name }, i) => ({ name, ops: weighted(operationsOf(program, i), (op) => op.weight) }))
-      .filter((device) => device.ops.length > 0 && mix.devices.includes(device.name)),
-  };
+function trialsOf(program: Program, pool: Pool): fc.Arbitrary<Trial> {
+  const { states } = pool;
   const page = fc.record({
     state: fc.constantFrom(states[0], states[0], ...states),
     value: fc.constantFrom(0, 0, 0, ODD_VALUE),

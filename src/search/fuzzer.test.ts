@@ -1,4 +1,5 @@
-import { compileModel, loadModel } from '../lang/load';
+import { compileModel, loadModel, parseScenario } from '../lang/load';
+import { formatScenario } from '../lang/resolve/scenario';
 import { upTo } from '../lang/values';
 import { BARE } from '../../test/support/model';
 import { unreachedPositions } from './coverage';
@@ -72,5 +73,65 @@ describe('with an edit to a rare branch', () => {
     scenarios(fuzzer, 20);
     const { program } = fuzzer;
     expect(unreachedPositions(program, fuzzer.fuzz([]).coverage)).toEqual(program.own.lines);
+  });
+});
+
+describe('variations', () => {
+  /** The scenario of each schedule of some runs. */
+  function scheduled(program, runs, settings = {}) {
+    const all = [];
+    const watch = ({ machine }) => all.push(machine.scenario);
+    new Fuzzer(program, { ...SETTINGS, schedules: 64, ...settings }, watch).fuzz(runs);
+    return all;
+  }
+  const stock = loadModel('linux-6.12');
+
+  test.each([1, 9, 64])('share the %i schedules of a run with its scenario', (schedules) => {
+    const all = scheduled(stock, upTo(10), { schedules });
+    expect(all).toHaveLength(10 * schedules);
+    expect(new Set(all).size).toBe(10 * { 1: 1, 9: 2, 64: 17 }[schedules]);
+  });
+
+  test('do not depend on earlier runs', () => {
+    const program = loadModel('mutants/cow-deferred');
+    expect(scheduled(program, upTo(20)).slice(-5 * 64)).toEqual(
+      scheduled(program, [15, 16, 17, 18, 19]),
+    );
+  });
+
+  test('keep to the operations and states that were asked for', () => {
+    const [ops, states] = [
+      ['mremap', 'write'],
+      ['anon', 'hole'],
+    ];
+    const all = scheduled(stock, upTo(20), { ops, states });
+    expect(new Set(all.flatMap(callsIn).map(({ op }) => op))).toEqual(new Set(ops));
+    expect(new Set(all.flatMap(({ pages }) => pages.map(({ state }) => state)))).toEqual(
+      new Set(states),
+    );
+  });
+
+  test('can be written out and read back, as an entry needs', () => {
+    const all = new Set(
+      scheduled(stock, upTo(40), { states: ['anon', 'thp', 'hugetlb', 'empty'] }),
+    );
+    for (const scenario of all)
+      expect(parseScenario(stock, formatScenario(stock, scenario).join('\n'))).toMatchObject(
+        scenario,
+      );
+  });
+
+  test('leave a declared scenario as it is', () => {
+    const all = scheduled(stock, [0, 1], { scenario: 'documented_race' });
+    expect(new Set(all)).toEqual(new Set([stock.scenarios.get('documented_race')]));
+  });
+
+  test('come to a rare harm in most short campaigns', () => {
+    const program = loadModel('mutants/ksm-put-before-notify');
+    const finds = (seed) =>
+      new Fuzzer(program, { ...SETTINGS, seed, oracles: 'harms', schedules: 64 })
+        .fuzz(upTo(15))
+        .found.some(({ finding }) => finding.kind === 'use-after-free');
+    expect(upTo(10).filter(finds).length).toBeGreaterThanOrEqual(7);
   });
 });

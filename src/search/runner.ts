@@ -56,7 +56,7 @@ export class Runner {
 
   /** Why the latest run was cut short, if it was. */
   get limit(): string | undefined {
-    return this.machine.halt?.reason === 'limit' ? this.machine.halt.message : undefined;
+    return this.machine.limit;
   }
 
   get endless(): boolean {
@@ -140,14 +140,13 @@ export class Runner {
   unblocked(): number {
     const { machine, findings } = this;
     const { running, halt } = machine;
+    if (halt) return 0;
     const saved = machine.memory.cells.slice(0, machine.block(machine.threads));
     const count = findings.length;
     let able = 0;
-    for (let rest = halt ? 0 : running; rest !== 0; rest &= rest - 1) {
+    for (let rest = running; rest !== 0; rest &= rest - 1) {
       if (machine.step(lowestBit(rest), 0) !== Status.Blocked) able |= rest & -rest;
-      machine.memory.cells.set(saved);
-      machine.running = running;
-      machine.halt = halt;
+      machine.rewind(saved, running);
     }
     findings.length = count;
     return able;

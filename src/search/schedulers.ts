@@ -1,8 +1,11 @@
 import type seedrandom from 'seedrandom';
 import { Field, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
+import type { Scenario } from '../lang/resolve/scenario';
+import { findOperation } from '../lang/resolve/vocabulary';
 import type { Machine } from '../machine/machine';
 import { countBits, lowestBit, nthBit } from '../machine/bits';
+import { endangered, Heat, type Exposure } from './exposure';
 import { LAST_CHOICE, move, type Move } from './schedule';
 
 export type Random = seedrandom.PRNG;
@@ -18,6 +21,8 @@ export interface Scheduler {
    */
   readonly calmUntil: number;
   readonly stops: Uint8Array;
+  /** How near the latest run came to a harm, if the scheduler looks. */
+  readonly exposure?: Exposure;
 }
 
 /** An access takes a stale entry, where there is one, three times in four. */
@@ -26,7 +31,7 @@ const CHOICES = new Uint8Array([0, 0, 1, 1, 1, 2, LAST_CHOICE, LAST_CHOICE]);
 const FIRST_GUESS = 60;
 const NEVER = 0x3fffffff;
 
-const below = (random: Random, bound: number): number => (random.int32() >>> 1) % bound;
+export const below = (random: Random, bound: number): number => (random.int32() >>> 1) % bound;
 
 /** Every enabled thread is equally likely at every step. */
 class Uniform implements Scheduler {
@@ -70,10 +75,10 @@ abstract class Priorities implements Scheduler {
     stopAfter: Op[],
   ) {
     const { code } = machine.program;
-    const ops = new Set([...stopAfter, Op.TlbRead, Op.TlbWrite, Op.Choose]);
+    const ops = new Uint8Array(256);
+    for (const op of [...stopAfter, Op.TlbRead, Op.TlbWrite, Op.Choose]) ops[op] = 1;
     this.stops = new Uint8Array(code.length);
-    for (let pc = 0; pc < code.length; pc += Field.Width)
-      this.stops[pc] = ops.has(code[pc]) ? 1 : 0;
+    for (let pc = 0; pc < code.length; pc += Field.Width) this.stops[pc] = ops[code[pc]];
   }
 
   abstract start(random: Random, previous: number): void;
@@ -146,12 +151,13 @@ class Pct extends Priorities {
  * mirrors: they must fill their tables first, and their drivers race at every unlock.
  */
 class Windows extends Priorities {
-  private random!: Random;
+  protected random!: Random;
   private odds = 0;
   private readonly mirrors: boolean[];
 
-  constructor(machine: Machine) {
+  constructor(machine: Machine, alsoAfter: Op[] = []) {
     super(machine, [
+      ...alsoAfter,
       Op.PteSet,
       Op.SpinUnlock,
       Op.UpWrite,
@@ -176,7 +182,7 @@ class Windows extends Priorities {
     }
   }
 
-  private isMirror(thread: number): boolean {
+  protected isMirror(thread: number): boolean {
     const device = this.machine.deviceOf(thread);
     return device >= 0 && this.mirrors[device];
   }
@@ -206,7 +212,82 @@ class Windows extends Priorities {
   }
 }
 
+/** A priority below all that dropping can reach, and one above all that shuffling gives. */
+const WAITING = -(1 << 28);
+const SPRUNG = 1 << 28;
+
+/**
+ * As `Windows`, but most threads that begin with an access lie in wait, even while the others race.
+ * They spring when a step has endangered a stale entry, and at a few of the other windows. A mirror's
+ * driver may also be preempted after a load, since it must not act on what it read without a lock.
+ */
+class Ambush extends Windows {
+  readonly exposure: Exposure = { heat: 0, address: -1 };
+  private scenario: Scenario | undefined = undefined;
+  /** The threads that begin with an access, and those of them that are waiting, one bit each. */
+  private accessors = 0;
+  private waiting = 0;
+  /** For each thread, its calls that run edited code, one bit each. */
+  private readonly edited = new Int32Array(Limit.Threads);
+
+  constructor(machine: Machine) {
+    super(machine, machine.parts.tlbs.mirrors === 0 ? [] : [Op.Load]);
+  }
+
+  override start(random: Random): void {
+    const { machine, priority, exposure } = this;
+    super.start(random);
+    if (this.scenario !== machine.scenario) this.survey(machine.scenario);
+    this.waiting = exposure.heat = 0;
+    exposure.address = -1;
+    for (let rest = this.accessors; rest !== 0; rest &= rest - 1) {
+      const t = lowestBit(rest);
+      const waits = below(random, this.isMirror(t) ? 2 : machine.deviceOf(t) < 0 ? 4 : 6) !== 0;
+      if (waits) this.waiting |= 1 << t;
+      // One that does not wait tends to go first, and so fills a table or dirties a page.
+      priority[t] = below(random, 0x18000) + (waits ? WAITING : 0);
+    }
+  }
+
+  private survey(scenario: Scenario): void {
+    this.scenario = scenario;
+    this.accessors = 0;
+    this.edited.fill(0);
+    scenario.threads.forEach(({ device, calls }, t) =>
+      calls.forEach(({ op }, call) => {
+        const { accesses, edited } = findOperation(this.machine.program, device, op)!;
+        if (accesses && call === 0) this.accessors |= 1 << t;
+        if (edited) this.edited[t] |= 1 << call;
+      }),
+    );
+  }
+
+  protected override drops(): boolean {
+    const { machine, random, exposure } = this;
+    const { thread } = machine;
+    if (machine.program.code[machine.pc] === Op.Load)
+      return this.isMirror(thread) && below(random, 8) === 0;
+    if (!machine.parts.tlbs.anyStale()) return super.drops();
+    exposure.heat |= Heat.Window;
+    if ((this.edited[thread] >> machine.callOf(thread)) & 1) exposure.heat |= Heat.Edited;
+    const address = endangered(machine);
+    if (address >= 0) {
+      exposure.heat |= Heat.Endangered;
+      exposure.address = address;
+      if (below(random, 4) !== 0) return this.spring();
+    }
+    return super.drops() && (below(random, 4) !== 0 || this.spring());
+  }
+
+  private spring(): true {
+    for (; this.waiting !== 0; this.waiting &= this.waiting - 1)
+      this.priority[lowestBit(this.waiting)] = SPRUNG + below(this.random, 0x10000);
+    return true;
+  }
+}
+
 export const SCHEDULERS = {
+  ambush: (machine: Machine): Scheduler => new Ambush(machine),
   uniform: (): Scheduler => new Uniform(),
   pct: (machine: Machine): Scheduler => new Pct(machine),
   windows: (machine: Machine): Scheduler => new Windows(machine),
