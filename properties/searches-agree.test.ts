@@ -14,6 +14,7 @@ test('check finds all that fuzz does, on generated models', () => {
     ...KINDS.filter((kind) => kind !== 'mismatch'),
     'a pass',
     'fewer states',
+    'fewer states still with tails',
     'a limit of the machine',
     "a frame's number",
   ];

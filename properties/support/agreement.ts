@@ -31,16 +31,18 @@ export function expectAgreement(program: Program, scenario: Scenario, met: (what
   const runner = new Runner(program, 'all');
   const plain = explore(runner, scenario, { plain: true, maxStates: MOST_STATES });
   if (plain.states > MOST_STATES) return undefined;
-  const reduced = explore(runner, scenario);
+  const reduced = explore(runner, scenario, { small: Infinity });
   if (!runner.machine.opaque) met("a frame's number");
-  expect(summary(reduced)).toEqual(summary(plain));
-  expect(reduced.cut !== undefined).toBe(plain.cut !== undefined);
-
-  for (const { finding, schedule } of reduced.found) {
-    expect(runner.follow(schedule)).toBe(0);
-    expect(runner.findings.map(({ id }) => id)).toContain(finding.id);
-    met(finding.kind);
+  const tailed = explore(runner, scenario, { small: 0 });
+  for (const search of [reduced, tailed]) {
+    expect(summary(search)).toEqual(summary(plain));
+    expect(search.cut !== undefined).toBe(plain.cut !== undefined);
+    for (const { finding, schedule } of search.found) {
+      expect(runner.follow(schedule)).toBe(0);
+      expect(runner.findings.map(({ id }) => id)).toContain(finding.id);
+    }
   }
+  for (const { finding } of reduced.found) met(finding.kind);
 
   const fuzzed = new Set<string>();
   new Sampler(runner).sample(scenario, 0, SCHEDULES, () => {
@@ -53,5 +55,6 @@ export function expectAgreement(program: Program, scenario: Scenario, met: (what
   if (reduced.cut) met('a limit of the machine');
   if (reduced.found.length === 0) met('a pass');
   if (reduced.states < plain.states) met('fewer states');
+  if (tailed.states < reduced.states) met('fewer states still with tails');
   return runner;
 }

@@ -49,7 +49,7 @@ async function exploreResponsively(
     );
     if (done) return value;
     if (Date.now() < breathAt) continue;
-    options.onProgress?.(value);
+    options.onProgress?.(value.states);
     await setImmediate();
     breathAt = Date.now() + BREATH_MS;
   }

@@ -1,6 +1,7 @@
 import { Store } from '../search/exhaustive/store';
 import { BARE, start } from '../../test/support/model';
 import { Status } from './machine';
+import { Access } from './memory';
 
 /** Each works on page A, whose first frame is in `first`. */
 const BODIES = [
@@ -38,7 +39,7 @@ const model = (one, other) => `${BARE} shared first; mutex m; rwsem r; state non
   op one() { ${one} } op other() { ${other} }`;
 
 const conflict = (a, b) =>
-  a.some(([cell, how]) => b.some(([c, h]) => c === cell && (how !== h || how === 'write')));
+  a.some(([cell, how]) => b.some(([c, h]) => c === cell && (how !== h || how === Access.Write)));
 
 /** Visits every state of two threads, and gives the number of pairs of steps that were swapped. */
 function swapUnrelatedSteps(one, other) {
@@ -48,14 +49,17 @@ function swapUnrelatedSteps(one, other) {
   );
   const store = new Store(machine, { frames: false, threads: false, registers: true });
   let touched = [];
-  const note = (how) => (cell) => touched.push([cell, how]);
-  const log = { read: note('read'), write: note('write'), update: note('update') };
+  const log = {
+    access: (cell, how) => how < Access.Peek && touched.push([cell, how]),
+    acquire() {},
+    wait() {},
+  };
 
   function step({ state, found = [] }, thread) {
     store.restore(state);
     findings.length = 0;
     touched = [];
-    machine.memory.log = { ...log, acquire() {}, wait() {} };
+    machine.memory.log = log;
     const moved = machine.running & (1 << thread) && machine.step(thread, 0) === Status.Moved;
     machine.memory.log = null;
     if (!moved) return undefined;

@@ -4,7 +4,7 @@ import type { Core } from './core';
 import type { Variables } from './variables';
 
 /** A lock's word is the set of its holders, with this flag unless they share it. */
-const EXCLUSIVE = 1 << 16;
+export const EXCLUSIVE = 1 << 16;
 
 /**
  * Spinlocks, mutexes and rwsems. None keeps a queue: any waiter may be the next to get it. No other
@@ -65,7 +65,7 @@ export class Locks {
   downgrade(lock: number): void {
     const cell = this.cell(lock, 'rwsem');
     if (!this.expectHeld(lock, cell, true)) return;
-    this.core.memory.set(cell, threadSet(1 << this.core.thread));
+    this.core.memory.set(cell, this.core.memory.peek(cell) & ~EXCLUSIVE);
     this.releases++;
   }
 

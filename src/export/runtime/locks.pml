@@ -27,5 +27,5 @@ inline release(lock, alone, spins) {
 
 inline downgrade(lock) {
   MISUSE_IF(lock != (ME | EXCLUSIVE));
-  if :: HAS(lock, ME) -> lock = ME :: else fi
+  if :: HAS(lock, ME) -> lock = lock & ~EXCLUSIVE :: else fi
 }

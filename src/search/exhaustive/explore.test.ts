@@ -26,6 +26,8 @@ function agreed(...parts) {
   });
   const ids = found.map(({ finding }) => finding.id).sort();
   expect([...fuzzed].sort()).toEqual(ids);
+  const lengths = (all) => all.map((it) => `${it.finding.id} ${it.schedule.moves.length}`).sort();
+  expect(lengths(explore(runner, scenario, { small: 0 }).found)).toEqual(lengths(found));
   return ids;
 }
 
@@ -62,6 +64,87 @@ test('two readers of a lock can race', () => {
   const model = `rwsem r; op f() { down_read(r); x = 1; x = 0; up_read(r); }
     op g() { down_read(r); if (x) BUG(); up_read(r); }`;
   expect(agreed(model, 'cpu { f(); } cpu { g(); }')).toEqual(['kernel-bug at g']);
+});
+
+describe('a tail', () => {
+  test('takes in what a lock guards, and the unlocks', () => {
+    const model = `mutex n; op f(value v) {
+      mutex_lock(n); mutex_lock(m); x = v; y = 1; y = 0; mutex_unlock(m); mutex_unlock(n); }`;
+    const { runner, scenario } = load(model, 'cpu { f(1); } cpu { f(2); } cpu { look(); }');
+    const [exact, tailed] = [Infinity, 0].map((small) => explore(runner, scenario, { small }));
+    expect(tailed.states).toBeLessThan(exact.states);
+  });
+
+  // In each, g can fail only after f has set x, and before the step that follows.
+  test.each([
+    ['a write that is read later', 'x = 1; y = 1;', 'if (!y) BUG();'],
+    ['a read of what is written later', 'x = 1; if (y) BUG();', 'y = 1;'],
+    [
+      'an unlock that a trylock sees',
+      'mutex_lock(m); x = 1; mutex_unlock(m);',
+      'if (!mutex_trylock(m)) BUG(); mutex_unlock(m);',
+    ],
+    [
+      'a write under a shared lock',
+      'down_read(r); x = 1; y = 1; up_read(r);',
+      'down_read(r); if (!y) BUG(); up_read(r);',
+    ],
+    [
+      'a write under another lock',
+      'mutex_lock(m); x = 1; y = 1; mutex_unlock(m);',
+      'down_write(r); if (!y) BUG(); up_write(r);',
+    ],
+    [
+      'a write after a downgrade',
+      'down_write(r); downgrade_write(r); x = 1; y = 1; up_read(r);',
+      'down_read(r); if (!y) BUG(); up_read(r);',
+    ],
+    [
+      'the taking of a lock',
+      'x = 1; mutex_lock(m); y = 1; mutex_unlock(m);',
+      'mutex_lock(m); if (!y) BUG(); mutex_unlock(m);',
+    ],
+    ['a choice', 'x = 1; if (choose(2)) BUG();', ''],
+    [
+      'a use of a frame',
+      'q = alloc_page(); x = q; page_store(q, 1);',
+      'if (page_load(x) != 1) BUG();',
+    ],
+  ])('leaves out %s', (_, first, second) => {
+    const model = `rwsem r; op f() { ${first} } op g() { wait_while(&x, 0); ${second} }`;
+    expect(agreed(model, 'cpu { f(); } cpu { g(); }')).toEqual([
+      expect.stringMatching(/^kernel-bug/),
+    ]);
+  });
+
+  test('leaves out a write that a like thread reads', () => {
+    const model = 'op f() { if (atomic_add_return(1, &x) == 1) y = 1; else if (!y) BUG(); }';
+    expect(agreed(model, 'cpu { f(); } cpu { f(); }')).toEqual(['kernel-bug at f']);
+  });
+
+  test('does not hide that readers can starve a writer', () => {
+    const model = `rwsem r;
+      op overlap(value me) { while (!y) { down_read(r); x = me; up_read(r); } }
+      op stop() { down_write(r); y = 1; up_write(r); }`;
+    const { runner, scenario } = load(
+      model,
+      'cpu { overlap(1); } cpu { overlap(2); } cpu { stop(); }',
+    );
+    const { found } = explore(runner, scenario, { small: 0 });
+    expect(found.map(({ finding }) => finding.kind)).toContain('no-progress');
+  });
+
+  test('gives its longer run if there is no room to find the shortest', () => {
+    const program = loadModel('mutants/cow-deferred');
+    const race = program.scenarios.get('documented_race');
+    const runner = new Runner(program, 'harms');
+    const until = ({ kind }) => kind === 'forbidden-outcome';
+    const { states } = explore(runner, race, { until });
+    const { found, cut } = explore(runner, race, { until, maxStates: 0.7 * states });
+    expect(cut.reason).toBe('the limit on states was reached');
+    expect(runner.follow(found.find(({ finding }) => until(finding)).schedule)).toBe(0);
+    expect(runner.findings.some(until)).toBe(true);
+  });
 });
 
 test('a thread that waits under a lock can keep out the one that it waits for', () => {

@@ -17,6 +17,8 @@ export interface ExploreOptions {
   maxBytes?: number;
   /** Turns off every reduction, to test them against. */
   plain?: boolean;
+  /** The states after which it tries tails. Tests make it 0. */
+  small?: number;
 }
 
 export interface Exploration {
@@ -28,7 +30,22 @@ export interface Exploration {
   cut?: { reason: string; depth: number };
 }
 
+/** What a search with tails found. It is `conclusive` if the exact pass could add only shorter runs. */
+type Survey = Exploration & { conclusive: boolean };
+
+export interface Progress {
+  states: number;
+  bytes: number;
+}
+
+/** It pauses now and then. Pass a reason in to cut it. */
+type Search<Result = Exploration> = Generator<Progress, Result, string | undefined>;
+
 const SLICE = 256;
+/** Below this, learning which steps are left movers costs more than it saves. */
+const SMALL = 2000;
+const SCOUTS_PER_STATE = 0.05;
+const LARGE = 'large';
 /** Further states in which to look for a cycle of locks, once the verdict is settled. */
 const AFTERTHOUGHT = 20_000;
 const DEFAULT_BYTES = 4 * 2 ** 30;
@@ -48,12 +65,8 @@ export function explore(
   }
 }
 
-/** The same, pausing now and then with the number of states so far. Pass a reason in to cut it. */
-export function* exploring(
-  judged: Judged,
-  scenario: Scenario,
-  options: ExploreOptions,
-): Generator<number, Exploration, string | undefined> {
+/** The same, a slice at a time. */
+export function* exploring(judged: Judged, scenario: Scenario, options: ExploreOptions): Search {
   const { lockOrder } = judged;
   if (!lockOrder || options.plain) return yield* searching(judged, scenario, options);
   // The order of locks is history, which would multiply the states. So it is left out of them, unless
@@ -80,60 +93,97 @@ export function* exploring(
   }
 }
 
-function* searching(
-  judged: Judged,
-  scenario: Scenario,
-  options: ExploreOptions,
-): Generator<number, Exploration, string | undefined> {
-  const { until = () => false, plain = false } = options;
+function* searching(judged: Judged, scenario: Scenario, options: ExploreOptions): Search {
+  const { until = () => false, plain = false, small = SMALL } = options;
   const { machine } = judged;
   machine.load(scenario);
   if (plain) machine.opaque = false;
   judged.findings.length = 0;
   const folding: Folding = { frames: machine.opaque, threads: !plain, registers: !plain };
+  let survey: Survey | undefined;
   for (;;) {
-    const pass = new Pass(judged, folding, plain, until);
-    let reason = exceeded(pass, options);
-    while (!reason && pass.advance(SLICE))
-      reason = (yield pass.store.size) ?? exceeded(pass, options);
-    const cycles = reason || pass.metGoal || pass.spoilt ? [] : endlessParts(pass);
-    if (cycles.length > 0 && pass.store.naming.symmetric) {
-      // Fairness is about threads, which must then keep their numbers.
-      folding.threads = false;
-      continue;
+    const pass = new Pass(judged, folding, plain ? 'steps' : 'transactions', until);
+    let reason = yield* sweep(pass, options, folding.frames && !survey ? small : Infinity);
+    if (reason === LARGE) {
+      survey = yield* surveying(judged, { ...folding }, options);
+      if (survey.conclusive) pass.settleFor(survey.found.map(({ finding }) => finding.id));
+      reason = yield* sweep(pass, options);
     }
-    if (pass.spoilt) {
-      folding.frames = false;
-      continue;
-    }
-    const retracer = new Retracer(judged, pass);
-    const sightings = [...pass.sightings.values()];
-    const found = sightings
-      .filter(({ depth }) => depth <= Limit.Steps)
-      .sort((a, b) => a.depth - b.depth)
-      .map((sighting) => ({
-        finding: sighting.finding,
-        schedule: { moves: retracer.toSighting(sighting) },
-      }));
-    if (found.length < sightings.length)
-      reason ??= `a run to a finding took more than ${plural(Limit.Steps, 'step')}`;
-    found.push(...livelocks(judged, pass, retracer, cycles, found));
-    reason ??= pass.metGoal ? undefined : pass.limit;
-    return {
-      found,
-      states: pass.store.size,
-      transitions: pass.transitions,
-      ...(reason && { cut: { reason, depth: pass.covered } }),
-    };
+    const cycles = reason || pass.metGoal || pass.spoilt ? [] : pass.endlessParts();
+    // Fairness is about threads, which must then keep their numbers.
+    if (cycles.length > 0 && pass.store.naming.symmetric) folding.threads = false;
+    else if (pass.spoilt) folding.frames = false;
+    else return merged(conclude(judged, pass, reason, cycles), survey);
   }
 }
 
-/** Where a run might stay for ever. If threads were renamed, fairness cannot be judged: every cycle counts. */
-function endlessParts({ graph, store }: Pass): Set<number>[] {
-  const cyclic = graph.cyclic();
-  return store.naming.symmetric
-    ? cyclic.slice(0, 1).map((states) => new Set(states))
-    : graph.fair(cyclic);
+/**
+ * Searches with tails, which is faster and says which findings there are. The exact pass must still
+ * find the shortest run to each, and judge any cycle or limit.
+ */
+function* surveying(judged: Judged, folding: Folding, options: ExploreOptions): Search<Survey> {
+  const { until = () => false, small = SMALL } = options;
+  const pass = new Pass(judged, folding, 'tails', until);
+  pass.scout(Math.floor(small * SCOUTS_PER_STATE));
+  const reason = yield* sweep(pass, options);
+  if (pass.spoilt) return { found: [], states: 0, transitions: 0, conclusive: false };
+  const settled = !reason && !pass.metGoal && !pass.limit;
+  const endless = settled && pass.endlessParts().length > 0;
+  if (endless && pass.store.naming.symmetric)
+    return yield* surveying(judged, { ...folding, threads: false }, options);
+  return {
+    ...conclude(judged, pass, reason, []),
+    conclusive: !!reason || (settled && !endless),
+  };
+}
+
+function merged(exact: Exploration, survey: Survey | undefined): Exploration {
+  if (!survey) return exact;
+  const { conclusive, ...surveyed } = survey;
+  // If the exact pass was cut short, a longer run is better than none.
+  const missed = survey.found.filter(
+    ({ finding }) => exact.cut && !exact.found.some((it) => it.finding.id === finding.id),
+  );
+  return { ...(conclusive ? surveyed : exact), found: [...exact.found, ...missed] };
+}
+
+/** Goes on with a pass, and says why if it stops before its end. */
+function* sweep(pass: Pass, options: ExploreOptions, most = Infinity): Search<string | undefined> {
+  let reason = exceeded(pass, options);
+  while (!reason) {
+    if (pass.store.size > most) return LARGE;
+    if (!pass.advance(SLICE)) break;
+    reason = (yield { states: pass.store.size, bytes: pass.bytes }) ?? exceeded(pass, options);
+  }
+  return reason;
+}
+
+function conclude(
+  judged: Judged,
+  pass: Pass,
+  reason: string | undefined,
+  cycles: Set<number>[],
+): Exploration {
+  const retracer = new Retracer(judged, pass);
+  const sightings = [...pass.sightings.values()];
+  const found = sightings
+    .filter(({ depth }) => depth <= Limit.Steps)
+    .sort((a, b) => a.depth - b.depth)
+    .map((sighting) => ({
+      finding: sighting.finding,
+      schedule: { moves: retracer.toSighting(sighting) },
+    }))
+    .filter(({ schedule }) => schedule.moves.length <= Limit.Steps);
+  if (found.length < sightings.length)
+    reason ??= `a run to a finding took more than ${plural(Limit.Steps, 'step')}`;
+  found.push(...livelocks(judged, pass, retracer, cycles, found));
+  reason ??= pass.metGoal ? undefined : pass.limit;
+  return {
+    found,
+    states: pass.store.size,
+    transitions: pass.transitions,
+    ...(reason && { cut: { reason, depth: pass.covered } }),
+  };
 }
 
 function exceeded(pass: Pass, options: ExploreOptions): string | undefined {

@@ -81,15 +81,15 @@ export class Graph {
 
   /**
    * The parts of cyclic components that a fair scheduler could stay in for ever: every thread that
-   * can move somewhere in one also moves within it.
+   * can move somewhere in one also moves within it, unless it is `exempt`.
    */
-  fair(components: number[][]): Set<number>[] {
+  fair(components: number[][], exempt: number): Set<number>[] {
     const fair: Set<number>[] = [];
     while (components.length > 0) {
       const remaining: number[] = [];
       for (const component of components) {
         const inside = new Set(component);
-        const movers = this.movers(inside);
+        const movers = this.movers(inside) | exempt;
         const kept = component.filter(
           (state) => (this.lists.data[this.starts.data[state]] & ~movers) === 0,
         );

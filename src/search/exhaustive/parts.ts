@@ -28,6 +28,8 @@ export class Parts {
   readonly named = new Words();
   readonly listOf = new Words();
   readonly lists = new Interner();
+  /** From this place on, every tuple so far is empty. */
+  span: number;
   private readonly all = new Interner();
   private readonly vector: Int32Array;
   private readonly list = new Int32Array(Limit.Frames);
@@ -41,6 +43,7 @@ export class Parts {
     private readonly liveOnly: boolean,
   ) {
     this.places = Places.of(machine);
+    this.span = this.places.firstFrame;
     this.vector = new Int32Array(2 * Math.max(...this.places.cells.map(({ length }) => length)));
     this.intern(0);
   }
@@ -72,6 +75,8 @@ export class Parts {
     const { places, vector } = this;
     const { cells } = this.machine.memory;
     const list = places.cells[place];
+    if (place === Place.FramesUsed)
+      this.span = Math.max(this.span, places.firstFrame + cells[list[0]]);
     if (place <= Place.FramesUsed) return cells[list[0]];
     const isThread = place >= places.firstThread && place < places.firstFrame;
     let n = 0;
@@ -87,7 +92,9 @@ export class Parts {
       for (let r = 0; r < live.length; r++)
         if (cells[list[end + live[r]]] !== 0) n = this.put(n, end + live[r], list[end + live[r]]);
     }
-    return n === 0 ? 0 : this.intern(n);
+    if (n === 0) return 0;
+    if (place >= this.span) this.span = place + 1;
+    return this.intern(n);
   }
 
   /** The part that has other words where this one names a frame or threads. */
@@ -105,15 +112,14 @@ export class Parts {
 
   /** Puts the machine in a state. It writes only what differs from the state last loaded. */
   load(tuple: Tuple): void {
-    const { machine, loaded, places } = this;
+    const { machine, loaded } = this;
     const { cells } = machine.memory;
     if (!this.known) {
       cells.fill(0, 0, machine.block(machine.threads));
       loaded.fill(0);
       this.known = true;
     }
-    const end = places.firstFrame + Limit.Frames;
-    for (let place = Place.Globals; place < end; place++) {
+    for (let place = Place.Globals; place < this.span; place++) {
       if (loaded[place] === tuple[place]) continue;
       this.write(place, loaded[place], 0);
       this.write(place, (loaded[place] = tuple[place]), -1);

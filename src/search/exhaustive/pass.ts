@@ -1,6 +1,7 @@
 import type { Finding } from '../../oracles/finding';
 import type { Judged } from '../../oracles/oracles';
 import { Graph } from './graph';
+import { scout } from './scout';
 import { Steps, type Expander, type Expansion } from './steps';
 import { Store, type Folding } from './store';
 import { Transactions } from './transactions';
@@ -13,6 +14,9 @@ export interface Sighting {
   steps: number;
   depth: number;
 }
+
+/** What leads from one stored state to the next: a step, a transaction, or one with its tail. */
+export type Method = 'steps' | 'transactions' | 'tails';
 
 /** One sweep over the states, nearest first, so that each finding is met by a shortest run. */
 export class Pass implements Expansion {
@@ -37,18 +41,52 @@ export class Pass implements Expansion {
   private outdatedBelow = 0;
   private repairAt = 0;
   private state = -1;
+  private wanted?: string[];
 
   constructor(
     private readonly judged: Judged,
     private readonly folding: Folding,
-    plain: boolean,
+    readonly method: Method,
     /** The pass ends at the nearest finding for which this holds. */
     private readonly until: (finding: Finding) => boolean,
   ) {
     this.store = new Store(judged.machine, folding);
-    this.expander = new (plain ? Steps : Transactions)(judged, this.store);
-    judged.machine.reset();
-    this.visit(this.store.save(), 0);
+    this.expander =
+      method === 'steps'
+        ? new Steps(judged, this.store)
+        : new Transactions(judged, this.store, method === 'tails');
+    this.visit(this.start(), 0);
+  }
+
+  /** Call it first, if at all. Random runs then teach it most of what it would later have to revise. */
+  scout(runs: number): void {
+    scout(this.expander, this.store, runs);
+    this.store.clear();
+    this.start();
+  }
+
+  /** Where a run might stay for ever. If threads were renamed, fairness cannot be judged: every cycle counts. */
+  endlessParts(): Set<number>[] {
+    const cyclic = this.graph.cyclic();
+    return this.store.naming.symmetric
+      ? cyclic.slice(0, 1).map((states) => new Set(states))
+      : this.graph.fair(cyclic, this.expander.starvable);
+  }
+
+  /** Makes the pass end once it has a shortest run to each of these findings. */
+  settleFor(ids: string[]): void {
+    this.wanted = ids;
+    this.checkWanted();
+  }
+
+  private checkWanted(): void {
+    const depths = this.wanted?.map((id) => this.sightings.get(id)?.depth ?? Infinity);
+    if (depths) this.goalDepth = Math.min(this.goalDepth, Math.max(0, ...depths));
+  }
+
+  private start(): number {
+    this.judged.machine.reset();
+    return this.store.save();
   }
 
   get bytes(): number {
@@ -82,7 +120,9 @@ export class Pass implements Expansion {
 
   /** Queues again the states whose transactions have changed. */
   private repair(): void {
-    const isOutdated = this.expander.takeOutdated();
+    const { expander } = this;
+    const { revisions } = expander;
+    const isOutdated = expander.takeOutdated();
     // What is left of the current bucket stays in it.
     const current = this.buckets[this.depth];
     if (current) {
@@ -92,7 +132,8 @@ export class Pass implements Expansion {
     for (let id = 0; id < this.outdatedBelow; id++) {
       if (this.graph.isExpanded(id) && isOutdated(id)) this.enqueue(id);
     }
-    this.depth = this.next = this.outdatedBelow = 0;
+    this.depth = this.next = 0;
+    this.outdatedBelow = expander.revisions > revisions ? this.store.size : 0;
     this.repairAt = 1.5 * this.store.size;
   }
 
@@ -138,6 +179,7 @@ export class Pass implements Expansion {
     const sighting = { finding, state: this.state, steps, depth };
     this.sightings.set(finding.id, sighting);
     if (this.until(finding)) this.goalDepth = Math.min(this.goalDepth, depth);
+    this.checkWanted();
   }
 
   halted(thread: number, limit: string | undefined): void {

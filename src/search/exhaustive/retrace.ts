@@ -4,7 +4,7 @@ import type { Judged } from '../../oracles/oracles';
 import { choiceOf, move, threadOf, type Move } from '../schedule';
 import { IDENTITY } from './naming';
 import type { Pass, Sighting } from './pass';
-import { LONGEST } from './transactions';
+import { LONGEST } from './recorder';
 
 /**
  * Turns a chain of stored states into the moves of a real run. The store renames frames and threads,
@@ -64,6 +64,8 @@ export class Retracer {
   private hop(threads: number, most: number, arrived: () => boolean): Move[] {
     const { machine, findings } = this.judged;
     const { running } = machine;
+    // Depths leave tails out.
+    if (this.pass.method === 'tails') most = LONGEST;
     const saved = machine.memory.cells.slice(0, machine.block(machine.threads));
     for (let rest = running & threads; rest !== 0; rest &= rest - 1) {
       const thread = lowestBit(rest);

@@ -15,6 +15,8 @@ export interface Expansion {
 /** A way to go from one stored state to the next. */
 export interface Expander {
   readonly bytes: number;
+  /** The threads that may seem able to move in a cycle, where in a real run they are starved. */
+  readonly starvable: number;
   /** Returns false if no thread can move. */
   expand(state: number, into: Expansion): boolean;
   /** How often it has changed its mind about where some state leads. */
@@ -27,6 +29,7 @@ export interface Expander {
 export class Steps implements Expander {
   readonly bytes = 0;
   readonly revisions = 0;
+  readonly starvable = 0;
 
   constructor(
     private readonly judged: Judged,

@@ -21,7 +21,7 @@ const WIDE = -1;
 export class Store {
   readonly parts: Parts;
   readonly naming: Naming;
-  private readonly states = new Interner();
+  private states = new Interner();
   private readonly packed = new Int32Array(Place.Most + 1);
   private readonly tuple = newTuple();
 
@@ -36,6 +36,11 @@ export class Store {
 
   get bytes(): number {
     return this.states.bytes + this.parts.bytes + this.naming.bytes;
+  }
+
+  /** Forgets the states, and keeps their parts. */
+  clear(): void {
+    this.states = new Interner();
   }
 
   /** The number of the machine's current state. A new state's is the old `size`. */
@@ -58,8 +63,7 @@ export class Store {
   /** The number of a state that has been renamed. */
   add(tuple: Tuple): number {
     const { packed } = this;
-    const { firstFrame, count } = this.parts.places;
-    let end = this.naming.renamesFrames ? firstFrame + tuple[Place.FramesUsed] : count;
+    let end = this.parts.span;
     while (tuple[end - 1] === 0) end--;
     let all = 0;
     let n = 0;
@@ -77,14 +81,16 @@ export class Store {
   /** Fills in all but `FramesFree`. */
   unpack(id: number, tuple: Tuple): Tuple {
     const words = this.states.words.data;
-    const [start, end] = [this.states.starts.data[id], this.states.starts.data[id + 1]];
-    const wide = words[start] === WIDE;
+    const end = this.states.starts.data[id + 1];
+    let i = this.states.starts.data[id];
     let place = Place.FramesUsed;
-    for (let i = wide ? start + 1 : start; i < end; i++) {
-      tuple[place++] = wide ? words[i] : words[i] & 0xffff;
-      if (!wide) tuple[place++] = words[i] >>> 16;
+    if (words[i] === WIDE) while (++i < end) tuple[place++] = words[i];
+    for (; i < end; i++) {
+      tuple[place++] = words[i] & 0xffff;
+      tuple[place++] = words[i] >>> 16;
     }
-    return tuple.fill(0, place);
+    while (place < this.parts.span) tuple[place++] = 0;
+    return tuple;
   }
 
   private current(): Tuple {

@@ -33,10 +33,13 @@ export class Trail implements AccessLog {
   private site = 0;
   private stepStart = 0;
   private guardedFrom = NONE;
+  private ended = false;
 
   constructor(
     private readonly machine: Machine,
     private readonly places: Places,
+    /** Is told everything as well. */
+    private readonly next: AccessLog | undefined,
   ) {}
 
   /** Starts on a thread. All the ways that its transaction can go share one footprint. */
@@ -57,11 +60,13 @@ export class Trail implements AccessLog {
 
   beginStep(site: number): void {
     this.site = site;
+    this.ended = false;
     this.stepStart = this.footprint.length;
   }
 
-  /** The latest step ends the transaction, so it may conflict with anything. */
+  /** The latest step closes the transaction, so it may conflict with anything. A tail leaves no footprint. */
   end(): void {
+    this.ended = true;
     const { data, length } = this.footprint;
     for (let i = this.stepStart; i < length; i += 2) data[i + 1] = NONE;
     if (this.guardedFrom === NONE) return void (data[0] = NONE);
@@ -82,19 +87,23 @@ export class Trail implements AccessLog {
       writes.push(cell);
       writes.push(this.machine.memory.cells[cell]);
     }
+    this.next?.access(cell, how);
+    if (how >= Access.Peek || this.ended) return;
     // A lock's own access must be there for its place among the others.
-    if (how >= Access.Peek || (place >= this.privateFrom && footprint.length !== this.guardedFrom))
-      return;
+    if (place >= this.privateFrom && footprint.length !== this.guardedFrom) return;
     footprint.push((cell << Note.CellShift) | (how << Note.KindShift));
     footprint.push(this.site);
   }
 
   acquire(cell: number, exclusive: boolean): void {
+    this.next?.acquire(cell, exclusive);
+    if (this.ended) return;
     this.footprint.data[0] = (cell << 1) | Number(exclusive);
     this.guardedFrom = this.footprint.length;
   }
 
   wait(): void {
+    this.next?.wait();
     this.guardedFrom = NONE;
   }
 

@@ -1,49 +1,21 @@
 import { Limit } from '../../lang/limits';
-import { DONE, Slot } from '../../machine/core';
+import { upTo } from '../../lang/values';
+import { DONE } from '../../machine/core';
 import { Status, type Machine } from '../../machine/machine';
-import type { Finding } from '../../oracles/finding';
 import type { Judged } from '../../oracles/oracles';
 import { Memo } from './memo';
 import { newTuple, type Parts } from './parts';
 import { Place } from './places';
 import { Races } from './races';
-import { Sites } from './sites';
+import { Head, Recorder, Way } from './recorder';
+import { Sites, Trait } from './sites';
 import type { Expander, Expansion } from './steps';
 import type { Store } from './store';
-import { Trail } from './trail';
 import { Words } from './words';
 
-/** Keeps a transaction finite when a thread spins on something that nobody is about to change. */
-export const LONGEST = 256;
 /** The memo starts afresh at this size, or at the size of the states if that is more. */
-const MEMO_BYTES = 2 ** 24;
-/** Its nodes have 25 bits for their numbers. */
+const MEMO_BYTES = 2 ** 25;
 const MOST_MEMO_BYTES = 2 ** 28;
-
-/** A remembered transaction is its footprint's number, how many ways it can go, and each way. */
-const enum Head {
-  Footprint,
-  Ways,
-  Size,
-}
-
-/** A way is these words, and then a place and its new part for each change. */
-const enum Way {
-  Status,
-  Steps,
-  SameCall,
-  SameFrames,
-  /** Its index among the `notes`, or -1. */
-  Note,
-  Changes,
-  Size,
-}
-
-/** What a way has that is no number. */
-interface Notes {
-  found: { finding: Finding; steps: number }[];
-  limit?: string;
-}
 
 /**
  * Partial-order reduction, by learning which steps race.
@@ -60,6 +32,12 @@ interface Notes {
  * Stoller and Cohen, "Optimistic Synchronization-Based State-Space Reduction" (TACAS 2003), but
  * assumes no locking discipline. races.ts says how locks narrow the conflicts.
  *
+ * A transaction may also have a *tail*: the left movers that follow its closing step, such as unlocks.
+ * A reachable state is then one in which each thread is either part of the way into its transaction,
+ * or has part of its last tail still to run. Any other thread's step from there commutes with what is
+ * left of the tails, or movers.ts would have seen the conflict when that step ran after them. The same
+ * findings occur, but not by the shortest runs.
+ *
  * A transaction is a function of the parts that its log names. So it is run once for each set of
  * values that those have, and after that its effect is copied into the next state.
  */
@@ -67,51 +45,65 @@ export class Transactions implements Expander {
   revisions = 0;
 
   private readonly machine: Machine;
-  private readonly findings: Finding[];
   private readonly parts: Parts;
   private readonly sites: Sites;
-  private readonly trail: Trail;
+  private readonly recorder: Recorder;
   private races!: Races;
   private memo!: Memo;
-  private notes: Notes[] = [];
   /** For each site and thread, the tree of the transactions that start there, or 0. */
   private readonly roots = new Words();
+  /** The sites that it has changed its mind about, and those from which a transaction came to one. */
+  private learnt = new Set<number>();
   private outdated = new Set<number>();
+
+  /** For each thread and each of its parts, two more than its site there, or 0. */
+  private readonly sitesByPart = upTo(Limit.Threads).map(() => new Words(0));
 
   private readonly tuple = newTuple();
   private readonly next = newTuple();
   private readonly footprints = new Int32Array(Limit.Threads);
 
   constructor(
-    { machine, findings }: Judged,
+    judged: Judged,
     private readonly store: Store,
+    tails: boolean,
   ) {
-    this.machine = machine;
-    this.findings = findings;
+    this.machine = judged.machine;
     this.parts = store.parts;
-    this.sites = new Sites(machine.scenario);
-    this.trail = new Trail(machine, store.parts.places);
+    this.sites = new Sites(this.machine.scenario);
+    this.recorder = new Recorder(judged, this.parts, this.sites, tails, (site, trait) =>
+      this.learn(site, trait),
+    );
     this.forget();
   }
 
   get bytes(): number {
-    return this.memo.bytes + this.races.bytes;
+    return this.memo.bytes + this.recorder.records.bytes + this.races.bytes;
+  }
+
+  get starvable(): number {
+    return this.recorder.movers?.writers ?? 0;
   }
 
   takeOutdated(): (state: number) => boolean {
-    const { outdated, store, machine, tuple } = this;
+    const { outdated, learnt, machine, recorder } = this;
     this.outdated = new Set();
+    this.learnt = new Set();
     return (state) => {
-      store.unpack(state, tuple);
-      for (let t = 0; t < machine.threads; t++) if (outdated.has(this.siteOf(t))) return true;
+      this.enter(state);
+      for (let thread = 0; thread < machine.threads; thread++) {
+        if (!outdated.has(this.siteOf(thread))) continue;
+        const at = this.recall(thread);
+        const { data } = recorder.records;
+        if (learnt.has(data[at + Head.Closer]) || learnt.has(data[at + Head.Stop])) return true;
+      }
       return false;
     };
   }
 
   expand(state: number, into: Expansion): boolean {
-    const { tuple, footprints } = this;
-    this.store.unpack(state, tuple);
-    tuple[Place.FramesFree] = this.parts.freeFrames(tuple);
+    const { footprints } = this;
+    this.enter(state);
     if ((state & 0xff) === 0xff && this.isBloated()) this.forget();
     let count = 0;
     let moving = false;
@@ -119,7 +111,7 @@ export class Transactions implements Expander {
     for (let thread = 0; thread < this.machine.threads; thread++) {
       const at = this.recall(thread);
       if (at < 0) continue;
-      const { data } = this.memo.results;
+      const { data } = this.recorder.records;
       footprints[count++] = data[at + Head.Footprint];
       this.follow(thread, at, into, false);
       if (data[at + Head.Size + Way.Status] !== Status.Blocked) moving = true;
@@ -131,29 +123,43 @@ export class Transactions implements Expander {
     return moving || waiter >= 0;
   }
 
+  private enter(state: number): void {
+    const { tuple } = this;
+    this.store.unpack(state, tuple);
+    tuple[Place.FramesFree] = this.parts.freeFrames(tuple);
+  }
+
   private isBloated(): boolean {
     return this.bytes > Math.min(Math.max(MEMO_BYTES, this.store.bytes), MOST_MEMO_BYTES);
   }
 
   private forget(): void {
     this.memo = new Memo();
-    this.notes = [];
+    this.recorder.forget();
     this.roots.data.fill(0);
-    this.races = new Races(this.machine.threadsBase, (site) => {
-      for (const start of this.sites.learn(site)) {
-        this.roots.data.fill(0, start * Limit.Threads, (start + 1) * Limit.Threads);
-        this.outdated.add(start);
-        this.revisions++;
-      }
-    });
+    this.races = new Races(this.machine.threadsBase, (site) => this.learn(site, Trait.Racy));
+  }
+
+  private learn(site: number, trait: Trait): void {
+    for (const start of this.sites.learn(site, trait)) {
+      this.roots.data.fill(0, start * Limit.Threads, (start + 1) * Limit.Threads);
+      this.outdated.add(start);
+      this.learnt.add(site);
+      this.revisions++;
+    }
   }
 
   /** Where a thread stands in the current state, or -1 if it has finished. */
   private siteOf(thread: number): number {
     const { parts } = this;
     const part = this.tuple[parts.places.firstThread + thread];
-    const pc = parts.pcOf(part);
-    return pc === DONE ? -1 : this.sites.at(thread, parts.callOf(part), pc);
+    const known = this.sitesByPart[thread];
+    if (part >= known.length) known.extend(part + 1 - known.length);
+    if (known.data[part] === 0) {
+      const pc = parts.pcOf(part);
+      known.data[part] = 2 + (pc === DONE ? -1 : this.sites.at(thread, parts.callOf(part), pc));
+    }
+    return known.data[part] - 2;
   }
 
   /** Where the memo has a thread's transaction from the current state, or -1 if it has finished. */
@@ -166,25 +172,28 @@ export class Transactions implements Expander {
     const root = (roots.data[index] ||= memo.node(this.parts.places.firstThread + thread));
     let at = memo.get(root, tuple);
     if (at < 0) {
-      at = this.record(thread, site);
-      memo.add(root, tuple, this.trail.touched, at);
+      const { recorder } = this;
+      at = recorder.record(tuple, thread, site);
+      recorder.records.data[at + Head.Footprint] = this.races.number(recorder.trail.footprint);
+      memo.add(root, tuple, recorder.trail.touched, at);
     }
     return at;
   }
 
   /** Takes each way of a remembered transaction. */
   private follow(thread: number, at: number, into: Expansion, upToWait: boolean): void {
-    const { next, store } = this;
-    const { data } = this.memo.results;
+    const { next, tuple, store } = this;
+    const { data } = this.recorder.records;
     let way = at + Head.Size;
     for (let left = data[at + Head.Ways]; left > 0; left--) {
       const status: Status = data[way + Way.Status];
-      const notes = data[way + Way.Note] < 0 ? undefined : this.notes[data[way + Way.Note]];
+      const notes =
+        data[way + Way.Note] < 0 ? undefined : this.recorder.notes[data[way + Way.Note]];
       if (notes) for (const { finding, steps } of notes.found) into.found(finding, steps);
       const end = way + Way.Size + 2 * data[way + Way.Changes];
       if (status === Status.Halted) into.halted(thread, notes?.limit);
       else if (status === Status.Moved || upToWait) {
-        next.set(this.tuple);
+        for (let place = this.parts.span - 1; place > 0; place--) next[place] = tuple[place];
         for (let i = way + Way.Size; i < end; i += 2) next[data[i]] = data[i + 1];
         store.naming.apply(next, data[way + Way.SameFrames] === 1);
         into.arrived(
@@ -196,79 +205,5 @@ export class Transactions implements Expander {
       }
       way = end;
     }
-  }
-
-  /** Runs a thread's transaction in each way that it can go, and writes down what it does. */
-  private record(thread: number, start: number): number {
-    const { machine, parts, trail } = this;
-    const { results } = this.memo;
-    const at = results.extend(Head.Size);
-    parts.load(this.tuple);
-    trail.begin(this.tuple[Place.FramesUsed]);
-    trail.touch(parts.places.firstThread + thread, true);
-    machine.memory.log = trail;
-    let ways = 0;
-    do {
-      this.recordChanges(this.run(thread, start, ways++));
-      trail.undo();
-      parts.reload(thread);
-    } while (ways < machine.options);
-    machine.memory.log = null;
-    results.data[at + Head.Footprint] = this.races.number(trail.footprint);
-    results.data[at + Head.Ways] = ways;
-    return at;
-  }
-
-  /** Runs one way, and says where the memo has it. Only a transaction's last step can have a choice. */
-  private run(thread: number, start: number, choice: number): number {
-    const { machine, sites, trail, findings } = this;
-    const { cells } = machine.memory;
-    const block = machine.block(thread);
-    const call = cells[block + Slot.Call];
-    let notes: Notes | undefined;
-    let status: Status;
-    let steps = 0;
-    for (let site = start; ;) {
-      trail.beginStep(site);
-      status = machine.step(thread, choice);
-      if (status !== Status.Blocked) steps++;
-      if (findings.length > 0) {
-        notes ??= { found: [] };
-        for (const finding of findings.splice(0)) notes.found.push({ finding, steps });
-      }
-      if (status !== Status.Moved || sites.racy.data[site] === 1 || machine.options > 1) break;
-      if (cells[block + Slot.Pc] === DONE || steps === LONGEST) break;
-      sites.passed(site, start);
-      site = sites.at(thread, cells[block + Slot.Call], cells[block + Slot.Pc]);
-    }
-    trail.end();
-    if (machine.limit) notes = { found: notes?.found ?? [], limit: machine.limit };
-    const way = this.memo.results.extend(Way.Size);
-    const { data } = this.memo.results;
-    data[way + Way.Status] = status;
-    data[way + Way.Steps] = steps;
-    data[way + Way.SameCall] = Number(cells[block + Slot.Call] === call);
-    data[way + Way.Note] = notes ? this.notes.push(notes) - 1 : -1;
-    return way;
-  }
-
-  private recordChanges(way: number): void {
-    const { parts, tuple } = this;
-    const { touched, isWritten } = this.trail;
-    const { results } = this.memo;
-    let sameFrames = true;
-    const halted = results.data[way + Way.Status] === Status.Halted;
-    for (let i = 0; i < touched.length && !halted; i++) {
-      const place = touched.data[i];
-      if (isWritten[place] === 0 || place === Place.FramesFree) continue;
-      const part = parts.read(place);
-      if (part === tuple[place]) continue;
-      results.push(place);
-      results.push(part);
-      sameFrames &&=
-        place !== Place.FramesUsed && parts.listOf.data[part] === parts.listOf.data[tuple[place]];
-    }
-    results.data[way + Way.SameFrames] = Number(sameFrames);
-    results.data[way + Way.Changes] = (results.length - way - Way.Size) / 2;
   }
 }
