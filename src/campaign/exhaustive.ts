@@ -4,7 +4,12 @@ import { isRule, type Kind } from '../lang/kinds';
 import type { Family } from '../oracles/oracles';
 import type { Scenario } from '../lang/resolve/scenario';
 import type { Result } from '../report/result';
-import { exploring, type Exploration, type ExploreOptions } from '../search/exhaustive/explore';
+import {
+  exploring,
+  type Exploration,
+  type ExploreOptions,
+  type Progress,
+} from '../search/exhaustive/explore';
 import type { Standing } from '../search/known';
 import { minimiseSchedule } from '../search/preemptions';
 import type { Runner } from '../search/runner';
@@ -13,8 +18,9 @@ import { describe, isSameResult } from './result';
 
 export interface SearchOptions extends ExploreOptions {
   corpus?: string;
-  signal?: AbortSignal;
-  onProgress?: (states: number) => void;
+  signal?: { readonly aborted: boolean };
+  /** Is called very often. It may give a reason to cut the search short. */
+  watch?: (progress: Progress) => string | undefined | void;
 }
 
 export interface Searched {
@@ -43,13 +49,13 @@ async function exploreResponsively(
   options: SearchOptions,
 ): Promise<Exploration> {
   const search = exploring(runner, scenario, options);
-  for (let breathAt = Date.now() + BREATH_MS; ;) {
+  for (let breathAt = Date.now() + BREATH_MS, reason; ;) {
     const { done, value } = search.next(
-      options.signal?.aborted ? 'the search was interrupted' : undefined,
+      options.signal?.aborted ? 'the search was interrupted' : reason,
     );
     if (done) return value;
+    reason = options.watch?.(value) ?? undefined;
     if (Date.now() < breathAt) continue;
-    options.onProgress?.(value.states);
     await setImmediate();
     breathAt = Date.now() + BREATH_MS;
   }

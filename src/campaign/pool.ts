@@ -2,7 +2,6 @@ import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { InputError } from '../lang/errors';
 import type { Program } from '../lang/program';
-import type { SearchOptions } from './exhaustive';
 import { isOutOfMemory, OUT_OF_MEMORY } from './memory';
 import { Tasks, type TaskName } from './tasks';
 
@@ -15,10 +14,12 @@ export interface PoolOptions {
    */
   uninterruptible?: boolean;
   signal?: AbortSignal;
-  onProgress?: SearchOptions['onProgress'];
   /** Is given the doubt if memory ends the work early. Without it, the error is thrown. */
   onOutOfMemory?: (doubt: string) => void;
 }
+
+/** For each worker. A deep queue keeps the workers busy while the oldest job is slow. */
+export const JOBS_AHEAD = 16;
 
 type Jobs<Name extends TaskName> = Iterable<Parameters<Tasks[Name]>>;
 type Value<Name extends TaskName> = Awaited<ReturnType<Tasks[Name]>>;
@@ -52,9 +53,9 @@ async function runHere<Name extends TaskName>(
   name: Name,
   jobs: Jobs<Name>,
   take: Take<Name>,
-  { signal, onProgress }: PoolOptions,
+  { signal }: PoolOptions,
 ): Promise<void> {
-  const tasks = new Tasks(program, { signal, onProgress });
+  const tasks = new Tasks(program);
   let index = 0;
   for (const args of jobs) {
     if (signal?.aborted || take(await Reflect.apply(tasks[name], tasks, args), index++)) break;
@@ -103,8 +104,7 @@ async function runInWorkers<Name extends TaskName>(
   let [started, next] = [0, 0];
   try {
     while (!signal?.aborted && !failure) {
-      // A deep queue keeps the workers busy while the oldest job is slow.
-      for (let job; started < next + 8 * workers && !(job = waiting.next()).done;)
+      for (let job; started < next + JOBS_AHEAD * workers && !(job = waiting.next()).done;)
         start(started++, job.value);
       if (next === started) return;
       const outcome = finished.get(next);

@@ -1,10 +1,7 @@
 import { compileText } from '../lang/load';
 import type { ModelText, Program } from '../lang/program';
-import type { Scenario } from '../lang/resolve/scenario';
 import { compileMutant, type Mutant, type Targets } from '../mutation/plan';
 import { checkSurvivor, fuzzMutant, type Fate } from '../mutation/trial';
-import type { Finding } from '../oracles/finding';
-import type { Family } from '../oracles/oracles';
 import type { JudgeOptions } from '../search/advice/judge';
 import {
   findSubjects,
@@ -12,28 +9,19 @@ import {
   type SubjectOptions,
   type Subjects,
 } from '../search/advice/subjects';
-import { coverageOf, type Coverage } from '../search/coverage';
-import { knownRaces } from '../search/known';
-import { Leaks } from '../search/leaks';
 import { Fuzzer, type Found, type FuzzSettings, type Tally } from '../search/fuzzer';
 import { Minimiser } from '../search/minimise';
 import { Runner } from '../search/runner';
 import { Sampler } from '../search/sampler';
 import { advisePath, type Advised } from './advise-path';
-import { endsCheck, searchScenario, type Searched, type SearchOptions } from './exhaustive';
-
-const LEAK_SCHEDULES = 64;
+import { checkJob, type CheckedJob, type CheckJob } from './check-job';
 
 /** The pieces of work that a worker can do on one model. Arguments and results are plain data. */
 export class Tasks {
   private fuzzer?: Fuzzer;
   private sampler?: Sampler;
 
-  /** @param local What only work in the calling thread can have. */
-  constructor(
-    private readonly program: Program,
-    private readonly local: Pick<SearchOptions, 'signal' | 'onProgress'> = {},
-  ) {}
+  constructor(private readonly program: Program) {}
 
   async fuzz(settings: FuzzSettings, runs: number[], deadline: number): Promise<Tally> {
     return (this.fuzzer ??= new Fuzzer(this.program, settings)).fuzz(runs, deadline);
@@ -49,33 +37,8 @@ export class Tasks {
     return minimiser.run(fuzzer.source(found.run));
   }
 
-  async check(
-    oracles: Family,
-    strict: boolean,
-    scenarios: Scenario[],
-    limits: Pick<SearchOptions, 'deadline' | 'maxBytes'>,
-  ): Promise<{ searched: Searched[]; coverage: Coverage }> {
-    const sampler = (this.sampler ??= new Sampler(new Runner(this.program, oracles)));
-    const { runner } = sampler;
-    const known = knownRaces(this.program);
-    const leaks = new Leaks(runner);
-    const searched = [];
-    for (const scenario of scenarios) {
-      const until = (finding: Finding): boolean =>
-        endsCheck(finding.kind, () => known.standing(finding, scenario), oracles, strict);
-      const one = await searchScenario(runner, scenario, { ...limits, ...this.local, until });
-      searched.push(one);
-      if (
-        one.doubt ||
-        one.results.some((r) => endsCheck(r.kind, () => r.standing, oracles, strict))
-      )
-        break;
-      if (this.program.isStock) continue;
-      // Stored states forget the frames that nothing points to, so leaks are looked for in whole runs.
-      sampler.sample(scenario, 0, Math.min(LEAK_SCHEDULES, one.states), () => leaks.inspect());
-      leaks.settle(scenario);
-    }
-    return { searched, coverage: coverageOf(runner, leaks.warnings) };
+  async check(job: CheckJob): Promise<CheckedJob> {
+    return checkJob((this.sampler ??= new Sampler(new Runner(this.program, job.oracles))), job);
   }
 
   async mutant(

@@ -2,6 +2,7 @@ import { Command, Option } from 'commander';
 import { checkCampaign } from '../campaign/check';
 import { usableMemory } from '../campaign/memory';
 import { verdictOf } from '../campaign/result';
+import type { Shard } from '../campaign/shard';
 import { checkWritable } from '../corpus/store';
 import { plural } from '../lang/errors';
 import { Limit } from '../lang/limits';
@@ -22,6 +23,7 @@ interface Flags extends Partial<Bounds>, OutputFlags {
   time?: number;
   memory?: number;
   workers?: number;
+  shard?: Shard;
   oracles?: Family;
   corpus: string;
   requireCoverage?: boolean;
@@ -59,6 +61,7 @@ export function checkCommand(): Command {
       integer(1),
     )
     .addOption(option.workers())
+    .addOption(option.shard('search only every n-th scenario, starting with the i-th'))
     .addOption(option.oracles())
     .addOption(option.corpus())
     .addOption(option.strict())
@@ -86,6 +89,7 @@ async function run(model: string, flags: Flags): Promise<void> {
     ops,
     states,
     corpus,
+    shard,
   } = flags;
   const combines =
     scenario === undefined &&
@@ -106,11 +110,13 @@ async function run(model: string, flags: Flags): Promise<void> {
     corpus,
     workers: flags.workers ?? cores(),
     signal: interruption(),
-    onProgress: (count) => output.progress(() => plural(count, 'state')),
-    onScenario: (sofar) =>
-      output.progress(
-        () => `${plural(sofar.scenarios, 'scenario')}, ${plural(sofar.states, 'state')}`,
-      ),
+    shard,
+    onProgress: (ask) =>
+      output.progress(() => {
+        const { done, total, counting, states: count } = ask();
+        const of = `${counting ? 'at least ' : ''}${plural(total, 'scenario')}`;
+        return `${done.toLocaleString('en-US')} of ${of}, ${plural(count, 'state')}`;
+      }),
   });
 
   const { results, doubts, reached } = checked;
@@ -130,12 +136,14 @@ async function run(model: string, flags: Flags): Promise<void> {
     );
     for (const sentence of describeStates(program, bounds)) output.say(sentence);
   }
-  output.conclude(verdict, `${[countResults(results), ...doubts].join('; ')}.`, results, {
+  const share = shard ? ` in shard ${shard.index}/${shard.count}` : '';
+  output.conclude(verdict, `${[countResults(results) + share, ...doubts].join('; ')}.`, results, {
     doubts,
     states: checked.states,
     transitions: checked.transitions,
     scenarios: checked.scenarios,
     bounds: bounds ?? null,
+    shard: shard ?? null,
     reached,
     unreached: unreachedPaths(program, reached),
     ...gapsJson([checked]),

@@ -16,7 +16,7 @@ import { gapsJson } from '../report/gaps';
 import { countResults } from '../report/result';
 import { describeCoverage, describeStates, unreachedPaths } from '../search/coverage';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
-import { cores, integer, newSeed, option, seconds, shard } from './options';
+import { cores, integer, newSeed, option, seconds } from './options';
 import { interruption, Output, type OutputFlags } from './output';
 
 const STOCK = ['linux-6.1', 'linux-6.12'];
@@ -69,11 +69,7 @@ export function fuzzCommand(): Command {
     .addOption(option.ops())
     .addOption(option.states())
     .addOption(option.workers())
-    .option(
-      '--shard <i/n>',
-      'run only the i-th of n equal shares; give all shards one --seed',
-      shard,
-    )
+    .addOption(option.shard('run only the i-th of n equal shares; give all shards one --seed'))
     .addOption(option.oracles())
     .addOption(option.corpus())
     .addOption(option.strict())

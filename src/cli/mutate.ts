@@ -2,6 +2,7 @@ import { Command } from 'commander';
 import { fuzzCampaign } from '../campaign/fuzz';
 import { DEFAULT_MUTANT_RUNS, tryMutants, type Tried } from '../campaign/mutate';
 import { verdictOf } from '../campaign/result';
+import { shareOf, type Shard } from '../campaign/shard';
 import { checkWritable } from '../corpus/store';
 import { InputError, plural } from '../lang/errors';
 import { loadModel } from '../lang/load';
@@ -20,6 +21,7 @@ interface Flags extends Selection, OutputFlags {
   runs: number;
   time?: number;
   workers?: number;
+  shard?: Shard;
   corpus: string;
 }
 
@@ -39,6 +41,7 @@ export function mutateCommand(): Command {
     .addOption(option.ops())
     .addOption(option.states())
     .addOption(option.workers())
+    .addOption(option.shard('try only every n-th mutant, starting with the i-th'))
     .addOption(option.corpus())
     .addOption(option.junit())
     .addOption(option.json())
@@ -52,8 +55,9 @@ async function run(model: string, flags: Flags): Promise<void> {
   const deadline = deadlineIn(flags.time);
   const program = loadModel(model);
   const targets = flags.path === undefined ? undefined : [flags.path];
-  const mutants = listMutants(program.text, targets);
-  if (mutants.length === 0 && !targets && program.own.lines.length === 0)
+  const all = listMutants(program.text, targets);
+  const mutants = [...shareOf(all, flags.shard)];
+  if (all.length === 0 && !targets && program.own.lines.length === 0)
     throw new InputError(`${model} has no path of its own; name one with --path`);
   checkWritable(corpus);
   const signal = interruption();
@@ -87,8 +91,9 @@ async function run(model: string, flags: Flags): Promise<void> {
   });
   output.lines([...formatMutants(tried, output.screen), '']);
 
-  if (mutants.length === 0)
+  if (all.length === 0)
     doubts.push('there is no flush, notification, lock, reference or recheck to change');
+  else if (mutants.length === 0) doubts.push('this shard has no mutant');
   else if (!fails && tried.length < mutants.length) {
     const why = signal.aborted ? 'the run was interrupted' : 'time ran out';
     doubts.push(

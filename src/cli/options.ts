@@ -1,6 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { InvalidArgumentError, Option } from 'commander';
+import type { Shard } from '../campaign/shard';
 import { FAMILIES } from '../oracles/oracles';
 
 export function integer(least: number, most = Number.MAX_SAFE_INTEGER): (text: string) => number {
@@ -25,7 +26,7 @@ function names(text: string): string[] {
   return list;
 }
 
-export function shard(text: string): { index: number; count: number } {
+function shard(text: string): Shard {
   const [index, count] = (/^(\d{1,9})\/(\d{1,9})$/.exec(text) ?? []).slice(1).map(Number);
   if (index >= 1 && index <= count) return { index, count };
   throw new InvalidArgumentError('It must be I/N, with I from 1 to N.');
@@ -55,6 +56,7 @@ export const option = {
       '--workers <n>',
       'threads to work in (default: all cores, but one for a short fuzz)',
     ).argParser(integer(1, 256)),
+  shard: (what: string) => new Option('--shard <i/n>', what).argParser(shard),
   ops: (what = 'use only these CPU operations') =>
     new Option('--ops <names>', `${what}, with commas between`).argParser(names),
   states: () => new Option('--states <names>', 'start pages only in these states').argParser(names),

@@ -89,7 +89,7 @@ async function against(
     deadline: deadlineIn(flags.time ?? DEFAULT_SECONDS),
     corpus: flags.corpus,
     signal,
-    onProgress: (count) => output.progress(() => `${file}: ${plural(count, 'state')}`),
+    watch: ({ states }) => output.progress(() => `${file}: ${plural(states, 'state')}`),
   });
   const { kind } = entry.finding;
   if (remaining.length > 0)

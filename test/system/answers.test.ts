@@ -1,4 +1,4 @@
-import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { mmufuzz, ROOT, scratch } from '../support/cli';
 
@@ -106,5 +106,73 @@ describe('workers and shards', () => {
       status: 2,
       stderr: expect.stringContaining('I/N'),
     });
+  });
+});
+
+describe("check's workers and shards", () => {
+  const RACE = 'page A cow; cpu { write(A, 1); } cpu { reclaim(A); } device';
+  const scenarios = ['write(A, 2);', 'read(A); read(A);', 'write(A, 2); read(A);', 'read(A);'].map(
+    (body, i) => `scenario s${i} { ${RACE} { ${body} } device { read(A); } }`,
+  );
+  const check = (...args) => mmufuzz(folder, 'check', 'several.mmu', ...args);
+  let whole;
+  beforeAll(() => {
+    writeFileSync(join(folder, 'several.mmu'), `include "linux-6.1"; ${scenarios.join('\n')}`);
+    whole = check('--workers', '1');
+  });
+
+  test('the number of workers changes nothing that is printed', () => {
+    expect(whole.stdout.match(/every schedule searched/g)).toHaveLength(4);
+    expect(check('--workers', '3')).toMatchObject({ status: 0, stdout: whole.stdout });
+  });
+
+  test('nor does it when the largest search takes nearly all of the memory', () => {
+    let megabytes = 2;
+    let alone;
+    while ((alone = check('--workers', '1', '--memory', `${megabytes}`)).status === 3)
+      megabytes *= 2;
+    expect(megabytes).toBeGreaterThan(2);
+    expect(check('--workers', '4', '--memory', `${megabytes}`).stdout).toBe(alone.stdout);
+  });
+
+  test('the shards of the declared scenarios are the whole, and an empty one is no pass', () => {
+    const lines = ({ stdout }) => stdout.match(/^s\d: .*/gm);
+    const shards = [1, 2, 3].flatMap((i) => lines(check('--shard', `${i}/3`)));
+    expect(shards.sort()).toEqual(lines(whole));
+    expect(check('--shard', '5/5')).toMatchObject({
+      status: 3,
+      stdout: expect.stringContaining('this shard has no scenario'),
+    });
+  });
+
+  test('no shard passes while an operation of yours is in no scenario', () => {
+    const text = `include "linux-6.1"; op one(addr a) { might_sleep(); } op two(addr a) { might_sleep(); }
+      scenario a { page A anon; cpu { one(A); } } scenario b { page A anon; cpu { two(A); } }`;
+    const status = (model) => {
+      writeFileSync(join(folder, 'ops.mmu'), model);
+      return mmufuzz(folder, 'check', 'ops.mmu', '--shard', '1/2').status;
+    };
+    expect(status(text)).toBe(0);
+    expect(status(`${text} op three(addr a) { might_sleep(); }`)).toBe(3);
+  });
+
+  test('the shards of the combinations are the whole', () => {
+    const counts = (...args) => {
+      const { scenarios, states } = run('check', 'linux-6.1', '--ops', 'write', ...args).json();
+      return [scenarios, states];
+    };
+    const [first, second] = [1, 2].map((i) => counts('--shard', `${i}/2`));
+    expect(first.map((count, i) => count + second[i])).toEqual(counts());
+  });
+
+  test('the shards of mutate are the whole', () => {
+    const args = ['mutate', 'linux-6.12', '--path', 'wp_page_copy', '--seed', '1', '--runs', '1'];
+    const changes = (...more) =>
+      run(...args, '--ops', 'discard', ...more)
+        .json()
+        .mutants.map(({ line, change }) => `${line} ${change}`);
+    const [first, second] = [1, 2].map((i) => changes('--shard', `${i}/2`));
+    expect(first.length).toBeGreaterThan(0);
+    expect([...first, ...second].sort()).toEqual(changes().sort());
   });
 });
