@@ -1,4 +1,6 @@
 /** @jest-config-loader-options {"transpileOnly": true} */
+import { spawnSync } from 'node:child_process';
+import { join, sep } from 'node:path';
 import type { Config } from 'jest';
 
 function refuse(message: string): never {
@@ -18,6 +20,12 @@ if (seed !== undefined && (!/^-?\d+$/.test(seed) || (Number(seed) | 0) !== Numbe
   refuse(`--seed must be a whole number from ${-(2 ** 31)} to ${2 ** 31 - 1}, not "${seed}"`);
 }
 
+// Tests run the built code.
+const { status } = spawnSync(process.execPath, [join(__dirname, 'build.js')], { stdio: 'inherit' });
+if (status !== 0) process.exit(status ?? 1);
+
+const escaped = (text: string): string => text.replace(/[^\w/]/g, '\\$&');
+
 // Tests are transpiled, not type-checked: `npm run typecheck` covers the source.
 const tsconfig = {
   isolatedModules: true,
@@ -32,23 +40,14 @@ const project = (displayName: string, ...roots: string[]): Config => ({
   displayName,
   roots,
   testMatch: ['**/*.test.ts'],
-  transform: { '\\.ts$': ['ts-jest', { tsconfig }] },
+  testEnvironment: '<rootDir>/test/support/jest/environment.js',
+  transform: {
+    [`^${escaped(join(__dirname, 'src', sep))}.*(?<!\\.test)\\.ts$`]:
+      '<rootDir>/test/support/jest/built.js',
+    '\\.ts$': ['ts-jest', { tsconfig }],
+  },
   // Inside Jest's sandbox, each look-up of a global is some eighty times slower than of a local.
-  sandboxInjectedGlobals: [
-    'Array',
-    'BigInt',
-    'Infinity',
-    'Int32Array',
-    'JSON',
-    'Map',
-    'Math',
-    'Number',
-    'Object',
-    'Set',
-    'String',
-    'Symbol',
-    'Uint8Array',
-  ],
+  sandboxInjectedGlobals: ['Array', 'BigInt', 'Map', 'Math', 'Number', 'Object', 'Set', 'Symbol'],
 });
 
 /** These take minutes or need more than Node, so they run only when they are selected. */
@@ -61,6 +60,7 @@ export default {
       project(name, `test/${name}`),
     ),
   ],
+  reporters: ['<rootDir>/test/support/jest/summary.js', 'default'],
   showSeed: true,
   maxWorkers: '100%',
   testTimeout: 3_600_000,

@@ -2,6 +2,8 @@ import { builtinModels, loadModel } from '../src/lang/load';
 import { MUTANTS } from '../test/support/mutants';
 import { expectFound } from './support/harness';
 
+const ALL = 'every mutant is caught';
+
 test('every built-in mutant is listed here', () => {
   const builtin = builtinModels().filter((name) => name.startsWith('mutants/'));
   expect(MUTANTS.map(({ model }) => model).sort()).toEqual(builtin);
@@ -9,6 +11,7 @@ test('every built-in mutant is listed here', () => {
 
 describe.each(MUTANTS)('$model', ({ model, rule, harm }) => {
   if (rule)
-    test('is caught by the rules alone', () => expectFound(loadModel(model), 'rules', rule));
-  test('is caught by the harms alone', () => expectFound(loadModel(model), 'harms', harm));
+    test('is caught by the rules alone', () =>
+      expectFound(loadModel(model), 'rules', rule, {}, ALL));
+  test('is caught by the harms alone', () => expectFound(loadModel(model), 'harms', harm, {}, ALL));
 });

@@ -1,3 +1,4 @@
+import { appendFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import fc from 'fast-check';
 import { DEFAULT_RUNS } from '../../src/campaign/fuzz';
@@ -26,12 +27,14 @@ export const RUNS = Number(process.env.MMUFUZZ_RUNS ?? 3000);
 const LOCAL = relative('.', join(ROOT, 'corpus', 'local'));
 const AGAIN = `${process.env.MMUFUZZ_RUNS ? `MMUFUZZ_RUNS=${RUNS} ` : ''}npm test -- --seed=${SEED}`;
 
-/** Prints how often a property met each case that it is about, and fails if one never came up. */
-export function expectMet(counts: Record<string, number>) {
-  const lines = Object.entries(counts).map(
-    ([name, count]) => `${count.toLocaleString('en-US').padStart(11)} × ${name}\n`,
-  );
-  process.stdout.write(`${expect.getState().currentTestName}\n${lines.join('')}`);
+/** Notes for the summary how often a property met each case that it is about, and fails if one never came up. */
+export function expectMet(
+  counts: Record<string, number>,
+  property = expect.getState().currentTestName,
+) {
+  const record = { file: expect.getState().testPath, property, counts };
+  if (process.env.MMUFUZZ_MET)
+    appendFileSync(process.env.MMUFUZZ_MET, `${JSON.stringify(record)}\n`);
   const missed = Object.keys(counts).filter((name) => counts[name] === 0);
   if (missed.length > 0)
     throw new Error(`Never met: ${missed.join('; ')}. Raise MMUFUZZ_RUNS. To repeat: ${AGAIN}`);
@@ -135,6 +138,8 @@ export function expectFound(
   oracles: Family,
   wanted: string,
   selection: Selection = {},
+  /** Sums it up with others under this name. */
+  property?: string,
 ) {
   const fuzzer = new Fuzzer(program, {
     seed: SEED,
@@ -150,5 +155,9 @@ export function expectFound(
   let hits = 0;
   while (hits === 0 && runs < most)
     hits = fuzzer.fuzz(Array.from({ length: 10 }, () => runs++)).found.filter(fits).length;
-  expectMet({ [`${wanted}, within ${runs} scenarios`]: hits });
+  if (hits === 0) expectMet({ [`${wanted}, within ${runs} scenarios`]: 0 });
+  expectMet(
+    { [property ? `caught by the ${oracles} alone` : wanted]: 1, 'a scenario tried': runs },
+    property,
+  );
 }
