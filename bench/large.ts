@@ -72,7 +72,7 @@ export function runOn(checkout: string, command: string, large: Large, flags: st
   if ('text' in scenario) lines.push(`scenario measured { ${scenario.text} }`);
   writeFileSync(join(folder, 'measured.mmu'), lines.join('\n'));
   const name = 'name' in scenario ? scenario.name : 'measured';
-  return mmufuzz(checkout, folder, [command, 'measured.mmu', '--scenario', name, ...flags]);
+  return mmufuzz(checkout, folder, [command, 'measured.mmu', '--scenario', name, ...flags], [0, 3]);
 }
 
 export function checkWith(checkout: string, large: Large): Checked {
