@@ -9,11 +9,11 @@ import { meanRow, median, row, type Row } from './rows';
 /** Start-up is what this measures, so it includes the built-in kernel as a user's file does. */
 const SMALL = `include "linux-6.1";
 scenario small { page A cow; cpu { write(A, 1); } cpu { write(A, 2); } device { read(A); } }`;
-const ROUNDS = 7;
+const ROUNDS = 15;
 
 export async function large(release: string): Promise<Row[]> {
   const details = LARGE.map((one) => {
-    const [ours, peer] = [ourCheck(one), checkWith(release, one)];
+    const [ours, peer] = [ourCheck(release, one), checkWith(release, one)];
     const note = statesBeside(ours.states, peer.states);
     return { name: one.name, ours: ours.seconds, peer: peer.seconds, note };
   });

@@ -12,6 +12,9 @@ export interface Measured {
   stdout: string;
 }
 
+/** Node would read these certificates as it starts, on both sides. Few users have any. */
+const ENV = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+
 const SCRATCH = mkdtempSync(join(tmpdir(), 'mmufuzz-bench-'));
 process.on('exit', () => rmSync(SCRATCH, { recursive: true, force: true }));
 
@@ -19,29 +22,28 @@ process.on('exit', () => rmSync(SCRATCH, { recursive: true, force: true }));
 export const scratch = (): string => mkdtempSync(join(SCRATCH, 'part-'));
 
 /** Throws unless the command succeeds, since the time to a failure or a limit is another measure. */
-export function timed(cwd: string, command: string[], allowed = [0]): Measured {
+export function timed(cwd: string, command: string[]): Measured {
   const peak = join(SCRATCH, 'peak');
   const start = performance.now();
   const { stdout, stderr, status, error } = spawnSync(
     '/usr/bin/time',
-    ['-q', '-f', '%M', '-o', peak, ...command],
-    { cwd, encoding: 'utf8', maxBuffer: Infinity },
+    ['-f', '%M', '-o', peak, ...command],
+    { cwd, env: ENV, encoding: 'utf8', maxBuffer: Infinity },
   );
   const seconds = (performance.now() - start) / 1000;
-  if (error || !allowed.includes(status!))
+  if (error || status !== 0)
     throw new Error(`${command.join(' ')} failed in ${cwd}:\n${error ?? stderr + stdout}`);
   return { seconds, megabytes: Number(readFileSync(peak, 'utf8')) / 1024, stdout };
 }
 
 /** @param checkout The built folder whose command is run: this one, or the release. */
-export const mmufuzz = (checkout: string, cwd: string, args: string[], allowed?: number[]): Measured =>
-  timed(cwd, [process.execPath, join(checkout, 'dist', 'cli', 'main.js'), ...args], allowed);
+export const mmufuzz = (checkout: string, cwd: string, args: string[]): Measured =>
+  timed(cwd, [process.execPath, join(checkout, 'dist', 'cli', 'main.js'), ...args]);
 
-/** The JSON of a search. Throws if it found something or was cut short, whatever its exit code. */
+/** The JSON of a search. Throws if it was cut short, whatever its exit code. */
 export function passed({ stdout }: Measured): { states: number } {
   const output = JSON.parse(stdout) as { verdict: string; doubts?: string[]; states: number };
-  // A copy of a kernel counts as the user's own, and no one scenario reaches all of its paths.
-  if (output.verdict === 'fail' || output.doubts?.some((doubt) => !doubt.endsWith('never reached')))
+  if (output.verdict !== 'pass' || output.doubts?.length)
     throw new Error(`a search was not a complete pass:\n${stdout}`);
   return output;
 }

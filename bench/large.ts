@@ -1,9 +1,8 @@
 // The large scenarios, each of which passes and takes the release over 4 s.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { STANDALONE, unpack } from '../test/scripts/releases';
-import { mmufuzz, passed, ROOT, scratch, type Measured } from './commands';
-import { RELEASE } from './release';
+import { mmufuzz, passed, scratch, type Measured } from './commands';
+import { withModelsOf } from './release';
 
 export interface Large {
   name: string;
@@ -62,29 +61,29 @@ export const LARGE: Large[] = [
   },
 ];
 
-let folder: string | undefined;
-
-/** The stock models change, so every side is given a copy of the release's, which includes nothing built in. */
 export function runOn(checkout: string, command: string, large: Large, flags: string[]): Measured {
-  if (!folder) unpack(RELEASE, (folder = scratch()));
+  const folder = scratch();
   const { models, scenario } = large;
-  const lines = models.map((model) => `include "./${STANDALONE}/${model}.mmu";`);
+  const lines = models.map((model) => `include "${model}";`);
   if ('text' in scenario) lines.push(`scenario measured { ${scenario.text} }`);
   writeFileSync(join(folder, 'measured.mmu'), lines.join('\n'));
   const name = 'name' in scenario ? scenario.name : 'measured';
-  return mmufuzz(checkout, folder, [command, 'measured.mmu', '--scenario', name, ...flags], [0, 3]);
+  return mmufuzz(checkout, folder, [command, 'measured.mmu', '--scenario', name, ...flags]);
 }
 
+/** The run of median time, of three. */
 export function checkWith(checkout: string, large: Large): Checked {
-  const measured = runOn(checkout, 'check', large, ['--workers', '1', '--json']);
+  const [, measured] = [0, 1, 2]
+    .map(() => runOn(checkout, 'check', large, ['--workers', '1', '--json']))
+    .sort((a, b) => a.seconds - b.seconds);
   return { ...measured, states: passed(measured).states };
 }
 
 const ours = new Map<Large, Checked>();
 
 /** It is measured once, so that every row of a run has the same figure for it. */
-export function ourCheck(large: Large): Checked {
-  if (!ours.has(large)) ours.set(large, checkWith(ROOT, large));
+export function ourCheck(release: string, large: Large): Checked {
+  if (!ours.has(large)) ours.set(large, checkWith(withModelsOf(release), large));
   return ours.get(large)!;
 }
 

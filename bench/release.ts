@@ -1,3 +1,5 @@
+import { execFileSync } from 'node:child_process';
+import { cpSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT, scratch, timed } from './commands';
 
@@ -9,6 +11,24 @@ export function buildRelease(folder: string): string {
   const archive = join(scratch(), 'release.tar');
   timed(ROOT, ['git', 'archive', '-o', archive, RELEASE]);
   timed(folder, ['tar', '-xf', archive]);
-  timed(folder, ['npm', 'ci', '--include=dev', '--prefer-offline', '--no-audit']);
+  execFileSync('npm', ['ci', '--include=dev', '--prefer-offline', '--no-audit'], {
+    cwd: folder,
+    stdio: 'pipe',
+  });
   return folder;
+}
+
+let ours: string | undefined;
+
+/** A copy of this build whose built-in models are the release's, so that both search the same text. */
+export function withModelsOf(release: string): string {
+  if (ours) return ours;
+  ours = scratch();
+  for (const name of ['dist', 'package.json'])
+    cpSync(join(ROOT, name), join(ours, name), { recursive: true });
+  symlinkSync(join(ROOT, 'node_modules'), join(ours, 'node_modules'));
+  rmSync(join(ours, 'dist', 'models'), { recursive: true });
+  cpSync(join(release, 'dist', 'models'), join(ours, 'dist', 'models'), { recursive: true });
+  timed(ours, [process.execPath, '-e', "require('./dist/lang/load').prebuild()"]);
+  return ours;
 }

@@ -1,7 +1,8 @@
 // The time and memory of `check` beside those of Spin's search alone.
 import { kindIn, statesIn } from '../test/spin/run';
-import { ROOT, scratch, timed } from './commands';
+import { scratch, timed } from './commands';
 import { LARGE, ourCheck, runOn, statesBeside } from './large';
+import { withModelsOf } from './release';
 import { meanRow, type Detail, type Part } from './rows';
 import { buildVerifiers } from './verifiers';
 
@@ -23,7 +24,8 @@ async function compare(
   const { flags, spareBits } = AIMS[measure];
   const verifiers = await buildVerifiers(
     LARGE.map((large) => ({
-      promela: runOn(which === 'plain' ? release : ROOT, 'export', large, []).stdout,
+      promela: runOn(which === 'plain' ? release : withModelsOf(release), 'export', large, [])
+        .stdout,
       spin: [`-DFRAMES=${large.spin.frames}`, `-DSLOTS=${large.spin.slots}`],
       gcc: [...EXHAUSTIVE, ...flags],
     })),
@@ -33,7 +35,7 @@ async function compare(
     const spin = timed(scratch(), [verifiers[i], '-n', '-m2000', table]);
     const kind = kindIn(spin.stdout);
     if (kind) throw new Error(`Spin finds ${kind} in ${large.name}, which should pass`);
-    const ours = ourCheck(large);
+    const ours = ourCheck(release, large);
     const note = statesBeside(ours.states, statesIn(spin.stdout));
     return { name: large.name, ours: ours[measure], peer: spin[measure], note };
   });

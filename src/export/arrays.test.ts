@@ -7,9 +7,9 @@ import { followThreads } from './flow';
 import { Layout } from './layout';
 import { Shared } from './shared';
 
-jest.mock('./runtime', () => ({ namesInRuntime: () => new Set(['Pins', 'Tables', 'Kept']) }));
-
 test('a new column is declared, filled and wiped once the runtime names it', () => {
+  const names = new Set(['Pins', 'Tables', 'Kept']);
+  jest.spyOn(jest.requireActual('./runtime'), 'namesInRuntime').mockReturnValue(names);
   const program = compileModel('test.mmu', `${BARE} scenario test { page A rw; cpu { read(A); } }`);
   let pins;
   const start = new Machine(program, ({ memory }) => {

@@ -22,7 +22,7 @@ import {
 } from './resolve/own';
 import type { Program } from './program';
 import { resolveScenario } from './resolve/scenario';
-import type { Position } from './syntax/source';
+import type { Position, Source } from './syntax/source';
 import { PARAMETER_TYPES, type ParameterType } from './resolve/vocabulary';
 import { warningsOf } from './resolve/warnings';
 
@@ -30,6 +30,8 @@ export interface CompileOptions {
   /** Compile only the operations and states that this accepts, and no scenario or mix. */
   needed?: (name: string) => boolean;
   onInclude?: (key: string, at: Position) => void;
+  /** The program for these files, in this order, if it is at hand. */
+  compiled?: (files: [key: string, source: Source][]) => Program | undefined;
   /** Stands in for `link`, to make another model from the same text. */
   link?: typeof link;
   /** The lines whose coverage is wanted, in place of the user's. */
@@ -82,6 +84,27 @@ export function compile(
     live: [],
     registers: 0,
   };
+  const addsNoCode = inRoot.every(({ type }) => ['scenario', 'mix', 'known'].includes(type));
+  const included = addsNoCode ? options.compiled?.([...sources].slice(1)) : undefined;
+  const called = included ? adopt(program, included) : lowerAll(program, linked, needed);
+  program.own.devices = ownDevices(linked, users, program.flows);
+  if (needed) return program;
+
+  checkCallbacks(linked, inRoot);
+  const paths = pathsIn(linked, inRoot);
+  if (!options.link) checkCalled(paths, called);
+  // An included file's scenarios are left out, so nothing can run the operations that are only for them.
+  program.own.paths = [...pathsIn(linked, users).keys()].filter(
+    (key) => program.operations.get(key)?.weight !== 0 || paths.has(key),
+  );
+  for (const [key, node] of linked.scenarios)
+    program.scenarios.set(key, resolveScenario(program, node));
+  program.mixes = resolveMixes(program, [...linked.mixes.values()], source, [...paths.keys()]);
+  return program;
+}
+
+/** Gives a program its operations and states, and says which paths the operations call. */
+function lowerAll(program: Program, linked: Linked, needed: CompileOptions['needed']): Set<string> {
   const expanded = new Set<string>();
   const context: Context = {
     pathId(path) {
@@ -129,20 +152,23 @@ export function compile(
     });
   }
   program.code = encode(program.instructions);
-  program.own.devices = ownDevices(linked, users, program.flows);
-  if (needed) return program;
+  return called;
+}
 
-  checkCallbacks(linked, inRoot);
-  const paths = pathsIn(linked, inRoot);
-  if (!options.link) checkCalled(paths, called);
-  // An included file's scenarios are left out, so nothing can run the operations that are only for them.
-  program.own.paths = [...pathsIn(linked, users).keys()].filter(
-    (key) => program.operations.get(key)?.weight !== 0 || paths.has(key),
-  );
-  for (const [key, node] of linked.scenarios)
-    program.scenarios.set(key, resolveScenario(program, node));
-  program.mixes = resolveMixes(program, [...linked.mixes.values()], source, [...paths.keys()]);
-  return program;
+/** The same, from a program that has the same code. */
+function adopt(program: Program, from: Program): Set<string> {
+  const { operations, states, stepPaths, instructions, setupFrom, code, live, registers } = from;
+  Object.assign(program, {
+    operations,
+    states,
+    stepPaths,
+    instructions,
+    setupFrom,
+    code,
+    live,
+    registers,
+  });
+  return new Set();
 }
 
 function callbacksOf({ routines }: Linked): Program['callbacks'] {

@@ -79,13 +79,23 @@ function compileFrom(name: string, root: string, folder: string, rootText?: stri
     if (!at.source.isUsers || isUserKey(key) || own === at.source.name || !existsSync(own)) return;
     shadowed.push(`${place(at)}: this includes the built-in ${key}; for your own write "./${key}"`);
   };
-  const program = prebuiltFor(name, root, read) ?? compile(name, root, read, { onInclude });
+  const program =
+    prebuiltFor(name, root, read) ?? compile(name, root, read, { onInclude, compiled });
   program.warnings.push(...shadowed);
   return program;
 }
 
 function prebuiltFor(name: string, root: string, read: Reader): Program | undefined {
   return root === `${name}.mmu` && stockKernels().includes(name) ? prebuilt(root, read) : undefined;
+}
+
+/** Spares a file that only has scenarios for a stock kernel the compiling of that kernel. */
+function compiled(files: [string, Source][]): Program | undefined {
+  const [root] = files[0] ?? [''];
+  const sources = new Map(files);
+  const read: Reader = (key) => sources.get(key) ?? new Source(key, '');
+  const program = prebuiltFor(root.slice(0, -'.mmu'.length), root, read);
+  return program && Object.keys(program.text.files).length === files.length ? program : undefined;
 }
 
 /** For the build: stores what spares later runs the parsing of built-in files, and the compiling of kernels. */
@@ -123,9 +133,8 @@ export function compileText(text: ModelText, scenario?: string): Program {
   const needed = scenario === undefined ? undefined : (word: string): boolean => words.has(word);
   const { name, root } = text;
   const read = storedReader(text);
-  return (
-    (needed ? undefined : prebuiltFor(name, root, read)) ?? compile(name, root, read, { needed })
-  );
+  if (needed) return compile(name, root, read, { needed });
+  return prebuiltFor(name, root, read) ?? compile(name, root, read, { compiled });
 }
 
 /** Reads the text of one `scenario` declaration against a model. */

@@ -1,34 +1,39 @@
-import { spawnSync } from 'node:child_process';
-import { join } from 'node:path';
-import { ROOT } from '../../test/support/cli';
+import { isDeepStrictEqual } from 'node:util';
+import { compile } from './compile';
+import { compileModel, compileText, loadModel, storedReader } from './load';
+import * as statements from './lower/statements';
 
-/** Only the build has compiled kernels. This runs a script on it, and gives the errors. */
-function onTheBuild(script) {
-  const prelude = `
-    const assert = require('node:assert/strict');
-    const compiler = require('./compile');
-    const { compileText, loadModel, storedReader } = require('./load');
-    const { compile } = compiler;
-    let compiles = 0;
-    compiler.compile = (...args) => (compiles++, compile(...args));`;
-  const cwd = join(ROOT, 'dist', 'lang');
-  const { status, stderr } = spawnSync(process.execPath, ['-e', prelude + script], { cwd });
-  return [status, String(stderr).slice(0, 2000)];
+const SCENARIO = 'scenario mine { page A cow; cpu { write(A, 1); } }';
+
+afterEach(() => jest.restoreAllMocks());
+
+/** Says whether loading a model compiled any code, and fails unless it gives what the compiler does. */
+function compiles(load) {
+  const lower = jest.spyOn(jest.requireActual('./lower/statements'), 'lower');
+  const program = load();
+  const calls = lower.mock.calls.length;
+  const { text } = program;
+  expect(isDeepStrictEqual(program, compile(text.name, text.root, storedReader(text)))).toBe(true);
+  expect(statements.lower).toHaveBeenCalled();
+  return calls > 0;
 }
 
-test('a built kernel is what the compiler gives, and is not compiled again', () => {
-  const script = `
-    const { text } = loadModel('linux-6.1');
-    const [built, fresh] = [compileText(text), compile(text.name, text.root, storedReader(text))];
-    assert.equal(compiles, 0);
-    assert.ok(require('node:util').isDeepStrictEqual(built, fresh));`;
-  expect(onTheBuild(script)).toEqual([0, '']);
+test('a stock kernel is not compiled again', () => {
+  expect(compiles(() => compileText(loadModel('linux-6.1').text))).toBe(false);
 });
 
-test("another text under a kernel's name is compiled", () => {
-  const script = `
-    const { text } = loadModel('linux-6.12');
-    text.files['mm/scenarios.mmu'] += 'op added() {}';
-    assert.ok(compileText(text).operations.has('added'));`;
-  expect(onTheBuild(script)).toEqual([0, '']);
+test.each([
+  [`include "linux-6.12"; ${SCENARIO}`, false],
+  [`include "linux-6.12"; include "drivers/kvm"; ${SCENARIO}`, true],
+  [`include "linux-6.12"; shared added; ${SCENARIO}`, true],
+])('%s', (text, expected) => {
+  expect(compiles(() => compileModel('mine.mmu', text))).toBe(expected);
 });
+
+test.each([loadModel('linux-6.12'), compileModel('mine.mmu', 'include "linux-6.12";')])(
+  "another text under a kernel's name is compiled",
+  ({ text }) => {
+    text.files['mm/scenarios.mmu'] += 'op added() {}';
+    expect(compileText(text).operations.has('added')).toBe(true);
+  },
+);

@@ -1,5 +1,5 @@
 // Compiling a kernel takes longer than a small search of it, so the build compiles the stock ones.
-// What it stores is data, as the compiler gave it. The source has no such files, and always compiles.
+// What it stores is data, as the compiler gave it.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';

@@ -16,6 +16,8 @@ export const ENV = {
   COLUMNS: undefined,
   FORCE_COLOR: undefined,
   NO_COLOR: undefined,
+  // Node reads these certificates as it starts, which takes longer than many commands.
+  NODE_EXTRA_CA_CERTS: undefined,
 };
 
 /** A folder that is removed after the test file. Call it outside any test. */

@@ -5,8 +5,7 @@ import type { Declaration } from './ast';
 import { parse } from './parse';
 import { Source, type Position } from './source';
 
-/** Tests run the source, and find it in the same place. */
-const FILE = join(__dirname, '..', '..', '..', 'dist', 'models', 'trees.json');
+const FILE = join(__dirname, '..', '..', 'models', 'trees.json');
 
 /** A text, and its syntax tree as JSON with offsets in place of positions. */
 type Parsed = [text: string, tree: string];
