@@ -61,6 +61,7 @@ export default {
     ),
   ],
   reporters: ['<rootDir>/test/support/jest/summary.js', 'default'],
+  testSequencer: '<rootDir>/test/support/jest/sequencer.js',
   showSeed: true,
   maxWorkers: '100%',
   testTimeout: 3_600_000,

@@ -32,20 +32,41 @@ export interface Event {
   leftBy?: string;
 }
 
+const RECORDED = [
+  Op.SpinLock,
+  Op.SpinUnlock,
+  Op.PteClear,
+  Op.PteClearBits,
+  Op.PteSet,
+  Op.FlushDevice,
+  Op.RangeStart,
+  Op.RangeEnd,
+  Op.PutPage,
+  Op.TlbRead,
+  Op.TlbWrite,
+];
+
 const stateOf = (pte: number) =>
   pte & Bits.Present ? (pte & Bits.Write ? 'writable' : 'read-only') : 'none';
 
 /** Adds a runner's steps to a list as plain events. It shares no logic with the oracles. */
 export function recordEvents(runner: Runner, events: Event[]) {
   const { machine, program } = runner;
+  const add = (what: Event['what'], addr: number, more: Partial<Event> = {}) => {
+    if (addr >= Pages) return;
+    const { frame, entry, huge, ptlHeld, leftBy } = more;
+    const [thread, path] = [machine.thread, program.paths[machine.path()]];
+    events.push({ what, thread, addr, path, frame, entry, huge, ptlHeld, leftBy });
+  };
+  // This runs at every step, where a test's look-ups of enums are slow.
+  const { Pages } = Limit;
+  const recorded = new Uint8Array(256);
+  for (const op of RECORDED) recorded[op] = 1;
   runner.observer = () => {
+    const op = program.code[machine.pc];
+    if (recorded[op] === 0) return;
     const { a, b, value, thread, pages, parts } = machine;
     const { cells } = machine.memory;
-    const add = (what: Event['what'], addr: number, more?: Partial<Event>) => {
-      if (addr < Limit.Pages)
-        events.push({ what, thread, addr, path: program.paths[machine.path()], ...more });
-    };
-    const op = program.code[machine.pc];
     switch (op) {
       case Op.SpinLock:
       case Op.SpinUnlock:

@@ -40,8 +40,10 @@ export async function checkJob(sampler: Sampler, job: CheckJob): Promise<Checked
     const until = (finding: Finding): boolean =>
       endsCheck(finding.kind, () => known.standing(finding, scenario), oracles, strict);
     let crowded = false;
-    const watch = (progress: Progress): string | undefined =>
-      (crowded ||= ledger.note(number, progress, maxBytes)) ? 'memory ran out' : undefined;
+    const watch = (progress: Progress): string | undefined => {
+      crowded ||= ledger.note(number, progress, maxBytes);
+      return crowded ? 'memory ran out' : undefined;
+    };
     const options = { deadline, maxBytes, until, watch, signal: ledger };
     const searched = await searchScenario(runner, scenario, options);
     if (!crowded) return searched;

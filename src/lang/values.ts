@@ -37,7 +37,11 @@ export const enum Prot {
 }
 
 /** The numbers from 0 up to, but without, `count`. */
-export const upTo = (count: number): number[] => Array.from({ length: count }, (_, i) => i);
+export function upTo(count: number): number[] {
+  const all = [];
+  for (let i = 0; i < count; i++) all.push(i);
+  return all;
+}
 
 export function isPage(value: number): boolean {
   return value >> Bits.TagShift === 1;

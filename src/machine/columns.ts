@@ -1,6 +1,6 @@
 import { Limit } from '../lang/limits';
 import type { Scope } from '../lang/resolve/link';
-import { frameOf } from '../lang/values';
+import { frameOf, upTo } from '../lang/values';
 
 /** What a column has its words for. */
 export type Extent = Scope | 'thread';
@@ -91,7 +91,7 @@ export const Cell = Object.freeze(
 
 /** A column's cells at one index. */
 export const cellsAt = ({ base, width }: Column, index: number): number[] =>
-  Array.from({ length: width }, (_, i) => base + index * width + i);
+  upTo(width).map((i) => base + index * width + i);
 
 /** Where a page's contents are. */
 export function dataCell(page: number): number {

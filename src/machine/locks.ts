@@ -83,7 +83,8 @@ export class Locks {
   /** Lists the `count` locks that the thread holds. */
   heldBy(count: number, into: number[]): void {
     const { ids, variables } = this;
-    into.length = 0;
+    // Setting the length would give the array's memory back each time.
+    while (into.length > 0) into.pop();
     for (let i = 0; i < ids.length && into.length < count; i++)
       variables.having(ids[i], 1 << this.core.thread, into);
   }

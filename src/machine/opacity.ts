@@ -32,6 +32,8 @@ export function testsNumber(a: number, b: number): boolean {
   return (isMovable(a) && (b & NUMBER) !== 0) || (isMovable(b) && (a & NUMBER) !== 0);
 }
 
+const isFrame = (operand: number): boolean => isConstant(operand) && isMovable(operand >> 1);
+
 /** Whether a constant names a frame. */
 export const namesFrames = ({ instructions }: Program): boolean =>
-  instructions.some(({ a, b, c }) => [a, b, c].some((x) => isConstant(x) && isMovable(x >> 1)));
+  instructions.some(({ a, b, c }) => isFrame(a) || isFrame(b) || isFrame(c));

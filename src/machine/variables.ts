@@ -1,6 +1,6 @@
 import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/resolve/link';
-import { Bits, pageOf } from '../lang/values';
+import { Bits, pageOf, upTo } from '../lang/values';
 import type { Core } from './core';
 import { bitRange, lowestBit } from './bits';
 import { Cell, LENGTH } from './columns';
@@ -56,10 +56,7 @@ export class Variables {
   /** A reference to each element of a variable that can be in use. */
   references(id: number): number[] {
     const count = this.shifts[id] === 1 ? this.core.memory.peek(Cell.FramesUsed) : this.lengths[id];
-    return Array.from(
-      { length: count },
-      (_, i) => (id << Bits.VariableShift) | (i << this.shifts[id]),
-    );
+    return upTo(count).map((i) => (id << Bits.VariableShift) | (i << this.shifts[id]));
   }
 
   /** Adds a reference to each element of a variable that has any of some bits, which only the current thread may change. */

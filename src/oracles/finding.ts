@@ -72,12 +72,14 @@ export class Findings {
     const key = Number(toDevice) | (first << 1) | (second << 11) | (KINDS.indexOf(kind) << 21);
     let identity = this.identities.get(key);
     if (!identity) {
-      const sites = [...new Set([first, second])]
+      const paths = [...new Set([first, second])]
         .filter(Boolean)
         .map((id) => this.machine.program.paths[id]);
-      this.identities.set(key, (identity = identify(kind, sites, toDevice)));
+      this.identities.set(key, (identity = identify(kind, paths, toDevice)));
     }
-    this.list.push({ ...identity, evidence });
+    // It is spelt out, since a spread is slow.
+    const { sites, signature: name, id } = identity;
+    this.list.push({ kind, sites, signature: name, id, evidence });
   }
 
   /** Reports a finding that the scenario as a whole is the site of. */

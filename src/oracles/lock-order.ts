@@ -153,7 +153,10 @@ export class LockOrder {
   private isSuspect(edge: Edge): boolean {
     if (edge.suspect || edge.among === this.all.length) return edge.suspect;
     edge.among = this.all.length;
-    return (edge.suspect = cyclesThrough(edge, this.all).length > 0);
+    const reached = new Set([edge.to]);
+    for (const node of reached)
+      for (const { from, to } of this.all) if (from === node) reached.add(to);
+    return (edge.suspect = reached.has(edge.from) && cyclesThrough(edge, this.all).length > 0);
   }
 }
 

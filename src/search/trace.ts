@@ -57,13 +57,15 @@ export interface Trace {
 const LOOP_STEPS = 12;
 
 function heldLocks({ program, memory, parts }: Machine): NonNullable<Snapshot['locks']> {
-  return program.variables.flatMap(({ id, kind }) => {
-    if (kind === 'shared' || kind === 'per_thread') return [];
-    return parts.variables.references(id).flatMap((lock) => {
+  const held = [];
+  for (const { id, kind } of program.variables) {
+    if (kind === 'shared' || kind === 'per_thread') continue;
+    for (const lock of parts.variables.references(id)) {
       const holders = memory.cells[parts.variables.cell(lock)] & Bits.Threads;
-      return holders === 0 ? [] : { lock, holders };
-    });
-  });
+      if (holders !== 0) held.push({ lock, holders });
+    }
+  }
+  return held;
 }
 
 function snapshot(machine: Machine): Snapshot {

@@ -1,4 +1,4 @@
-import { compileModel, findScenario, loadModel } from '../../lang/load';
+import { compileModel, findScenario, loadModel, parseScenario } from '../../lang/load';
 import { BARE } from '../../../test/support/model';
 import { Runner } from '../runner';
 import { Sampler } from '../sampler';
@@ -136,11 +136,14 @@ describe('a tail', () => {
 
   test('gives its longer run if there is no room to find the shortest', () => {
     const program = loadModel('mutants/cow-deferred');
-    const race = program.scenarios.get('documented_race');
+    const race = parseScenario(
+      program,
+      'scenario s { page A cow; cpu { write(A, 1); } cpu { write(A, 2); } device { read(A); read(A); } }',
+    );
     const runner = new Runner(program, 'harms');
-    const until = ({ kind }) => kind === 'forbidden-outcome';
-    const { states } = explore(runner, race, { until });
-    const { found, cut } = explore(runner, race, { until, maxStates: 0.7 * states });
+    const until = ({ kind }) => kind === 'stale-read';
+    const { states } = explore(runner, race, { until, small: 100 });
+    const { found, cut } = explore(runner, race, { until, small: 100, maxStates: 0.7 * states });
     expect(cut.reason).toBe('the limit on states was reached');
     expect(runner.follow(found.find(({ finding }) => until(finding)).schedule)).toBe(0);
     expect(runner.findings.some(until)).toBe(true);

@@ -31,16 +31,21 @@ export class Steps implements Expander {
   readonly revisions = 0;
   readonly starvable = 0;
 
+  private readonly saved: Int32Array;
+
   constructor(
     private readonly judged: Judged,
     private readonly store: Store,
-  ) {}
+  ) {
+    this.saved = new Int32Array(judged.machine.block(judged.machine.threads));
+  }
 
   expand(state: number, into: Expansion): boolean {
     const { machine, findings } = this.judged;
     this.store.restore(state);
     const { running } = machine;
-    const saved = machine.memory.cells.slice(0, machine.block(machine.threads));
+    const { saved } = this;
+    saved.set(machine.memory.cells.subarray(0, saved.length));
     let moving = false;
     for (let rest = running; rest !== 0; rest &= rest - 1) {
       const thread = lowestBit(rest);
@@ -49,7 +54,12 @@ export class Steps implements Expander {
         const status = machine.step(thread, choice);
         for (const finding of findings.splice(0)) into.found(finding, 1);
         if (status === Status.Moved)
-          into.arrived(thread, 1, machine.callOf(thread) === call, this.store.save());
+          into.arrived(
+            thread,
+            1,
+            machine.callOf(thread) === call,
+            this.store.saveBeside(state, saved),
+          );
         if (status === Status.Halted) into.halted(thread, machine.limit);
         moving ||= status !== Status.Blocked;
         machine.rewind(saved, running);

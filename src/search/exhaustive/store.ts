@@ -24,8 +24,12 @@ export class Store {
   private states = new Interner();
   private readonly packed = new Int32Array(Place.Most + 1);
   private readonly tuple = newTuple();
+  private readonly changed = new Uint8Array(Place.Most);
 
-  constructor(machine: Machine, { frames, threads, registers }: Folding) {
+  constructor(
+    private readonly machine: Machine,
+    { frames, threads, registers }: Folding,
+  ) {
     this.parts = new Parts(machine, registers);
     this.naming = new Naming(this.parts, machine.scenario, frames, threads);
   }
@@ -46,6 +50,21 @@ export class Store {
   /** The number of the machine's current state. A new state's is the old `size`. */
   save(): number {
     return this.add(this.current());
+  }
+
+  /** The same, if nothing is folded. It reads only the parts that differ from a stored state's cells. */
+  saveBeside(id: number, before: Int32Array): number {
+    const { parts, changed } = this;
+    const { placeOf, count } = parts.places;
+    const { cells } = this.machine.memory;
+    const tuple = this.unpack(id, this.tuple);
+    for (let cell = 0; cell < before.length; cell++)
+      if (cells[cell] !== before[cell]) changed[placeOf[cell]] = 1;
+    for (let place = Place.FramesUsed; place < count; place++) {
+      if (changed[place] === 1) tuple[place] = parts.read(place);
+      changed[place] = 0;
+    }
+    return this.add(tuple);
   }
 
   /** Whether the machine is in a stored state. */

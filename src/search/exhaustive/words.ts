@@ -1,5 +1,8 @@
 const { imul } = Math;
 
+/** Below this length, copying costs more than spare room does. */
+const SMALL_WORDS = 2 ** 19;
+
 /** A growing list of 32-bit words. */
 export class Words {
   data: Int32Array;
@@ -22,7 +25,8 @@ export class Words {
 
   reserve(count: number): void {
     if (this.length + count <= this.data.length) return;
-    const data = new Int32Array(this.length + (this.length >> 1) + count);
+    const spare = this.length < SMALL_WORDS ? 2 * this.length : this.length >> 1;
+    const data = new Int32Array(this.length + spare + count);
     data.set(this.data);
     this.data = data;
   }

@@ -4,8 +4,8 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import stringWidth from 'string-width';
-import { BIN, ENV, mmufuzz, scratch } from '../../test/support/cli';
-import { BARE } from '../../test/support/model';
+import { BIN, ENV, mmufuzz, scratch } from '../../support/cli';
+import { BARE } from '../../support/model';
 
 const folder = scratch();
 const run = (line) => mmufuzz(folder, ...line.split(' '));

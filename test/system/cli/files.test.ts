@@ -1,7 +1,7 @@
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import stringWidth from 'string-width';
-import { mmufuzz, ROOT, scratch, shell } from '../../test/support/cli';
+import { mmufuzz, ROOT, scratch, shell } from '../../support/cli';
 
 const folder = scratch();
 const run = (line) => mmufuzz(folder, ...line.split(' '));

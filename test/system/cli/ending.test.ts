@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { BIN, node, ROOT, scratch } from '../../test/support/cli';
-import { FAIL_ALLOCATION, FILL_HEAP, preload, SMALL_HEAP } from '../../test/support/faults';
-import { BARE } from '../../test/support/model';
+import { BIN, node, ROOT, scratch } from '../../support/cli';
+import { FAIL_ALLOCATION, FILL_HEAP, preload, SMALL_HEAP } from '../../support/faults';
+import { BARE } from '../../support/model';
 
 const folder = scratch();
 const read = (name) => readFileSync(join(folder, name), 'utf8');

@@ -1,8 +1,8 @@
 import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ROOT, scratch, shell } from '../../test/support/cli';
-import { BARE, refusal } from '../../test/support/model';
-import { checkValues, commands } from './program';
+import { ROOT, scratch, shell } from '../../support/cli';
+import { BARE, refusal } from '../../support/model';
+import { checkValues, commands } from '../../../src/cli/program';
 
 const folder = scratch();
 const run = (line) => shell(folder, `mmufuzz ${line}`);

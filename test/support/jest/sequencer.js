@@ -1,0 +1,17 @@
+// Starts the longest test files first, so that no core waits for one at the end. With no earlier run
+// to go by, Jest would start the largest files first, and the longest-running are small.
+const { default: Sequencer } = require('@jest/test-sequencer');
+
+const LONGEST = [
+  /searches-agree|releases|mutants-6|generated/,
+  /properties|advi[sc]e|install/,
+  /./,
+];
+
+const rank = ({ path }) => LONGEST.findIndex((pattern) => pattern.test(path));
+
+module.exports = class extends Sequencer {
+  sort(tests) {
+    return super.sort(tests).sort((a, b) => rank(a) - rank(b));
+  }
+};
