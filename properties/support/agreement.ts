@@ -37,10 +37,9 @@ export function expectAgreement(program: Program, scenario: Scenario, met: (what
   for (const search of [reduced, tailed]) {
     expect(summary(search)).toEqual(summary(plain));
     expect(search.cut !== undefined).toBe(plain.cut !== undefined);
-    for (const { finding, schedule } of search.found) {
-      expect(runner.follow(schedule)).toBe(0);
-      expect(runner.findings.map(({ id }) => id)).toContain(finding.id);
-    }
+    const replays = ({ finding, schedule }) =>
+      runner.follow(schedule) === 0 && runner.findings.some(({ id }) => id === finding.id);
+    expect(search.found.filter((one) => !replays(one))).toEqual([]);
   }
   for (const { finding } of reduced.found) met(finding.kind);
 

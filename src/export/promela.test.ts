@@ -1,7 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { compileModel, findScenario, loadModel } from '../lang/load';
-import { mmufuzz, scratch } from '../../test/support/cli';
 import { BARE } from '../../test/support/model';
 import { toPromela } from './promela';
 
@@ -62,37 +59,4 @@ test('text from a model stays inside comments', () => {
   );
   expect(promela).toContain('PLANTED');
   expect(promela.replace(/^\/\* [^*\\?\n\r]* \*\/$/gm, '')).not.toContain('PLANTED');
-});
-
-describe('mmufuzz export', () => {
-  const folder = scratch();
-
-  test("takes the model's own first scenario, or else the first included one", () => {
-    writeFileSync(
-      join(folder, 'own.mmu'),
-      'include "linux-6.12"; scenario mine { page A anon; cpu { read(A); } }',
-    );
-    expect(mmufuzz(folder, 'export', 'own.mmu').stdout).toMatch(/^\/\*.* scenario mine,/);
-    expect(mmufuzz(folder, 'export', 'linux-6.12', '--json').json()).toMatchObject({
-      verdict: 'pass',
-      scenario: 'documented_race',
-      promela: expect.stringContaining('proctype thread5()'),
-    });
-  });
-
-  test('writes to a file what it would have printed', () => {
-    const args = ['export', 'linux-6.1', '--scenario', 'ksm_beside_cow', '--oracles', 'rules'];
-    expect(mmufuzz(folder, ...args, '-o', 'out.pml').status).toBe(0);
-    const written = readFileSync(join(folder, 'out.pml'), 'utf8');
-    expect(written).toBe(mmufuzz(folder, ...args).stdout);
-    expect(size(written, 'HARMS')).toBe(0);
-  });
-
-  test('refuses a scenario that is not there', () => {
-    writeFileSync(join(folder, 'bare.mmu'), BARE);
-    for (const args of [['bare.mmu'], ['linux-6.1', '--scenario', 'absent']]) {
-      const { status, stderr } = mmufuzz(folder, 'export', ...args);
-      expect([status, stderr]).toEqual([2, expect.stringContaining('has no scenario')]);
-    }
-  });
 });

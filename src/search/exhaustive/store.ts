@@ -2,7 +2,7 @@ import type { Machine } from '../../machine/machine';
 import { Naming } from './naming';
 import { newTuple, Parts, type Tuple } from './parts';
 import { Place } from './places';
-import { Interner } from './words';
+import { Interner, type Words } from './words';
 
 /** The ways in which two different states may be stored as one. */
 export interface Folding {
@@ -24,12 +24,9 @@ export class Store {
   private states = new Interner();
   private readonly packed = new Int32Array(Place.Most + 1);
   private readonly tuple = newTuple();
-  private readonly changed = new Uint8Array(Place.Most);
+  private readonly isRead = new Uint8Array(Place.Most);
 
-  constructor(
-    private readonly machine: Machine,
-    { frames, threads, registers }: Folding,
-  ) {
+  constructor(machine: Machine, { frames, threads, registers }: Folding) {
     this.parts = new Parts(machine, registers);
     this.naming = new Naming(this.parts, machine.scenario, frames, threads);
   }
@@ -52,18 +49,17 @@ export class Store {
     return this.add(this.current());
   }
 
-  /** The same, if nothing is folded. It reads only the parts that differ from a stored state's cells. */
-  saveBeside(id: number, before: Int32Array): number {
-    const { parts, changed } = this;
-    const { placeOf, count } = parts.places;
-    const { cells } = this.machine.memory;
+  /** The same, if nothing is folded and the machine has left a stored state by writing these cells. */
+  saveBeside(id: number, written: Words): number {
+    const { parts, isRead } = this;
+    const { placeOf } = parts.places;
     const tuple = this.unpack(id, this.tuple);
-    for (let cell = 0; cell < before.length; cell++)
-      if (cells[cell] !== before[cell]) changed[placeOf[cell]] = 1;
-    for (let place = Place.FramesUsed; place < count; place++) {
-      if (changed[place] === 1) tuple[place] = parts.read(place);
-      changed[place] = 0;
+    for (let i = 0; i < written.length; i++) {
+      const place = placeOf[written.data[i]];
+      if (isRead[place] === 0 && place !== Place.FramesFree) tuple[place] = parts.read(place);
+      isRead[place] = 1;
     }
+    for (let i = 0; i < written.length; i++) isRead[placeOf[written.data[i]]] = 0;
     return this.add(tuple);
   }
 
