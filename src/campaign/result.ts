@@ -59,7 +59,7 @@ export function reproduce(
     schedule,
     model: program.text,
   };
-  const standing = knownRaces(program).standing(finding, scenario);
+  const standing = knownRaces(program).standing(finding, scenario, schedule);
   const reason = listingOf(program.known, signature)?.reason;
   return {
     model: program.text.name,

@@ -1,5 +1,6 @@
 import { searchScenario } from '../campaign/exhaustive';
 import { compileModel, findScenario } from '../lang/load';
+import { explore } from './exhaustive/explore';
 import { Runner } from './runner';
 import { knownRaces } from './known';
 
@@ -73,6 +74,21 @@ test('a search of the stock model that is cut short settles nothing', () => {
   const { program, scenario } = load(NO_CPU_FLUSH, move(busy));
   const finding = { kind: 'use-after-free', sites: ['move_ptes'], signature: FREED, id: FREED };
   expect(knownRaces(program).guess(finding, scenario)).toBe('unsure');
+});
+
+test('a rare run that the stock model repeats needs no search', () => {
+  const busy = 'cpu { write(A, 1); } cpu { write(A, 2); } cpu { fork(); write(B, 3); }';
+  const repeats = (model, access) => {
+    const runner = new Runner(load(model, move(access)).program, 'harms');
+    const small = findScenario(runner.program, 's');
+    const { finding, schedule } = explore(runner, small).found.find(
+      (one) => one.finding.signature === FREED,
+    );
+    const { program, scenario } = load(model, move(`${access} ${busy}`));
+    return knownRaces(program).isRepeated(finding, scenario, schedule);
+  };
+  expect(repeats(OWN_OP, 'device { read(A); }')).toBe(true);
+  expect(repeats(NO_CPU_FLUSH, 'cpu { read(A); }')).toBe(false);
 });
 
 test('an export lists only the lines that hold in its scenario', () => {

@@ -9,6 +9,7 @@ import type { Family } from '../oracles/oracles';
 import { explore } from './exhaustive/explore';
 import { Runner } from './runner';
 import { Sampler } from './sampler';
+import type { Schedule } from './schedule';
 import { standIn } from './stand-in';
 
 /** Whether a finding is known. It is `unsure` if the stock model's search was cut short. */
@@ -27,6 +28,8 @@ export function knownRaces(program: Program): KnownRaces {
   if (!ALL.has(program)) ALL.set(program, new KnownRaces(program));
   return ALL.get(program)!;
 }
+
+const familyOf = (kind: Identity['kind']): Family => (isRule(kind) ? 'rules' : 'harms');
 
 const once = <T>(make: () => T): (() => T) => {
   let made: [T] | undefined;
@@ -63,13 +66,26 @@ export class KnownRaces {
     return !this.program.isStock && listingOf(this.program.known, signature)?.own === false;
   }
 
-  standing(finding: Identity, scenario: Scenario): Standing {
+  /** @param schedule The run that showed it. The stock model often has it by the very same moves. */
+  standing(finding: Identity, scenario: Scenario, schedule?: Schedule): Standing {
+    if (schedule && this.isRepeated(finding, scenario, schedule)) return 'known';
     return this.answer(finding, scenario, THOROUGH);
   }
 
   /** The same, but soon `unsure`. */
   guess(finding: Identity, scenario: Scenario): Standing {
     return this.answer(finding, scenario, QUICK);
+  }
+
+  /** Whether a built-in line lists it, and the stock model comes to it by the same moves. */
+  isRepeated({ kind, id, signature }: Identity, scenario: Scenario, { moves }: Schedule): boolean {
+    if (!this.dependsOnScenario(signature)) return false;
+    for (const [{ runner }, reduced] of this.standIns(scenario, familyOf(kind))) {
+      runner.load(reduced);
+      runner.follow({ moves });
+      if (runner.findings.some((finding) => finding.id === id)) return true;
+    }
+    return false;
   }
 
   private answer(finding: Identity, scenario: Scenario, effort: Effort): Standing {
@@ -122,7 +138,7 @@ export class KnownRaces {
   ): Standing {
     const until = (finding: Finding): boolean => finding.id === id;
     let standing: Standing = 'new';
-    for (const [sampler, reduced] of this.standIns(scenario, isRule(kind) ? 'rules' : 'harms')) {
+    for (const [sampler, reduced] of this.standIns(scenario, familyOf(kind))) {
       let seen = false;
       sampler.sample(reduced, 0, samples, () => (seen = sampler.runner.findings.some(until)));
       if (seen) return 'known';

@@ -47,7 +47,7 @@ export class Leaks {
 /**
  * Removing an entry takes over its reference. But a mirror's entries may hold none, and the huge zero
  * page's do not. That shows as an operation that seems to give back more than it took, or as a
- * built-in mirror that seems to keep what it removes.
+ * built-in mirror, or the path that notifies it, that seems to keep what it removes.
  */
 function leaksIn(run: Trace, frame: number): Imbalance[] {
   const mirroring = new Set(
@@ -56,8 +56,9 @@ function leaksIn(run: Trace, frame: number): Imbalance[] {
   const counts = ({ op, site }: Pick<TraceStep, 'op' | 'site'>): boolean =>
     !mirroring.has(site.routine) || (op !== Op.DeviceSet && op !== Op.Store);
   const all = imbalances(run, frame);
-  const isLeak = (one: Imbalance): boolean =>
-    one.net > 0 && (counts(one) || one.site.at.source.isUsers);
+  const sure = imbalances(run, frame, counts).filter(({ net }) => net > 0);
+  const isLeak = ({ net, site }: Imbalance): boolean =>
+    net > 0 && (site.at.source.isUsers || sure.some((other) => other.site === site));
   if (run.start.surplus![frame] >= 0 && all.every(isLeak)) return all;
-  return imbalances(run, frame, counts).filter(({ net, op }) => net > 0 && !changesEntry(op));
+  return sure.filter(({ op }) => !changesEntry(op));
 }

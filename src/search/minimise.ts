@@ -31,7 +31,7 @@ export class Minimiser {
   ) {
     this.best = { finding: start.finding, scenario: start.scenario, schedule: start.schedule };
     this.known = knownRaces(sampler.runner.program);
-    this.isNew = this.known.standing(start.finding, start.scenario) === 'new';
+    this.isNew = this.known.standing(start.finding, start.scenario, start.schedule) === 'new';
   }
 
   /**
@@ -45,8 +45,8 @@ export class Minimiser {
     minimal: boolean;
   } {
     const start = { ...this.best };
-    const isUnsure = ({ finding, scenario }: Counterexample): boolean =>
-      this.known.standing(finding, scenario) === 'unsure';
+    const isUnsure = ({ finding, scenario, schedule }: Counterexample): boolean =>
+      this.known.standing(finding, scenario, schedule) === 'unsure';
     // What a `forbid` clause means depends on every operation of its scenario.
     if (this.best.finding.kind !== 'forbidden-outcome') {
       // One that was judged against the stock model has been cut down since it was generated.

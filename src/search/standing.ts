@@ -20,6 +20,8 @@ export function withStanding(
   const known = knownRaces(runner.program);
   // The stock model must not be helped by idle threads.
   const found = known.dependsOnScenario(finding.signature) ? trim(runner, whole) : whole;
+  if (known.isRepeated(finding, found.scenario, found.schedule))
+    return { ...found, standing: 'known' };
   let small = found;
   const keepsFinding = (scenario: Scenario): boolean => {
     const before = small;

@@ -168,7 +168,7 @@ describe("check's workers and shards", () => {
   test('the shards of mutate are the whole', () => {
     const args = ['mutate', 'linux-6.12', '--path', 'wp_page_copy', '--seed', '1', '--runs', '1'];
     const changes = (...more) =>
-      run(...args, '--ops', 'discard', ...more)
+      run(...args, '--ops', 'madvise_dontneed', ...more)
         .json()
         .mutants.map(({ line, change }) => `${line} ${change}`);
     const [first, second] = [1, 2].map((i) => changes('--shard', `${i}/2`));
