@@ -11,6 +11,7 @@ import { expectMet, forAllModels, KERNELS, RUNS, SEED } from './support/harness'
 test('check finds all that fuzz does, on generated models', () => {
   // Only a real kernel can give a mismatch.
   const wanted = [
+    'a model small enough to compare',
     ...KINDS.filter((kind) => kind !== 'mismatch'),
     'a pass',
     'fewer states',
@@ -54,5 +55,5 @@ test.each(KERNELS)('the same holds for %s with one sort of step taken out', (ker
     { seed: SEED, numRuns: Math.ceil(RUNS / 50) },
   );
   expect([...met]).toEqual(expect.arrayContaining(['a pass', 'fewer states']));
-  expect(met.size).toBeGreaterThan(3);
+  expect(met.size).toBeGreaterThan(4);
 });

@@ -51,6 +51,7 @@ export function expectAgreement(program: Program, scenario: Scenario, met: (what
   const checked = reduced.found.map(({ finding }) => nameOf(finding));
   expect([...fuzzed].filter((name) => !checked.includes(name))).toEqual([]);
 
+  met('a model small enough to compare');
   if (reduced.cut) met('a limit of the machine');
   if (reduced.found.length === 0) met('a pass');
   if (reduced.states < plain.states) met('fewer states');

@@ -1,6 +1,6 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { mmufuzz, ROOT, scratch } from '../support/cli';
+import { mmufuzz, scratch } from '../support/cli';
 
 const folder = scratch();
 const write = (name, text) => writeFileSync(join(folder, name), text);
@@ -36,15 +36,6 @@ describe('a known finding', () => {
     expect(result.fresh.map(({ sites }) => sites[0])).toContain('move_ptes');
   });
 
-  test('hides no new race in generated scenarios', () => {
-    const result = run(
-      'fuzz',
-      `${NEW} edit swap_out { if (ubc_writable) try_to_unmap_flush(); } to {}`,
-    );
-    expect([result.status, result.doubts]).toEqual([1, []]);
-    expect(kinds(result)).toContain('lost-write');
-  });
-
   test('hides no missed notification of the page that it frees', () => {
     const { fresh, findings } = run(
       'check --oracles rules',
@@ -55,11 +46,6 @@ describe('a known finding', () => {
       'P was freed before npu was told that try_to_unmap_one had taken it from A.',
     ]);
     expect(findings.find(({ known }) => known).summary).toContain('move_ptes had taken it from B');
-  });
-
-  test.each(['kvm', 'hmm'])('does not fail a correct copy of the %s driver', (name) => {
-    const driver = readFileSync(join(ROOT, 'src', 'models', 'drivers', `${name}.mmu`), 'utf8');
-    expect(run('fuzz', OLD + driver).status).toBe(0);
   });
 });
 

@@ -3,8 +3,8 @@
 const { default: Sequencer } = require('@jest/test-sequencer');
 
 const LONGEST = [
-  /searches-agree|releases|mutants-6|generated/,
-  /properties|advi[sc]e|install/,
+  /-agree|releases|mutants-6|generated|causes|followed|kernels|install|docs|models/,
+  /properties|advise|answers|passes|history/,
   /./,
 ];
 
