@@ -49,6 +49,8 @@ export class Machine extends Core {
   private readonly namesFrames: boolean;
   private tasks: Task[][] = [];
   private initial = new Int32Array();
+  /** An array to be `initial`, for each number of threads. Making one takes longer than a run. */
+  private readonly spare: Int32Array<ArrayBuffer>[] = [];
   private initiallyRunning = 0;
 
   /** @param watch Makes the watcher, which adds its columns to the memory as it is made. */
@@ -88,7 +90,9 @@ export class Machine extends Core {
     this.watcher = this.oracles;
     this.watcher.started();
     this.begin('before its first step');
-    this.initial = memory.cells.slice(0, this.block(this.threads));
+    const size = this.block(this.threads);
+    this.initial = this.spare[this.threads] ??= new Int32Array(size);
+    this.initial.set(memory.cells.subarray(0, size));
     this.initiallyRunning = this.running;
   }
 

@@ -14,11 +14,10 @@ export interface Task {
 
 /** The operations of each thread. */
 export function tasksOf(program: Program, scenario: Scenario): Task[][] {
-  const results = resultNames(scenario);
   return scenario.threads.map(({ device, calls }) =>
     calls.map(({ op, args, result }) => {
       const { entry, path } = findOperation(program, device, op)!;
-      const cell = result === undefined ? -1 : Cell.Results + results.indexOf(result);
+      const cell = result === undefined ? -1 : Cell.Results + resultNames(scenario).indexOf(result);
       return { entry, path, args, result: cell };
     }),
   );

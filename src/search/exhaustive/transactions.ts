@@ -90,9 +90,10 @@ export class Transactions implements Expander {
     this.outdated = new Set();
     this.learnt = new Set();
     return (state) => {
-      this.enter(state);
+      this.store.unpack(state, this.tuple);
       for (let thread = 0; thread < machine.threads; thread++) {
         if (!outdated.has(this.siteOf(thread))) continue;
+        this.tuple[Place.FramesFree] = this.parts.freeFrames(this.tuple);
         const at = this.recall(thread);
         const { data } = recorder.records;
         if (learnt.has(data[at + Head.Closer]) || learnt.has(data[at + Head.Stop])) return true;

@@ -3,7 +3,8 @@
 const { default: Sequencer } = require('@jest/test-sequencer');
 
 const LONGEST = [
-  /-agree|releases|mutants-6|generated|causes|followed|kernels|install|docs|models/,
+  /kernels|searches-agree|causes/,
+  /spin-agrees|releases|mutants-6|followed|install|docs|spin.models/,
   /properties|advise|answers|passes|history/,
   /./,
 ];
