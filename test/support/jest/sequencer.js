@@ -3,7 +3,7 @@
 const { default: Sequencer } = require('@jest/test-sequencer');
 
 const LONGEST = [
-  /kernels|searches-agree|causes/,
+  /debian-6|searches-agree|causes/,
   /spin-agrees|releases|mutants-6|followed|install|docs|spin.models/,
   /properties|advise|answers|passes|history/,
   /./,

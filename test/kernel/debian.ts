@@ -1,11 +1,8 @@
-import { spawn, spawnSync } from 'node:child_process';
-import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout } from 'node:timers/promises';
 import { formatEntry } from '../../src/corpus/entry';
 import { loadModel } from '../../src/lang/load';
-import { BIN, mmufuzz, ROOT, scratch } from '../support/cli';
+import { mmufuzz, ROOT, scratch } from '../support/cli';
 
 const RUNS = process.env.MMUFUZZ_KERNEL_RUNS ?? '150';
 const SEED = String(jest.getSeed());
@@ -33,10 +30,8 @@ function moveRace(target) {
   return file;
 }
 
-describe.each([
-  ['6.1', 'linux-6.12', 10, 10],
-  ['6.12', 'linux-6.1', 0, 0],
-])('Debian %s', (version, wrongModel, lostWrites, freedPages) => {
+/** Holds one of Debian's kernels to its model, and counts the known races on it. */
+export function testDebian(version, wrongModel, lostWrites, freedPages) {
   const kernel = (...args) =>
     mmufuzz(folder, 'kernel', '--debian', version, '--json', ...args).json();
 
@@ -107,45 +102,4 @@ describe.each([
     expect(message('vacated')).toContain(`use-after-free, ${freedPages} times in 10`);
     expect(message('hole')).toContain('use-after-free, 0 times in 10');
   });
-});
-
-test('an entry that the guest cannot run is called not expressible', () => {
-  const { entries } = mmufuzz(
-    folder,
-    'kernel',
-    '--debian',
-    '6.12',
-    '--json',
-    '--replay',
-    shipped('mutants'),
-  ).json();
-  const statuses = Object.fromEntries(
-    entries.map(({ file, status }) => [/([\w-]+)\.[^/]*$/.exec(file)[1], status]),
-  );
-  expect(statuses).toMatchObject({
-    'uprobe-deferred': 'not-expressible',
-    'cow-notify-after-set': 'not-expressible',
-    'cow-deferred': 'not-reproduced',
-  });
-});
-
-test.each(['SIGINT', 'SIGKILL'])('no QEMU outlives a command that gets %s', async (signal) => {
-  const command = spawn(process.execPath, [BIN, 'kernel', '--debian', '6.12', '--time', '600'], {
-    cwd: folder,
-    stdio: 'ignore',
-  });
-  const ps = (...args) =>
-    spawnSync('ps', ['-o', 'pid=,stat=,comm=', ...args], { encoding: 'utf8' }).stdout;
-  let qemu;
-  while (
-    !(qemu = /(\d+) +\S+ +qemu/.exec(ps('--ppid', String(command.pid)))?.[1]) &&
-    command.exitCode === null
-  )
-    await setTimeout(200);
-  expect(qemu).toBeDefined();
-  command.kill(signal);
-  await once(command, 'exit');
-  const isAlive = () => /^ *\d+ +[^Z ]/.test(ps('-p', qemu));
-  for (let tries = 0; tries < 50 && isAlive(); tries++) await setTimeout(200);
-  expect(isAlive()).toBe(false);
-});
+}

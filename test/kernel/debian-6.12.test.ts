@@ -1,0 +1,3 @@
+import { testDebian } from './debian';
+
+testDebian('6.12', 'linux-6.1', 0, 0);
