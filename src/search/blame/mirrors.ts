@@ -40,7 +40,14 @@ export function blameEntry(history: History, end: number): Blame | undefined {
   const commit =
     installs.find((i) => removalOf(i) < 0 || removalOf(i) > flushed) ?? installs.at(-1);
   if (commit === undefined) return undefined;
-  const removal = removalOf(commit);
+  // A fault that replaces the entry owes no flush: the page table has not asked for one.
+  const removal = steps.findIndex(
+    (step, i) =>
+      i > commit &&
+      i < end &&
+      sets(step) &&
+      (history.callbackOf(step) >= 0 || (step.args[1] & Bits.Present) === 0),
+  );
   const outdated = steps.some(
     ({ after }, i) =>
       i >= commit && i < (removal < 0 ? end : removal) && !allows(after.ptes[addr], stale),
