@@ -20,6 +20,7 @@ import { keep } from './keep';
 import { batches, runJobs, type PoolOptions } from './pool';
 import type { Tasks } from './tasks';
 import { describe, isSameResult, unsureDoubts } from './result';
+import type { Shard } from './shard';
 
 export const DEFAULT_RUNS = 5000;
 export const DEFAULT_SHRINK_SECONDS = 20;
@@ -38,7 +39,7 @@ export interface CampaignOptions extends FuzzSettings {
   requireCoverage?: boolean;
   workers?: number;
   /** Of every `count` runs, take only the one numbered `index`, from 1. */
-  shard?: { index: number; count: number };
+  shard?: Shard;
   signal?: AbortSignal;
   onProgress?: (tally: Tally, shrinking?: string) => void;
 }

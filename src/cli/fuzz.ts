@@ -18,6 +18,7 @@ import { describeCoverage, describeStates, unreachedPaths } from '../search/cove
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
 import { cores, integer, newSeed, option, seconds } from './options';
 import { interruption, Output, type OutputFlags } from './output';
+import type { Shard } from '../campaign/shard';
 
 const STOCK = ['linux-6.1', 'linux-6.12'];
 
@@ -33,7 +34,7 @@ interface Flags extends OutputFlags {
   states?: string[];
   oracles?: Family;
   workers?: number;
-  shard?: { index: number; count: number };
+  shard?: Shard;
   corpus: string;
   requireCoverage?: boolean;
   report?: string;

@@ -35,18 +35,15 @@ export function blameEntry(history: History, end: number): Blame | undefined {
     i < end && sets(step) && allows(step.args[1], stale) ? i : [],
   );
   // The entry is that of the first install that no flush has undone.
-  const removalOf = (install: number): number =>
-    steps.findIndex((step, i) => i > install && i < end && sets(step));
+  const removalOf = (install: number, removes = sets): number =>
+    steps.findIndex((step, i) => i > install && i < end && removes(step));
   const commit =
     installs.find((i) => removalOf(i) < 0 || removalOf(i) > flushed) ?? installs.at(-1);
   if (commit === undefined) return undefined;
   // A fault that replaces the entry owes no flush: the page table has not asked for one.
-  const removal = steps.findIndex(
-    (step, i) =>
-      i > commit &&
-      i < end &&
-      sets(step) &&
-      (history.callbackOf(step) >= 0 || (step.args[1] & Bits.Present) === 0),
+  const removal = removalOf(
+    commit,
+    (step) => sets(step) && (history.callbackOf(step) >= 0 || (step.args[1] & Bits.Present) === 0),
   );
   const outdated = steps.some(
     ({ after }, i) =>
