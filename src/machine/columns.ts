@@ -54,6 +54,8 @@ const MACHINE = {
   Results: { extent: 'global', holds: 'value', width: Limit.Results, ghost: true },
   Pte: { extent: 'addr', holds: 'value' },
   Refs: { extent: 'page', holds: 'integer' },
+  /** Whether `Refs` is above 0. A step that asks only this races with a free, and not with each count. */
+  InUse: { extent: 'page', holds: 'integer' },
   /** The addresses that map a frame, one bit each. */
   Mapped: { extent: 'page', holds: 'integer', outlivesFrame: true },
   /** A frame's contents: one column for a small page, and a second for the rest of a huge one. */

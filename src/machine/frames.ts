@@ -36,7 +36,8 @@ export class Frames {
     const { core } = this;
     const { memory } = core;
     const used = memory.peek(Cell.FramesUsed);
-    const free = memory.get(Cell.FramesFree);
+    // After another thread's free, it can still hand out a frame that nothing points to.
+    const free = memory.getLate(Cell.FramesFree);
     const freed = free & firstFrames(used);
     const dangling = freed === 0 ? 0 : this.pointedTo(freed, used);
     const choice = dangling === 0 ? 0 : core.choose(1 + countBits(dangling));
@@ -50,6 +51,7 @@ export class Frames {
     if (frame >= used) memory.poke(Cell.FramesUsed, frame + 1);
     this.wipe(frame);
     memory.set(Cell.Refs + frame, 1);
+    memory.set(Cell.InUse + frame, 1);
     memory.set(Cell.Data + frame, GARBAGE);
     memory.set(Cell.SecondHalf + frame, GARBAGE);
     return pageOf(frame);
@@ -65,7 +67,7 @@ export class Frames {
     if (refs > 0) return;
     this.core.watcher.freeing(frame);
     this.tlbs.frameFreed(frame);
-    memory.set(Cell.FramesFree, memory.get(Cell.FramesFree) | (1 << frame));
+    memory.update(Cell.FramesFree, memory.peek(Cell.FramesFree) | (1 << frame));
     this.wipe(frame);
   }
 
@@ -78,7 +80,7 @@ export class Frames {
   }
 
   private usable(page: number): boolean {
-    if (this.core.memory.get(Cell.Refs + frameOf(this.core.checkPage(page))) > 0) return true;
+    if (this.core.memory.get(Cell.InUse + frameOf(this.core.checkPage(page))) !== 0) return true;
     this.core.watcher.touchedFree(page);
     return false;
   }

@@ -13,16 +13,17 @@ export const EXCLUSIVE = 1 << 16;
 export class Locks {
   /** Counts releases, so that a scheduler knows when to try blocked threads again. */
   releases = 0;
-  /** The variables that are locks. */
+  /** The variables that are locks. Pages' come last, since to look through them is to depend on every frame. */
   private readonly ids: number[];
 
   constructor(
     private readonly core: Core,
     private readonly variables: Variables,
   ) {
-    this.ids = core.program.variables.flatMap(({ id, kind }) =>
-      kind === 'shared' || kind === 'per_thread' ? [] : id,
-    );
+    this.ids = core.program.variables
+      .filter(({ kind }) => kind !== 'shared' && kind !== 'per_thread')
+      .sort((a, b) => Number(a.scope === 'page') - Number(b.scope === 'page'))
+      .map(({ id }) => id);
   }
 
   /** Takes the lock if it can be had now. If not, the thread `waits`, or else goes on without it. */
@@ -86,7 +87,7 @@ export class Locks {
     // Setting the length would give the array's memory back each time.
     while (into.length > 0) into.pop();
     for (let i = 0; i < ids.length && into.length < count; i++)
-      variables.having(ids[i], 1 << this.core.thread, into);
+      variables.having(ids[i], 1 << this.core.thread, into, count);
   }
 
   /** Whether a lock that the thread holds keeps all others out. */

@@ -77,7 +77,7 @@ export class Machine extends Core {
     }
     this.parts.variables.load(scenario.ptl === 'shared');
     memory.cells.fill(0);
-    memory.cells[Cell.FramesUsed] = memory.cells[Cell.Refs] = 1;
+    memory.cells[Cell.FramesUsed] = memory.cells[Cell.Refs] = memory.cells[Cell.InUse] = 1;
     memory.cells[Cell.FramesFree] = ~1;
     this.opaque = !this.namesFrames;
     this.setUp(scenario);

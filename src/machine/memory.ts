@@ -5,10 +5,15 @@ export const enum Access {
   Write,
   /** A write that gives the same result in any order with others of its kind. */
   Update,
+  /** A read whose step loses no outcome if it is put off until after another thread's change. */
+  Late,
   /** A read and a write that race with nothing. */
   Peek,
   Poke,
 }
+
+export const isChange = (how: Access): boolean =>
+  how === Access.Write || how === Access.Update || how === Access.Poke;
 
 /** Is told all that a step does with the state, its own registers aside. */
 export interface AccessLog {
@@ -54,6 +59,12 @@ export class Memory {
   update(cell: number, value: number): void {
     if (this.log !== null) this.log.access(cell, Access.Update);
     this.cells[cell] = value;
+  }
+
+  /** Like `get`, but only a change of the cell counts as racing with it, and it does not race in turn. */
+  getLate(cell: number): number {
+    if (this.log !== null) this.log.access(cell, Access.Late);
+    return this.cells[cell];
   }
 
   /** Like `get`, but a search tries only one order of it and a write. The caller must say why that is enough. */

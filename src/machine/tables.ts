@@ -81,7 +81,7 @@ export class Tables {
     if (entry === 0 || (write && (entry & Bits.Write) === 0)) return FAULT;
     if (device >= 0) this.succeeded |= 1 << device;
     const frame = frameOf(entry);
-    const freed = (this.usedStale & Stale.Freed) !== 0 || memory.get(Cell.Refs + frame) === 0;
+    const freed = (this.usedStale & Stale.Freed) !== 0 || memory.get(Cell.InUse + frame) === 0;
     if (!write) value = freed ? GARBAGE : memory.get(dataCell(entry));
     // A write to a freed frame is reported and not performed, so that one fault is one finding.
     else if (!freed) memory.set(dataCell(entry), value);

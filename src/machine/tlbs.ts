@@ -143,7 +143,7 @@ export class Tlbs {
     }
   }
 
-  /** Marks the entries that lead to a frame. Adding one reads `Refs`, which orders it with this. */
+  /** Marks the entries that lead to a frame. Adding one reads `InUse`, which orders it with this. */
   frameFreed(frame: number): void {
     const { memory } = this.core;
     for (let rest = this.core.addresses; rest !== 0; rest &= rest - 1) {
@@ -182,7 +182,7 @@ export class Tlbs {
 
   private add(addr: number, form: number, holders: number, mark: number): void {
     const { memory } = this.core;
-    const freed = memory.get(Cell.Refs + frameOf(form)) === 0 ? Stale.Freed : 0;
+    const freed = memory.get(Cell.InUse + frameOf(form)) === 0 ? Stale.Freed : 0;
     const entry = form | freed | (this.core.path() << Stale.PathShift);
     const ignored = Stale.Holders | (freed ? Bits.PageNumber : 0);
     let i = 0;

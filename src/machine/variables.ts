@@ -1,6 +1,6 @@
 import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/resolve/link';
-import { Bits, pageOf, upTo } from '../lang/values';
+import { Bits, upTo } from '../lang/values';
 import type { Core } from './core';
 import { bitRange, lowestBit } from './bits';
 import { Cell, LENGTH } from './columns';
@@ -59,17 +59,18 @@ export class Variables {
     return upTo(count).map((i) => (id << Bits.VariableShift) | (i << this.shifts[id]));
   }
 
-  /** Adds a reference to each element of a variable that has any of some bits, which only the current thread may change. */
-  having(id: number, bits: number, into: number[]): void {
+  /**
+   * Adds a reference to each element of a variable that has any of some bits, until the list has `most`.
+   * Only the current thread may change those bits.
+   */
+  having(id: number, bits: number, into: number[], most: number): void {
     const { memory } = this.core;
-    const base = this.bases[id];
-    const first = id << Bits.VariableShift;
-    if (this.shifts[id] === 1) {
-      for (let frame = memory.peek(Cell.FramesUsed) - 1; frame >= 0; frame--)
-        if (memory.peek(base + frame) & bits) into.push(first | pageOf(frame));
-    } else {
-      for (let rest = this.indices[id] || 1; rest !== 0; rest &= rest - 1)
-        if (memory.peek(base + lowestBit(rest)) & bits) into.push(first | lowestBit(rest));
+    const shift = this.shifts[id];
+    const first = (id << Bits.VariableShift) | (shift === 1 ? Bits.PageTag : 0);
+    let rest = shift === 1 ? -1 : this.indices[id] || 1;
+    for (; rest !== 0 && into.length < most; rest &= rest - 1) {
+      if (memory.peek(this.bases[id] + lowestBit(rest)) & bits)
+        into.push(first | (lowestBit(rest) << shift));
     }
   }
 

@@ -94,7 +94,7 @@ export class MemoryHarms {
     const stale = slot !== LIVE;
     const entry = stale ? memory.get(Cell.Stale + slot) : 0;
     const cause = stale ? stalePath(entry) : this.machine.path();
-    if (entry & Stale.Freed || memory.get(Cell.Refs + frameOf(page)) === 0) {
+    if (entry & Stale.Freed || memory.get(Cell.InUse + frameOf(page)) === 0) {
       return this.findings.report('use-after-free', cause, 0, { addr, page, write, stale });
     }
     const forbidden = this.promises.forbids(addr, slot, write);
@@ -172,7 +172,7 @@ export class MemoryHarms {
       if (got === memory.get(this.latest + movedTo - 1)) this.record(addr, got, 0);
     }
     const wanted = memory.get(this.latest + addr);
-    if (got === wanted || wanted === UNKNOWN || memory.get(Cell.Refs + frameOf(other)) === 0)
+    if (got === wanted || wanted === UNKNOWN || memory.get(Cell.InUse + frameOf(other)) === 0)
       return;
     const promised =
       memory.get(this.writingAt + thread) === addr + 1 && memory.get(this.writing + thread) === got;

@@ -57,7 +57,7 @@ export class NotificationRules {
     const will = (to & Bits.Present) !== 0;
     const leaves = was && (!will || ((from ^ to) & Bits.Page) !== 0);
     // Nothing may be remembered of a free frame, whose next use is another page.
-    const gone = leaves && memory.get(Cell.Refs + frameOf(from)) === 0;
+    const gone = leaves && memory.get(Cell.InUse + frameOf(from)) === 0;
     if (leaves && !gone && frameOf(from) !== 0) {
       const cell = this.owed + frameOf(from);
       if (!(memory.get(cell) & (this.everyByte << addr)))

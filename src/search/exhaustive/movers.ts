@@ -2,7 +2,7 @@ import { Limit } from '../../lang/limits';
 import { cellsAt, LENGTH } from '../../machine/columns';
 import { EXCLUSIVE } from '../../machine/locks';
 import type { Machine } from '../../machine/machine';
-import { Access, type AccessLog } from '../../machine/memory';
+import { Access, isChange, type AccessLog } from '../../machine/memory';
 import { threadClasses } from './naming';
 import { PairMap } from './words';
 
@@ -142,7 +142,7 @@ export class Movers implements AccessLog {
     const { waiting } = this;
     this.waiting = undefined;
     if (waiting !== undefined) return waiting;
-    if (how === Access.Read || how === Access.Peek) return Kind.Read;
+    if (!isChange(how)) return Kind.Read;
     if (this.sorts[cell] === Sort.Lock && this.machine.memory.cells[cell] & (1 << this.thread))
       return Kind.Release;
     return how === Access.Update ? Kind.Update : Kind.Write;

@@ -2,11 +2,14 @@ import { Access } from '../../machine/memory';
 import { ACCESSES, NONE, Note } from './trail';
 import { Interner, PairMap, type Words } from './words';
 
-/** For each kind of access, the kinds that it conflicts with, one bit each. */
-const CONFLICTS = new Uint8Array(3);
-CONFLICTS[Access.Read] = (1 << Access.Write) | (1 << Access.Update);
-CONFLICTS[Access.Write] = (1 << Access.Read) | (1 << Access.Write) | (1 << Access.Update);
-CONFLICTS[Access.Update] = (1 << Access.Read) | (1 << Access.Write);
+const CHANGES = (1 << Access.Write) | (1 << Access.Update);
+const READS = (1 << Access.Read) | (1 << Access.Late);
+
+/** For each kind of access, the kinds that it cannot be put off past, one bit each. */
+const CONFLICTS = new Uint8Array(Access.Peek);
+CONFLICTS[Access.Read] = CHANGES;
+CONFLICTS[Access.Write] = READS | CHANGES;
+CONFLICTS[Access.Update] = READS | (1 << Access.Write);
 
 /** What the bits of an access that is past the guard are shifted by. */
 const PAST = 4;
@@ -24,11 +27,12 @@ export class Races {
   private readonly compared = new PairMap();
   /** For each cell, the kinds of access that the other transaction made. */
   private readonly kinds: Uint8Array;
+  private readonly sites: number[] = [];
 
-  /** @param racy Is told the site of each step that conflicts and does not end its transaction. */
+  /** @param racy Is told the sites at which two transactions conflict, other than at their ends. */
   constructor(
     cells: number,
-    private readonly racy: (site: number) => void,
+    private readonly racy: (sites: number[]) => void,
   ) {
     this.kinds = new Uint8Array(cells);
   }
@@ -49,6 +53,7 @@ export class Races {
         this.compared.add(footprints[i], footprints[j], 1);
         this.hold(footprints[i], footprints[j]);
         this.hold(footprints[j], footprints[i]);
+        if (this.sites.length > 0) this.racy(this.sites.splice(0));
       }
     }
   }
@@ -66,7 +71,8 @@ export class Races {
     for (let i = starts[own] + ACCESSES; i < starts[own + 1]; i += 2) {
       let others = kinds[words[i] >> Note.CellShift];
       if (!(excludes && words[i] & Note.Guarded)) others |= others >> PAST;
-      if (others & CONFLICTS[kindOf(words[i])] && words[i + 1] !== NONE) this.racy(words[i + 1]);
+      if (others & CONFLICTS[kindOf(words[i])] && words[i + 1] !== NONE)
+        this.sites.push(words[i + 1]);
     }
     for (let i = starts[other] + ACCESSES; i < starts[other + 1]; i += 2)
       kinds[words[i] >> Note.CellShift] = 0;

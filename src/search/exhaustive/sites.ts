@@ -1,4 +1,5 @@
-import type { Scenario } from '../../lang/resolve/scenario';
+import { Op } from '../../lang/instructions';
+import type { Machine } from '../../machine/machine';
 import { threadClasses } from './naming';
 import { PairMap, Words } from './words';
 
@@ -11,6 +12,9 @@ export const enum Trait {
   Count,
 }
 
+const RELEASES = [Op.SpinUnlock, Op.MutexUnlock, Op.UpRead, Op.UpWrite, Op.DowngradeWrite];
+const WAITS = [Op.SpinLock, Op.MutexLock, Op.DownRead, Op.DownWrite];
+
 /** A site is one instruction in one call of one class of threads. They are numbered as they are met. */
 export class Sites {
   private readonly numbers = new PairMap();
@@ -18,8 +22,12 @@ export class Sites {
   /** For each site and trait: whether it has it, and where the transactions began that assumed not. */
   private readonly traits = new Words();
   private readonly starts: number[][] = [];
+  /** For each site, its rank in `firstToCut`. */
+  private readonly ranks: number[] = [];
+  private readonly code: Int32Array;
 
-  constructor(scenario: Scenario) {
+  constructor({ scenario, program }: Machine) {
+    this.code = program.code;
     let calls = 0;
     const starts = scenario.threads.map(
       (thread) => (calls += thread.calls.length) - thread.calls.length,
@@ -32,8 +40,18 @@ export class Sites {
     if (known !== 0) return known - 1;
     const site = this.traits.extend(Trait.Count) / Trait.Count;
     this.starts.push([], []);
+    this.ranks.push(RELEASES.includes(this.code[pc]) ? 0 : WAITS.includes(this.code[pc]) ? 2 : 1);
     this.numbers.add(this.firstCall[thread] + call, pc, site + 1);
     return site;
+  }
+
+  /**
+   * Which of some conflicting sites should become racy now. Once a transaction ends at its unlock, the
+   * lock often guards the rest. So unlocks come first, and waits for a lock last.
+   */
+  firstToCut(sites: number[]): number[] {
+    const first = sites.reduce((least, site) => Math.min(least, this.ranks[site]), Infinity);
+    return sites.filter((site) => this.ranks[site] === first);
   }
 
   has(site: number, trait: Trait): boolean {

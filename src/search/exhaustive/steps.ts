@@ -1,6 +1,6 @@
 import { lowestBit } from '../../machine/bits';
 import { Status } from '../../machine/machine';
-import { Access, type AccessLog } from '../../machine/memory';
+import { isChange, type Access, type AccessLog } from '../../machine/memory';
 import type { Finding } from '../../oracles/finding';
 import type { Judged } from '../../oracles/oracles';
 import type { Store } from './store';
@@ -30,7 +30,7 @@ export interface Expander {
 /** Lists the cells that a step writes. */
 class Writes extends Words implements AccessLog {
   access(cell: number, how: Access): void {
-    if (how !== Access.Read && how !== Access.Peek) this.push(cell);
+    if (isChange(how)) this.push(cell);
   }
 
   acquire(): void {}

@@ -1,5 +1,5 @@
 import type { Machine } from '../../machine/machine';
-import { Access, type AccessLog } from '../../machine/memory';
+import { Access, isChange, type AccessLog } from '../../machine/memory';
 import { Place, type Places } from './places';
 import { Words } from './words';
 
@@ -81,7 +81,7 @@ export class Trail implements AccessLog {
   access(cell: number, how: Access): void {
     const { footprint, writes } = this;
     const place = this.places.placeOf[cell];
-    const changes = how !== Access.Read && how !== Access.Peek;
+    const changes = isChange(how);
     this.touch(place, changes);
     if (changes) {
       writes.push(cell);

@@ -23,12 +23,13 @@ const MOST_MEMO_BYTES = 2 ** 28;
  * A transaction is a thread's steps up to and including its next *racy* one, and threads are
  * switched only between transactions. At first no step counts as racy. In every state, each step
  * inside a transaction is checked against every other thread's whole transaction; if they conflict,
- * its site becomes racy, and the states whose transactions ran through it are expanded again.
+ * a site of the conflict becomes racy, and the states whose transactions ran through it are expanded again.
  *
  * Once none is left to expand again, every reachable state is a visited one plus, for each
  * thread, part of its transaction. By induction: a further inner step commutes with the others'
  * parts and extends its own, and a closing step commutes with them too, and leads to another visited
- * state. So every step of every run, with its findings, occurs in some transaction. This follows
+ * state. An inner step need only be able to wait until later, as an allocation can for a free; if it
+ * then ends its transaction, that leads to a visited state too. So every step of every run, with its findings, occurs in some transaction. This follows
  * Stoller and Cohen, "Optimistic Synchronization-Based State-Space Reduction" (TACAS 2003), but
  * assumes no locking discipline. races.ts says how locks narrow the conflicts.
  *
@@ -70,7 +71,7 @@ export class Transactions implements Expander {
   ) {
     this.machine = judged.machine;
     this.parts = store.parts;
-    this.sites = new Sites(this.machine.scenario);
+    this.sites = new Sites(this.machine);
     this.recorder = new Recorder(judged, this.parts, this.sites, tails, (site, trait) =>
       this.learn(site, trait),
     );
@@ -138,7 +139,9 @@ export class Transactions implements Expander {
     this.memo = new Memo();
     this.recorder.forget();
     this.roots.data.fill(0);
-    this.races = new Races(this.machine.threadsBase, (site) => this.learn(site, Trait.Racy));
+    this.races = new Races(this.machine.threadsBase, (sites) => {
+      for (const site of this.sites.firstToCut(sites)) this.learn(site, Trait.Racy);
+    });
   }
 
   private learn(site: number, trait: Trait): void {
