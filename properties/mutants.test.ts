@@ -10,8 +10,10 @@ test('every built-in mutant is listed here', () => {
 });
 
 describe.each(MUTANTS)('$model', ({ model, rule, harm }) => {
+  let program;
+  beforeAll(() => void (program = loadModel(model)));
+  afterAll(() => (program = undefined));
   if (rule)
-    test('is caught by the rules alone', () =>
-      expectFound(loadModel(model), 'rules', rule, {}, ALL));
-  test('is caught by the harms alone', () => expectFound(loadModel(model), 'harms', harm, {}, ALL));
+    test('is caught by the rules alone', () => expectFound(program, 'rules', rule, {}, ALL));
+  test('is caught by the harms alone', () => expectFound(program, 'harms', harm, {}, ALL));
 });

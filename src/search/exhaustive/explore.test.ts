@@ -60,6 +60,31 @@ test('what one lock guards from start to end makes no states of its own', () => 
   expect(explore(runner, scenario).states).toBe(4);
 });
 
+test('two holds of one lock are cut at the unlocks alone', () => {
+  const hold = 'mutex_lock(m); x = v; x = 0; mutex_unlock(m);';
+  const { runner, scenario } = load(
+    `op f(value v) { ${hold} ${hold} }`,
+    'cpu { f(1); } cpu { f(2); }',
+  );
+  expect(explore(runner, scenario).states).toBe(3 * 3);
+});
+
+test.each([
+  ['an allocation beside a free', 'q = alloc_page(); y = 1;', 'put_page(alloc_page());'],
+  ['a load beside a count', 'page_load(first()); y = 1;', 'get_page(first());'],
+])('%s makes no state of its own', (_, one, other) => {
+  const model = `helper first() { return ptep_get(0) & _PAGE_PFN; }
+    op f() { ${one} } op g() { ${other} }`;
+  const { runner, scenario } = load(model, 'cpu { f(); } cpu { g(); }');
+  expect(explore(runner, scenario).states).toBe(4);
+});
+
+test('an allocation can come between a free and a use of the freed page', () => {
+  const model = `op f() { q = alloc_page(); put_page(q); if (page_count(q)) BUG(); }
+    op g() { alloc_page(); might_sleep(); }`;
+  expect(agreed(model, 'cpu { f(); } cpu { g(); }')).toEqual(['kernel-bug at f']);
+});
+
 test('two readers of a lock can race', () => {
   const model = `rwsem r; op f() { down_read(r); x = 1; x = 0; up_read(r); }
     op g() { down_read(r); if (x) BUG(); up_read(r); }`;

@@ -1,6 +1,6 @@
-import { node, scratch } from '../../test/support/cli';
-import { FAIL_ALLOCATION, FILL_HEAP, preload, SMALL_HEAP } from '../../test/support/faults';
-import { BARE } from '../../test/support/model';
+import { node, scratch } from '../support/cli';
+import { FAIL_ALLOCATION, FILL_HEAP, preload, SMALL_HEAP } from '../support/faults';
+import { BARE } from '../support/model';
 
 const folder = scratch();
 const INTERRUPT = "process.kill(process.pid, 'SIGINT'); for (;;);";

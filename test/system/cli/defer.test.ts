@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { BIN, scratch } from '../../test/support/cli';
+import { BIN, scratch } from '../../support/cli';
 
 const folder = scratch();
 

@@ -1,9 +1,9 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { findScenario, loadModel } from '../src/lang/load';
-import { mmufuzz, scratch } from '../test/support/cli';
-import { forAllModels, forAllRuns } from './support/harness';
+import { findScenario, loadModel } from '../../src/lang/load';
+import { mmufuzz, scratch } from '../support/cli';
+import { forAllModels, forAllRuns } from '../../properties/support/harness';
 
 const root = scratch();
 const WRITES = { ops: ['write'], states: ['cow'], cases: [], schedules: 4 };
