@@ -1,15 +1,16 @@
 import { fail } from '../lang/errors';
 import { Seen } from '../lang/lower/flow';
-import { calculate, Field, Op } from '../lang/instructions';
+import { Field, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
 import type { Scenario } from '../lang/resolve/scenario';
 import { isPage } from '../lang/values';
-import { Core, DONE, Slot, valueOf } from './core';
+import { DONE, Slot, valueOf } from './core';
 import { bitRange } from './bits';
 import { Cell } from './columns';
-import { Memory, type Logged } from './memory';
-import { namesFrames, testsNumber } from './opacity';
+import { Interpreter } from './interpreter';
+import type { Logged } from './memory';
+import { namesFrames } from './opacity';
 import { Outcome, Primitives } from './primitives';
 import { setUpTasks, tasksOf, type Task } from './tasks';
 import { Halt, UNWATCHED, type Watcher } from './watcher';
@@ -25,26 +26,20 @@ export const enum Status {
 /** The machine as the oracles see it. */
 export type Watched = Omit<Machine, 'memory'> & { readonly memory: Logged };
 
-/** Backward jumps that a thread may take with no step between them before it counts as stuck. */
-const FUEL = 20_000;
 const SETUP_STEPS = 10_000;
 
 /** Runs a scenario one step at a time. Given the same steps, it always does the same. */
-export class Machine extends Core {
-  readonly memory = new Memory();
+export class Machine extends Interpreter {
   readonly parts: Primitives;
   scenario!: Scenario;
   halt: Halt | undefined = undefined;
   /** The threads that have not finished, one bit each. */
   running = 0;
-  /** By offset: what has been `Seen` of each step and test since the machine was made. */
-  readonly reached: Uint8Array;
   /** The operands and the value of the latest step. */
   a = 0;
   b = 0;
   value = 0;
 
-  private readonly code: Int32Array;
   private readonly oracles: Watcher;
   private readonly namesFrames: boolean;
   private tasks: Task[][] = [];
@@ -56,8 +51,6 @@ export class Machine extends Core {
   /** @param watch Makes the watcher, which adds its columns to the memory as it is made. */
   constructor(program: Program, watch: (machine: Watched) => Watcher) {
     super(program);
-    this.code = program.code;
-    this.reached = new Uint8Array(program.code.length);
     this.namesFrames = namesFrames(program);
     this.parts = new Primitives(this);
     this.oracles = watch(this);
@@ -165,82 +158,7 @@ export class Machine extends Core {
     return Status.Halted;
   }
 
-  /** Runs local instructions until the thread stands before a step, or has finished. */
-  private advance(registers: number, pc: number): void {
-    const { code, reached } = this;
-    const { cells } = this.memory;
-    for (let fuel = FUEL; pc >= 0;) {
-      const op: Op = code[pc];
-      if (op >= Op.FirstStep) break;
-      const target = code[pc + Field.Target];
-      const x = code[pc + Field.A];
-      const y = code[pc + Field.B];
-      const a = valueOf(x, cells, registers);
-      const b = valueOf(y, cells, registers);
-      if (op >= Op.Jump && op <= Op.JumpIfNone) {
-        // A plain jump compares two zeros.
-        const holds = op <= Op.JumpIfNotEqual ? a === b : (a & b) === 0;
-        if (this.opaque && op >= Op.JumpIfAny && testsNumber(a, b)) this.opaque = false;
-        const jumps = holds !== (op === Op.JumpIfNotEqual || op === Op.JumpIfAny);
-        reached[pc] |= holds ? Seen.TestHeld : Seen.TestFailed;
-        if (jumps && target <= pc && --fuel === 0) this.spin(pc);
-        pc = jumps ? target : pc + Field.Width;
-        continue;
-      }
-      switch (op) {
-        case Op.Move:
-          cells[registers + target] = a;
-          break;
-        case Op.And:
-          this.combining(op, a, b);
-          cells[registers + target] = a & b;
-          break;
-        case Op.Or:
-          this.combining(op, a, b);
-          cells[registers + target] = a | b;
-          break;
-        case Op.Xor:
-          this.combining(op, a, b);
-          cells[registers + target] = a ^ b;
-          break;
-        case Op.PageCount:
-          cells[registers + target] = this.pages;
-          break;
-        case Op.Element:
-          cells[registers + target] = this.parts.variables.element(a, b);
-          break;
-        case Op.ArrayGet:
-          cells[registers + target] = cells[registers + a + (this.checkAddress(b) % Limit.Pages)];
-          break;
-        case Op.ArrayPut: {
-          const z = code[pc + Field.C];
-          cells[registers + a + (this.checkAddress(b) % Limit.Pages)] = valueOf(
-            z,
-            cells,
-            registers,
-          );
-          break;
-        }
-        case Op.Return:
-          reached[pc] = Seen.Ran;
-          pc = this.finishTask(registers, a);
-          continue;
-        default:
-          if (op >= Op.Add && (isPage(a) || isPage(b)))
-            throw new Halt('crash', 'arithmetic is applied to a page or a pte');
-          cells[registers + target] = calculate(op, a, b);
-      }
-      pc += Field.Width;
-    }
-    cells[registers - Slot.Registers + Slot.Pc] = pc;
-  }
-
-  private spin(pc: number): never {
-    this.pc = pc;
-    throw new Halt('spinning', 'this loop never ends');
-  }
-
-  private finishTask(registers: number, value: number): number {
+  protected finishTask(registers: number, value: number): number {
     const call = registers - Slot.Registers + Slot.Call;
     const { result } = this.tasks[this.thread][this.memory.cells[call]];
     if (result >= 0) this.memory.set(result, value);
