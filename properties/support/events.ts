@@ -32,22 +32,14 @@ export interface Event {
   leftBy?: string;
 }
 
-const RECORDED = [
-  Op.SpinLock,
-  Op.SpinUnlock,
-  Op.PteClear,
-  Op.PteClearBits,
-  Op.PteSet,
-  Op.FlushDevice,
-  Op.RangeStart,
-  Op.RangeEnd,
-  Op.PutPage,
-  Op.TlbRead,
-  Op.TlbWrite,
-];
+// The observer runs at every step, where a test's look-ups of enums are slow.
+const { SpinLock, SpinUnlock, PteClear, PteClearBits, PteSet, FlushDevice } = Op;
+const { RangeStart, RangeEnd, PutPage, TlbRead, TlbWrite } = Op;
+const { Present, Write, Huge } = Bits;
+const { Pages } = Limit;
 
 const stateOf = (pte: number) =>
-  pte & Bits.Present ? (pte & Bits.Write ? 'writable' : 'read-only') : 'none';
+  pte & Present ? (pte & Write ? 'writable' : 'read-only') : 'none';
 
 /** Adds a runner's steps to a list as plain events. It shares no logic with the oracles. */
 export function recordEvents(runner: Runner, events: Event[]) {
@@ -55,43 +47,39 @@ export function recordEvents(runner: Runner, events: Event[]) {
   const add = (what: Event['what'], addr: number, more: Partial<Event> = {}) => {
     if (addr >= Pages) return;
     const { frame, entry, huge, ptlHeld, leftBy } = more;
-    const [thread, path] = [machine.thread, program.paths[machine.path()]];
+    const { thread } = machine;
+    const path = program.paths[machine.path()];
     events.push({ what, thread, addr, path, frame, entry, huge, ptlHeld, leftBy });
   };
-  // This runs at every step, where a test's look-ups of enums are slow.
-  const { Pages } = Limit;
-  const recorded = new Uint8Array(256);
-  for (const op of RECORDED) recorded[op] = 1;
   runner.observer = () => {
     const op = program.code[machine.pc];
-    if (recorded[op] === 0) return;
     const { a, b, value, thread, pages, parts } = machine;
     const { cells } = machine.memory;
     switch (op) {
-      case Op.SpinLock:
-      case Op.SpinUnlock:
+      case SpinLock:
+      case SpinUnlock:
         if (parts.variables.of(a).name !== 'ptl') break;
         for (let addr = 0; addr < pages; addr++) {
           if (parts.variables.element(parts.variables.of(a).id, addr) === a)
-            add(op === Op.SpinLock ? 'lock' : 'unlock', addr);
+            add(op === SpinLock ? 'lock' : 'unlock', addr);
         }
         break;
-      case Op.PteClear:
-        if (value & Bits.Present)
+      case PteClear:
+        if (value & Present)
           add('clear', a, {
             frame: frameOf(value),
             entry: stateOf(value),
-            huge: (value & Bits.Huge) !== 0,
+            huge: (value & Huge) !== 0,
           });
         break;
-      case Op.PteClearBits:
+      case PteClearBits:
         add('protect', a);
         break;
-      case Op.PteSet:
-        if (b & Bits.Present)
-          add('set', a, { frame: frameOf(b), entry: stateOf(b), huge: (b & Bits.Huge) !== 0 });
+      case PteSet:
+        if (b & Present)
+          add('set', a, { frame: frameOf(b), entry: stateOf(b), huge: (b & Huge) !== 0 });
         break;
-      case Op.FlushDevice:
+      case FlushDevice:
         for (let addr = a; addr < b && addr < pages; addr++) {
           add('notify', addr, {
             entry: stateOf(cells[Cell.Pte + addr]),
@@ -99,15 +87,15 @@ export function recordEvents(runner: Runner, events: Event[]) {
           });
         }
         break;
-      case Op.RangeStart:
-      case Op.RangeEnd:
-        for (let addr = a; addr < b; addr++) add(op === Op.RangeStart ? 'start' : 'end', addr);
+      case RangeStart:
+      case RangeEnd:
+        for (let addr = a; addr < b; addr++) add(op === RangeStart ? 'start' : 'end', addr);
         break;
-      case Op.PutPage:
+      case PutPage:
         if (cells[Cell.Refs + frameOf(a)] === 0) add('free', -1, { frame: frameOf(a) });
         break;
-      case Op.TlbRead:
-      case Op.TlbWrite:
+      case TlbRead:
+      case TlbWrite:
         if (machine.deviceOf(thread) < 0 || value === FAULT) break;
         add('device access', a, { leftBy: program.paths[stalePath(parts.tables.usedStale)] });
     }

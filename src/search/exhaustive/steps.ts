@@ -3,6 +3,7 @@ import { Status } from '../../machine/machine';
 import { isChange, type Access, type AccessLog } from '../../machine/memory';
 import type { Finding } from '../../oracles/finding';
 import type { Judged } from '../../oracles/oracles';
+import { newTuple } from './parts';
 import type { Store } from './store';
 import { Words } from './words';
 
@@ -48,6 +49,7 @@ export class Steps implements Expander {
   readonly starvable = 0;
 
   private readonly writes = new Writes();
+  private readonly tuple = newTuple();
   private readonly saved: Int32Array;
   private readonly savedBytes: Buffer;
   private readonly currentBytes: Buffer;
@@ -65,7 +67,7 @@ export class Steps implements Expander {
   expand(state: number, into: Expansion): boolean {
     const { machine, findings } = this.judged;
     const { store, writes } = this;
-    store.restore(state);
+    store.parts.load(store.unpack(state, this.tuple));
     this.savedBytes.set(this.currentBytes);
     const { running } = machine;
     let moving = false;
