@@ -3,7 +3,7 @@ import type { Variable } from '../lang/resolve/link';
 import { Bits, upTo } from '../lang/values';
 import { cellsAt, type Column, type Extent } from '../machine/columns';
 import type { Layout } from './layout';
-import { LOCKS } from './locks';
+import { LOCKS } from '../lang/locks';
 import { fitsByte, indent, literal } from './syntax';
 
 /** A column of the state that Spin keeps too, and the model's variable if it is one. */

@@ -5,7 +5,7 @@ import { Bits } from '../lang/values';
 import type { Family } from '../oracles/oracles';
 import { startOf, type Kept } from './arrays';
 import { operand, type Node } from './flow';
-import { LOCKS } from './locks';
+import { LOCKS } from '../lang/locks';
 import { namesInRuntime } from './runtime';
 import type { Shared } from './shared';
 import { fitsShort, identifier } from './syntax';

@@ -2,7 +2,7 @@ import { Op } from '../lang/instructions';
 import type { Variable } from '../lang/resolve/link';
 import { following, type Node } from './flow';
 import type { Layout } from './layout';
-import { LOCKS } from './locks';
+import { LOCKS } from '../lang/locks';
 
 /**
  * Which way a primitive can change places with any step of another thread, and leave the same state

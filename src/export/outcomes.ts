@@ -1,6 +1,6 @@
 import { Op } from '../lang/instructions';
 import { upTo } from '../lang/values';
-import { LOCKS } from './locks';
+import { LOCKS } from '../lang/locks';
 import type { Shared } from './shared';
 import { combine, MOST_VALUES, SOME_PAGE, type Value } from './values';
 

@@ -4,7 +4,7 @@ import { PTL } from '../lang/resolve/link';
 import { Bits, isPage, upTo } from '../lang/values';
 import { operand, type Node } from './flow';
 import { ADDRESSED, referenceIn, type Layout } from './layout';
-import { LOCKS } from './locks';
+import { LOCKS } from '../lang/locks';
 import { binary, literal, when } from './syntax';
 import { always, only, type Value } from './values';
 

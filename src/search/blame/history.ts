@@ -1,5 +1,6 @@
 import type { Site } from '../../lang/lower/emit';
-import { changesEntry, Op } from '../../lang/instructions';
+import { changesEntry } from '../../lang/instructions';
+import { LOCKS } from '../../lang/locks';
 import type { Program } from '../../lang/program';
 import type { Scenario } from '../../lang/resolve/scenario';
 import type { Position } from '../../lang/syntax/source';
@@ -25,15 +26,7 @@ export const sameCall = (a: TraceStep, b: TraceStep): boolean =>
   a.thread === b.thread && a.call === b.call;
 
 export const takesLock = ({ op }: Pick<TraceStep, 'op'>): boolean =>
-  [
-    Op.SpinLock,
-    Op.SpinTrylock,
-    Op.MutexLock,
-    Op.MutexTrylock,
-    Op.DownRead,
-    Op.DownReadTrylock,
-    Op.DownWrite,
-  ].includes(op);
+  ['take', 'try_take'].includes(LOCKS.get(op)?.action ?? '');
 
 /** Whether a step's first two operands are a range that has an address in it. */
 export const covers = ({ args: [start, end] }: TraceStep, addr: number): boolean =>

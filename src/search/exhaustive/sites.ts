@@ -1,4 +1,4 @@
-import { Op } from '../../lang/instructions';
+import { LOCKS } from '../../lang/locks';
 import type { Machine } from '../../machine/machine';
 import { threadClasses } from './naming';
 import { PairMap, Words } from './words';
@@ -12,8 +12,7 @@ export const enum Trait {
   Count,
 }
 
-const RELEASES = [Op.SpinUnlock, Op.MutexUnlock, Op.UpRead, Op.UpWrite, Op.DowngradeWrite];
-const WAITS = [Op.SpinLock, Op.MutexLock, Op.DownRead, Op.DownWrite];
+const RANKS = { release: 0, downgrade: 0, try_take: 1, other: 1, take: 2 };
 
 /** A site is one instruction in one call of one class of threads. They are numbered as they are met. */
 export class Sites {
@@ -40,7 +39,7 @@ export class Sites {
     if (known !== 0) return known - 1;
     const site = this.traits.extend(Trait.Count) / Trait.Count;
     this.starts.push([], []);
-    this.ranks.push(RELEASES.includes(this.code[pc]) ? 0 : WAITS.includes(this.code[pc]) ? 2 : 1);
+    this.ranks.push(RANKS[LOCKS.get(this.code[pc])?.action ?? 'other']);
     this.numbers.add(this.firstCall[thread] + call, pc, site + 1);
     return site;
   }

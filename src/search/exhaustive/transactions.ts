@@ -29,9 +29,10 @@ const MOST_MEMO_BYTES = 2 ** 28;
  * thread, part of its transaction. By induction: a further inner step commutes with the others'
  * parts and extends its own, and a closing step commutes with them too, and leads to another visited
  * state. An inner step need only be able to wait until later, as an allocation can for a free; if it
- * then ends its transaction, that leads to a visited state too. So every step of every run, with its findings, occurs in some transaction. This follows
- * Stoller and Cohen, "Optimistic Synchronization-Based State-Space Reduction" (TACAS 2003), but
- * assumes no locking discipline. races.ts says how locks narrow the conflicts.
+ * then ends its transaction, that leads to a visited state too. So every step of every run, with its
+ * findings, occurs in some transaction. This follows Stoller and Cohen, "Optimistic
+ * Synchronization-Based State-Space Reduction" (TACAS 2003), but assumes no locking discipline.
+ * races.ts says how locks narrow the conflicts.
  *
  * A transaction may also have a *tail*: the left movers that follow its closing step, such as unlocks.
  * A reachable state is then one in which each thread is either part of the way into its transaction,

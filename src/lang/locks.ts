@@ -1,8 +1,8 @@
-import type { VariableKind } from '../lang/syntax/ast';
-import { Op } from '../lang/instructions';
+import type { VariableKind } from './syntax/ast';
+import { Op } from './instructions';
 
 export interface LockUse {
-  /** An inline of runtime/locks.pml. */
+  /** It also names an inline of export/runtime/locks.pml. */
   action: 'take' | 'try_take' | 'release' | 'downgrade';
   kind: VariableKind;
   exclusive: boolean;
@@ -14,6 +14,7 @@ const use = (action: LockUse['action'], kind: VariableKind, exclusive = true): L
   exclusive,
 });
 
+/** What each primitive on locks does. */
 export const LOCKS: ReadonlyMap<Op, LockUse> = new Map([
   [Op.SpinLock, use('take', 'spinlock')],
   [Op.SpinTrylock, use('try_take', 'spinlock')],
