@@ -25,7 +25,9 @@ test('check finds all that fuzz does, on generated models', () => {
     const program = compileModel('generated.mmu', text);
     const runner = expectAgreement(program, findScenario(program, 's'), (what) => counts[what]++);
     program.instructions.forEach(({ op }, i) => {
-      if (runner?.machine.reached[i * Field.Width] && i < program.setupFrom) ran.add(op);
+      // A test of what the scenario uses is no step, and counts as run with the jump after it.
+      const at = op === Op.Uses ? i + 1 : i;
+      if (runner?.machine.reached[at * Field.Width] && i < program.setupFrom) ran.add(op);
     });
   });
   expectMet(counts);

@@ -3,12 +3,18 @@ import fc from 'fast-check';
 const PRELUDE = `const RO = _PAGE_PRESENT, CLEAN = RO | _PAGE_RW, RW = CLEAN | _PAGE_DIRTY;
 shared x, y, p, h, tag[page], slot[addr];
 per_thread t, mine[addr];
-spinlock s; mutex m, n, guard[page], each[addr]; rwsem rw;
+spinlock s, pmd_ptl[addr], table_ptl[page]; mutex m, n, guard[page], each[addr]; rwsem rw;
 helper page_with(value) { page = alloc_page(); page_store(page, value); return page; }
 helper notify(a) { for_each_subscriber (invalidate) invalidate(a); }
+helper notify_leaves(a) { for_each_subscriber (leaves) leaves(a); }
 helper flush(a) { flush_cpu_tlbs(a, a + 1); }
 helper masked(pte, mask) { might_sleep(); return pte & mask; }
+helper locked(a, pte) { spin_lock(ptl(a)); set_pte_at(a, pte); spin_unlock(ptl(a)); }
 state none(addr) {}
+state tabled(addr, value) tables { set_pte_at(addr, page_with(value) | RW); }
+state linked(addr, value) tables {
+  set_pte_at(addr, page_with(value) | CLEAN); pmd_populate(MM_SIZE, pmd_table(0));
+}
 state rw(addr, value) { set_pte_at(addr, page_with(value) | RW); }
 state clean(addr, value) { set_pte_at(addr, page_with(value) | CLEAN); }
 state ro(addr, value) { set_pte_at(addr, page_with(value) | RO); }`;
@@ -18,6 +24,9 @@ const PUT = 'if (e) put_page(e & _PAGE_PFN);';
 const COPY = 'if (e) { q = alloc_page(); copy_page(q, e & _PAGE_PFN); set_pte_at(a, q | RW); }';
 const READ = 'r += tlb_read(a) == 1;';
 const WRITE = 'tlb_write(a, 2);';
+const UNLINK = 'q = pmd_clear(a);';
+const WALK = 'v = pmd_table(a); if (v) r += !table_entry(a, v);';
+const PIN = 'q = ptep_get(a) & _PAGE_PFN; if (q && !get_page_unless_zero(q)) q = 0;';
 
 /**
  * Statements, by subject. A model draws on few subjects, so that its threads meet. Each operation
@@ -139,6 +148,61 @@ const SUBJECTS = {
     `promise_move(a, 1 - a); ${TAKE} set_pte_at(1 - a, e);`,
     'promise_fork(0, 1); set_pte_at(MM_SIZE + a, ptep_get(a)); r += tlb_read(MM_SIZE + a) == 1;',
   ],
+  walkers: [
+    'x = 1;',
+    'r += x;',
+    'rcu_read_lock(); r += x; y = 1; rcu_read_unlock();',
+    'local_irq_disable(); r += x; r += y; local_irq_enable();',
+    'rcu_read_lock(); local_irq_disable(); y = 1; local_irq_enable(); y = 0; rcu_read_unlock();',
+    'x = 1; synchronize_rcu(); r += y;',
+    'x = 1; ipi_all_cpus(); y = 2;',
+    'local_irq_disable(); ipi_all_cpus(); local_irq_enable();',
+    'rcu_read_lock(); mutex_lock(m); mutex_unlock(m); rcu_read_unlock();',
+    'rcu_read_unlock();',
+    'if (!p) p = page_with(1);',
+    'q = p; if (q) { p = 0; put_page_rcu(q); }',
+    'rcu_read_lock(); q = p; if (q) r += page_load(q) == 1; rcu_read_unlock(); q = 0;',
+  ],
+  pins: [
+    READ,
+    WRITE,
+    TAKE,
+    PUT,
+    COPY,
+    `${PIN} if (q) r += pin_read(a, q) == 1;`,
+    `${PIN} if (q) { pin_write(a, q, 2); put_page(q); q = 0; }`,
+    `${PIN} r += has_pins();`,
+    'if (q) r += pin_read(a, q) == 2;',
+    'q = ptep_get(a) & _PAGE_PFN; if (q) cache_write(a, q, 2);',
+    `promise_discard(a, a + 1); ${TAKE} flush(a); notify(a);`,
+    `promise_move(a, 1 - a); ${TAKE} set_pte_at(1 - a, e);`,
+    'set_pte_at(MM_SIZE + a, ptep_get(a)); promise_fork(0, 1); tlb_write(MM_SIZE + a, 3);',
+    'e = ptep_get(a); if (e) r += folio_mapcount(e & _PAGE_PFN); x = 1; if (e) r += folio_mapcount(e & _PAGE_PFN);',
+    `${TAKE} x = 1; if (e) { page_remove_rmap(e & _PAGE_PFN); r += folio_mapcount(e & _PAGE_PFN); }`,
+    `spin_lock(ptl(a)); ${TAKE} spin_unlock(ptl(a)); x = 2;`,
+  ],
+  tables: [
+    READ,
+    WRITE,
+    UNLINK,
+    WALK,
+    `rcu_read_lock(); ${WALK} rcu_read_unlock();`,
+    `local_irq_disable(); ${WALK} local_irq_enable();`,
+    `${UNLINK} flush(a); if (q) put_page(q); q = 0;`,
+    `${UNLINK} flush(a); notify(a); ipi_all_cpus(); if (q) put_page(q); q = 0;`,
+    `${UNLINK} flush(a); notify(a); if (q) put_page_rcu(q); q = 0;`,
+    `${UNLINK} flush_cpu_leaves(0, 2); notify_leaves(a); if (q) put_page_rcu(q); q = 0;`,
+    `promise_discard(0, 2); ${UNLINK}`,
+    'flush(a); notify(a);',
+    'flush_cpu_leaves(a, a + 1);',
+    'if (q) pmd_populate(a, q);',
+    'if (q) pmd_populate(MM_SIZE, q);',
+    'spin_lock(pmd_ptl[0]); if (has_tables() && !pmd_table(a)) pmd_populate(a, pte_alloc_one()); spin_unlock(pmd_ptl[0]);',
+    'locked(a, page_with(1) | RW);',
+    'locked(MM_SIZE + a, page_with(2) | RW);',
+    `spin_lock(ptl(a)); ${TAKE} flush(a); notify(a); spin_unlock(ptl(a)); ${PUT} e = 0;`,
+    'r += tlb_write(MM_SIZE + a, 3);',
+  ],
 };
 
 /** What a device's operation does besides, and a mirror's besides that. */
@@ -178,7 +242,11 @@ function block(statements: string[], depth: number): fc.Arbitrary<string> {
 const routine = (name: string, body: string) =>
   `op ${name}(addr a) { r = 0; q = 0; e = 0; ${body} return r; }`;
 
-function modelsOf(statements: string[], withDevices: boolean): fc.Arbitrary<string> {
+function modelsOf(
+  statements: string[],
+  withDevices: boolean,
+  states = ['rw', 'clean', 'ro', 'none'],
+): fc.Arbitrary<string> {
   const sorts = withDevices ? ['f0', 'f1', 'dev.use', 'gpu.use'] : ['f0', 'f1', 'f2'];
   const address = fc.constantFrom('A', 'A', 'B');
   const thread = fc.record({
@@ -186,7 +254,7 @@ function modelsOf(statements: string[], withDevices: boolean): fc.Arbitrary<stri
     at: address,
     then: fc.option(fc.tuple(fc.nat(2), address), { freq: 2 }),
   });
-  const page = fc.tuple(fc.constantFrom('rw', 'clean', 'ro', 'none'), fc.nat(1));
+  const page = fc.tuple(fc.constantFrom(...states), fc.nat(1));
   return fc
     .record({
       bodies: fc.tuple(block(statements, 2), block(statements, 2), block(statements, 1)),
@@ -216,6 +284,7 @@ function modelsOf(statements: string[], withDevices: boolean): fc.Arbitrary<stri
         ...bodies.map((body, i) => routine(`f${i}`, body)),
         `device dev ${flag} {`,
         '  callback invalidate(a) { flush_device_tlb(a, a + 1); }',
+        '  callback leaves(a) { flush_device_leaves(a, a + 1); }',
         `  ${routine('use', walker)}`,
         '}',
         'device gpu mirror {',
@@ -230,7 +299,9 @@ function modelsOf(statements: string[], withDevices: boolean): fc.Arbitrary<stri
     });
 }
 
-const { variables, waits, locks, frames, numbers, entries, promises } = SUBJECTS;
+const { variables, waits, locks, frames, numbers, entries, promises, walkers, pins, tables } =
+  SUBJECTS;
+const WITH_TABLES = ['tabled', 'tabled', 'linked', 'none'];
 
 /** Models that, between them, use every primitive. Each has a scenario `s`. */
 export const generatedModels: fc.Arbitrary<string> = fc.noBias(
@@ -244,6 +315,10 @@ export const generatedModels: fc.Arbitrary<string> = fc.noBias(
     modelsOf(entries, true),
     modelsOf(promises, true),
     modelsOf([...entries, ...promises], true),
+    modelsOf(walkers, false),
+    modelsOf(pins, true),
+    modelsOf(tables, true, WITH_TABLES),
+    modelsOf([...tables, ...entries, ...pins], true, WITH_TABLES),
     modelsOf(Object.values(SUBJECTS).flat(), true),
   ),
 );

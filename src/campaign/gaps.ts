@@ -1,5 +1,5 @@
 import { plural } from '../lang/errors';
-import { constant, Op } from '../lang/instructions';
+import { constant, flushesDevice } from '../lang/instructions';
 import type { Program } from '../lang/program';
 import { lineOf } from '../lang/syntax/source';
 import { operationsOf } from '../lang/resolve/vocabulary';
@@ -21,7 +21,7 @@ export interface GapOptions {
 /** A subscriber with no operation and no flush, such as one that only refuses, has nothing to access. */
 const hasTlb = (program: Program, device: number): boolean =>
   operationsOf(program, device).length > 0 ||
-  program.instructions.some(({ op, c }) => op === Op.FlushDevice && c === constant(device));
+  program.instructions.some(({ op, c }) => flushesDevice(op) && c === constant(device));
 
 /** What a search left out of the user's own files, and the reasons why that makes a pass empty. */
 export function gapsOf(

@@ -98,7 +98,7 @@ function modelWords({ machine, findings }: Runner): string | undefined {
     return {
       entry,
       data: cells[dataCell(pte)],
-      ptl: machine.parts.locks.holdsPtl(addr),
+      ptl: machine.parts.ptls.holds(addr),
     };
   });
   return wordsForRange(scenario, event, bitRange(a, b), views);

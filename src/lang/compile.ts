@@ -2,9 +2,10 @@ import { closesRange, isCode, type Routine } from './syntax/ast';
 import { encode, liveAtSteps } from './lower/assemble';
 import { check } from './resolve/check';
 import { fail, suggest } from './errors';
+import type { Instruction } from './lower/emit';
 import { flowOf } from './lower/flow';
 import { expandIncludes, type Reader } from './resolve/include';
-import { isJump, Op } from './instructions';
+import { changesEntry, constant, isJump, Op, usesOf } from './instructions';
 import { listings } from './resolve/known';
 import { Limit } from './limits';
 import { deviceOf, link, type Linked } from './resolve/link';
@@ -120,14 +121,14 @@ function lowerAll(program: Program, linked: Linked, needed: CompileOptions['need
     const { entry, edited } = append(program, linked, key, routine, context);
     const { name, weight = 1 } = routine;
     if (weight > Limit.Weight) fail(routine.at, `a weight goes from 0 to ${Limit.Weight}`);
+    const code = program.instructions.slice(entry);
     program.operations.set(key, {
       name,
       device: deviceOf(linked, key),
       types: typesOf(routine),
       weight,
-      accesses: program.instructions
-        .slice(entry)
-        .some(({ op }) => op === Op.TlbRead || op === Op.TlbWrite),
+      accesses: code.some(({ op }) => op === Op.TlbRead || op === Op.TlbWrite),
+      uses: code.reduce((uses, { op }) => uses | usesOf(op), 0),
       edited,
       path: program.paths.indexOf(key),
       entry,
@@ -147,6 +148,7 @@ function lowerAll(program: Program, linked: Linked, needed: CompileOptions['need
     program.states.set(key, {
       hasValue: routine.params.length === 2,
       huge: routine.huge ?? false,
+      tables: routine.tables ?? false,
       inspects: program.instructions.slice(entry).some(({ op }) => op === Op.PageLoad),
       entry,
     });
@@ -200,6 +202,7 @@ function append(
   const lowered = lower(linked, key, routine, context);
   const flow = lowered.instructions.some(({ mark }) => mark) && flowOf(lowered.instructions);
   const code = optimise(lowered.instructions);
+  markOwnRmaps(code);
   const entry = instructions.length;
   if (flow)
     program.flows.push({ name: key, isState: routine.kind === 'state', nodes: flow(code, entry) });
@@ -211,6 +214,12 @@ function append(
   });
   program.registers = Math.max(program.registers, lowered.registers);
   return { entry, edited: lowered.edited };
+}
+
+/** In a path that lowers map counts itself, a change of entry says so by its third operand. */
+function markOwnRmaps(code: Instruction[]): void {
+  const paths = new Set(code.flatMap(({ op, site }) => (op === Op.RemoveRmap ? site.path : [])));
+  for (const it of code) if (changesEntry(it.op) && paths.has(it.site.path)) it.c = constant(1);
 }
 
 function typesOf({ types = [] }: Routine): ParameterType[] {

@@ -12,6 +12,10 @@ export const enum Limit {
   Devices = 3,
   /** Outdated entries that the TLBs can hold for one address. */
   StaleEntries = 6,
+  /** How deep a thread can be in RCU read sections, or in those with interrupts off. */
+  Sections = 63,
+  /** Frees that wait for one thread to leave its section. */
+  DeferredFrees = 3,
   Variables = 250,
   Paths = 500,
   Weight = 100,

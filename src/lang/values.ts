@@ -36,6 +36,24 @@ export const enum Prot {
   Write = 2,
 }
 
+/** Parts of the machine that cost a scenario nothing unless it uses them, one bit each. */
+export const enum Uses {
+  /** Page tables are pages. A starting state says so. */
+  Tables = 1,
+  /** The rest follow from the primitives in the scenario's operations. */
+  Pins = 2,
+  MapCounts = 4,
+  CacheWrites = 8,
+}
+
+/** What a thread can be in that others wait for it to leave. Each is a unit of the word that counts them. */
+export const enum Section {
+  Rcu = 1,
+  Irq = 1 << 6,
+  /** It holds a table's ptl, and so is an RCU reader too. */
+  Ptl = 1 << 12,
+}
+
 /** The numbers from 0 up to, but without, `count`. */
 export function upTo(count: number): number[] {
   const all = [];

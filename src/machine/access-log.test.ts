@@ -34,17 +34,43 @@ const BODIES = [
   'got = down_read_trylock(r); if (got) up_read(r); return got;',
 ];
 
-const model = (one, other) => `${BARE} shared first; mutex m; rwsem r; state none(addr) {}
-  state kept(addr, value) { first = page_with(value); set_pte_at(addr, first | CLEAN); }
+/** These run where tables are pages, beside the accesses and changes that come first above. */
+const TABLE_BODIES = [
+  'return pmd_table(0) != 0;',
+  'pmd_clear(0);',
+  'table = pmd_clear(0); if (table) put_page(table);',
+  'table = pmd_clear(0); if (table) put_page_rcu(table);',
+  'table = pmd_clear(0); if (table) pmd_populate(MM_SIZE, table);',
+  'pmd_populate(0, pte_alloc_one());',
+  'rcu_read_lock(); table = pmd_table(0); if (table) table_entry(0, table); rcu_read_unlock();',
+  'local_irq_disable(); local_irq_enable();',
+  'ipi_all_cpus(); synchronize_rcu();',
+  'spin_lock(ptl(0)); ptep_get_and_clear(0); spin_unlock(ptl(0));',
+  'flush_cpu_leaves(0, 1);',
+  'flush(1); notify(1);',
+  'return get_page_unless_zero(first);',
+  'return pin_read(0, first);',
+  'pin_write(0, first, 2);',
+  'cache_write(0, first, 2);',
+  'promise_discard(0, 1); promise_fork(0, 1);',
+  'return folio_mapcount(first);',
+  'ptep_get_and_clear(0); page_remove_rmap(first);',
+  ...BODIES.slice(0, 3),
+  'ptep_get_and_clear(0); put_page(first);',
+];
+
+const model = (one, other, tables) => `${BARE} shared first; mutex m; rwsem r; state none(addr) {}
+  spinlock pmd_ptl[addr], table_ptl[page];
+  state kept(addr, value) ${tables ? 'tables' : ''} { first = page_with(value); set_pte_at(addr, first | CLEAN); }
   op one() { ${one} } op other() { ${other} }`;
 
 const conflict = (a, b) =>
   a.some(([cell, how]) => b.some(([c, h]) => c === cell && (how !== h || how === Access.Write)));
 
 /** Visits every state of two threads, and gives the number of pairs of steps that were swapped. */
-function swapUnrelatedSteps(one, other) {
+function swapUnrelatedSteps(one, other, tables) {
   const { machine, findings } = start(
-    model(one, other),
+    model(one, other, tables),
     'page A kept = 1, B none; cpu { x = one(); } cpu { y = other(); }',
   );
   const store = new Store(machine, { frames: false, threads: false, registers: true });
@@ -82,8 +108,16 @@ function swapUnrelatedSteps(one, other) {
 }
 
 // The exhaustive search takes steps whose logs do not conflict in one order only.
-test.each(BODIES)('the steps of "%s" commute with all that the log does not tie them to', (one) => {
-  const others = BODIES.slice(BODIES.indexOf(one));
-  const swapped = others.map((other) => swapUnrelatedSteps(one, other));
-  expect(Math.max(...swapped, swapUnrelatedSteps(one, 'might_sleep();'))).toBeGreaterThan(0);
+describe.each([
+  [false, BODIES],
+  [true, TABLE_BODIES],
+])('with tables: %s', (tables, bodies) => {
+  test.each(bodies)(
+    'the steps of "%s" commute with all that the log does not tie them to',
+    (one) => {
+      const others = [...bodies.slice(bodies.indexOf(one)), 'might_sleep();'];
+      const swapped = others.map((other) => swapUnrelatedSteps(one, other, tables));
+      expect(Math.max(...swapped)).toBeGreaterThan(0);
+    },
+  );
 });

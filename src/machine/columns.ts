@@ -1,6 +1,6 @@
 import { Limit } from '../lang/limits';
 import type { Scope } from '../lang/resolve/link';
-import { frameOf, upTo } from '../lang/values';
+import { frameOf, upTo, Uses } from '../lang/values';
 
 /** What a column has its words for. */
 export type Extent = Scope | 'thread';
@@ -36,6 +36,8 @@ export interface Declaration {
   ghost?: boolean;
   /** A frame's word stays when the frame is freed. */
   outlivesFrame?: boolean;
+  /** Its words stay 0 in a scenario that does not use this. */
+  needs?: Uses;
 }
 
 export interface Column extends Declaration {
@@ -66,6 +68,22 @@ const MACHINE = {
   Mark: { extent: 'addr', holds: 'threads', width: Limit.StaleEntries },
   /** Set once a huge entry has gone stale. Until then, flushes of neighbouring pages commute. */
   SawHuge: { extent: 'global', holds: 'integer' },
+  /** At the first address of a pair: the table that its pmd points to. */
+  Pmd: { extent: 'addr', holds: 'value', needs: Uses.Tables },
+  IsTable: { extent: 'page', holds: 'integer', needs: Uses.Tables },
+  /** The addresses that a table serves, one bit each, and those that it has been taken from. */
+  Links: { extent: 'page', holds: 'integer', needs: Uses.Tables },
+  Unlinked: { extent: 'page', holds: 'integer', needs: Uses.Tables },
+  /** For each pair of addresses, what the thread's hold of its ptl is a hold of. See ptls.ts. */
+  Locked: { extent: 'thread', holds: 'value', width: Limit.Addresses / 2, needs: Uses.Tables },
+  /** How deep a thread is in each `Section`. */
+  Sections: { extent: 'thread', holds: 'integer' },
+  /** The threads that wait for it to leave all of those, and to turn interrupts on. */
+  Waiters: { extent: 'thread', holds: 'threads', width: 2 },
+  /** The pages that lose a reference when it leaves. */
+  Deferred: { extent: 'thread', holds: 'value', width: Limit.DeferredFrees },
+  /** The pages whose entries it has taken away, and whose map counts it has yet to lower. */
+  Unmapped: { extent: 'thread', holds: 'value', width: Limit.Pages, needs: Uses.MapCounts },
 } satisfies Record<string, Declaration>;
 
 /** The cell after the last of some columns. */
@@ -90,6 +108,10 @@ export const Cell = Object.freeze(
     Object.entries(MACHINE).map(([name, it]) => [name, append(MACHINE_COLUMNS, name, it)]),
   ),
 ) as Readonly<Record<keyof typeof MACHINE, number>>;
+
+/** Those of some columns that can be other than 0 in a scenario that `uses` these parts. */
+export const usedColumns = (columns: readonly Column[], uses: number): Column[] =>
+  columns.filter(({ needs }) => !needs || needs & uses);
 
 /** A column's cells at one index. */
 export const cellsAt = ({ base, width }: Column, index: number): number[] =>

@@ -31,6 +31,8 @@ export abstract class Core {
   threads = 0;
   /** The scenario's addresses, in every address space, one bit each. */
   addresses = 0;
+  /** What the scenario `Uses`. */
+  uses = 0;
   threadsBase = 0;
   readonly threadSize: number;
 

@@ -1,7 +1,7 @@
 import { Limit } from '../lang/limits';
-import { frameBit, frameOf, pageOf } from '../lang/values';
+import { frameBit, frameOf, pageOf, Uses } from '../lang/values';
 import { bitRange, countBits, lowestBit, nthBit } from './bits';
-import { Cell, dataCell, type Column } from './columns';
+import { Cell, dataCell, usedColumns, type Column } from './columns';
 import type { Core } from './core';
 import { MASK_FRAME } from './opacity';
 import type { Tlbs } from './tlbs';
@@ -15,15 +15,19 @@ export class Frames {
   /** The columns that a new or freed frame starts without, and those that can point to one. */
   private wiped: Column[] = [];
   private pointers: Column[] = [];
+  private surveyed = -1;
 
   constructor(
     private readonly core: Core,
     private readonly tlbs: Tlbs,
   ) {}
 
-  /** Call it once every column is declared. */
+  /** Call it for each scenario. */
   survey(): void {
-    const real = this.core.memory.columns.filter(({ ghost }) => !ghost);
+    const { memory, uses } = this.core;
+    if (uses === this.surveyed) return;
+    this.surveyed = uses;
+    const real = usedColumns(memory.columns, uses).filter(({ ghost }) => !ghost);
     this.wiped = real.filter(({ extent, outlivesFrame }) => extent === 'page' && !outlivesFrame);
     this.pointers = real.filter(({ holds }) => holds === 'value');
   }
@@ -65,10 +69,19 @@ export class Frames {
     const refs = memory.get(Cell.Refs + frame) + change;
     memory.set(Cell.Refs + frame, refs);
     if (refs > 0) return;
+    if (this.core.uses & Uses.Tables && memory.get(Cell.Links + frame) !== 0)
+      throw new Halt('crash', 'a page table is freed while a pmd points to it');
     this.core.watcher.freeing(frame);
     this.tlbs.frameFreed(frame);
     memory.update(Cell.FramesFree, memory.peek(Cell.FramesFree) | (1 << frame));
     this.wipe(frame);
+  }
+
+  /** Takes a reference, unless the page is free. */
+  tryGet(page: number): boolean {
+    if (this.core.memory.get(Cell.InUse + frameOf(this.core.checkPage(page))) === 0) return false;
+    this.count(page, 1);
+    return true;
   }
 
   load(page: number): number {
@@ -79,7 +92,8 @@ export class Frames {
     if (this.usable(page)) this.core.memory.set(dataCell(page), value);
   }
 
-  private usable(page: number): boolean {
+  /** Whether a page is in use. If not, the watcher hears that it was touched. */
+  usable(page: number): boolean {
     if (this.core.memory.get(Cell.InUse + frameOf(this.core.checkPage(page))) !== 0) return true;
     this.core.watcher.touchedFree(page);
     return false;

@@ -70,6 +70,9 @@ export abstract class Interpreter extends Core {
         case Op.PageCount:
           cells[registers + target] = this.pages;
           break;
+        case Op.Uses:
+          cells[registers + target] = this.uses & a ? 1 : 0;
+          break;
         case Op.Element:
           cells[registers + target] = this.parts.variables.element(a, b);
           break;

@@ -95,8 +95,9 @@ export class Locks {
     return (this.core.memory.peek(this.variables.cell(lock)) & EXCLUSIVE) !== 0;
   }
 
-  holdsPtl(addr: number): boolean {
-    return (this.core.memory.peek(this.variables.ptlCell(addr)) & (1 << this.core.thread)) !== 0;
+  /** Whether the thread is among the holders in a lock's cell. */
+  holds(cell: number): boolean {
+    return (this.core.memory.peek(cell) & (1 << this.core.thread)) !== 0;
   }
 
   private cell(lock: number, kind: VariableKind): number {

@@ -3,8 +3,8 @@ import { Seen } from '../lang/lower/flow';
 import { Field, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
-import type { Scenario } from '../lang/resolve/scenario';
-import { isPage } from '../lang/values';
+import { usesIn, type Scenario } from '../lang/resolve/scenario';
+import { isPage, Uses } from '../lang/values';
 import { DONE, Slot, valueOf } from './core';
 import { bitRange } from './bits';
 import { Cell } from './columns';
@@ -54,7 +54,6 @@ export class Machine extends Interpreter {
     this.namesFrames = namesFrames(program);
     this.parts = new Primitives(this);
     this.oracles = watch(this);
-    this.parts.frames.survey();
     this.threadsBase = this.memory.size;
     this.memory.cells = new Int32Array(this.block(Limit.Threads));
   }
@@ -68,7 +67,9 @@ export class Machine extends Interpreter {
     for (let base = 0; base < Limit.Addresses; base += Limit.Pages) {
       this.addresses |= bitRange(base, base + this.pages);
     }
+    this.uses = usesIn(program, scenario);
     this.parts.variables.load(scenario.ptl === 'shared');
+    this.parts.frames.survey();
     memory.cells.fill(0);
     memory.cells[Cell.FramesUsed] = memory.cells[Cell.Refs] = memory.cells[Cell.InUse] = 1;
     memory.cells[Cell.FramesFree] = ~1;
@@ -164,6 +165,7 @@ export class Machine extends Interpreter {
     if (result >= 0) this.memory.set(result, value);
     // A `forbid` clause may do anything with it.
     if (result >= 0 && isPage(value) && this.scenario.forbid.length > 0) this.opaque = false;
+    if (this.uses & Uses.MapCounts) this.parts.rmaps.returned();
     this.watcher.returned();
     return this.startTask(registers, ++this.memory.cells[call]);
   }

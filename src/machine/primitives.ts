@@ -1,14 +1,18 @@
 import { calculate, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { frameOf, isPage } from '../lang/values';
+import { Bits, frameOf, isPage, Uses } from '../lang/values';
 import type { Core } from './core';
-import { Frames } from './frames';
+import { Frames, GARBAGE } from './frames';
 import { Locks } from './locks';
 import { countBits, lowestBit } from './bits';
 import { Cell } from './columns';
+import { Ptls } from './ptls';
+import { Rmaps } from './rmaps';
+import { TablePages } from './table-pages';
 import { Tables } from './tables';
-import { holderBit, Stale, Tlbs } from './tlbs';
+import { holderBit, Tlbs } from './tlbs';
 import { Variables } from './variables';
+import { Walkers } from './walkers';
 import { Halt } from './watcher';
 
 export const enum Outcome {
@@ -22,6 +26,10 @@ export class Primitives {
   readonly locks: Locks;
   readonly tlbs: Tlbs;
   readonly frames: Frames;
+  readonly walkers: Walkers;
+  readonly rmaps: Rmaps;
+  readonly tablePages: TablePages;
+  readonly ptls: Ptls;
   readonly tables: Tables;
 
   constructor(private readonly core: Core) {
@@ -29,7 +37,11 @@ export class Primitives {
     this.locks = new Locks(core, this.variables);
     this.tlbs = new Tlbs(core);
     this.frames = new Frames(core, this.tlbs);
-    this.tables = new Tables(core, this.tlbs);
+    this.walkers = new Walkers(core, this.frames, this.locks);
+    this.rmaps = new Rmaps(core);
+    this.tablePages = new TablePages(core, this.frames, this.tlbs, this.locks);
+    this.ptls = new Ptls(core, this.variables, this.locks, this.tablePages, this.walkers);
+    this.tables = new Tables(core, this.tlbs, this.tablePages, this.ptls, this.rmaps);
   }
 
   /** Performs one primitive, and returns its value or `Outcome.Blocked`. */
@@ -52,11 +64,12 @@ export class Primitives {
         throw new Halt('crash', 'BUG() was reached');
 
       case Op.SpinLock:
-        return this.locks.take(a, 'spinlock', true, true) ? 0 : Outcome.Blocked;
+        return this.ptls.take(a, true) ? 0 : Outcome.Blocked;
       case Op.SpinTrylock:
-        return this.locks.take(a, 'spinlock', true, false) ? 1 : 0;
+        return this.ptls.take(a, false) ? 1 : 0;
       case Op.SpinUnlock:
-        this.locks.release(a, 'spinlock', true);
+        this.ptls.release(a);
+        if (this.core.uses & Uses.MapCounts && this.ptls.isPtl(a)) this.rmaps.unlocked();
         return 0;
       case Op.MutexLock:
         return this.sleep(this.locks.take(a, 'mutex', true, true));
@@ -92,17 +105,19 @@ export class Primitives {
       case Op.PteClearBits:
         return this.tables.clearBits(a, b);
       case Op.FlushCpus:
+      case Op.FlushCpuLeaves:
         this.core.checkRange(a, b);
-        this.tlbs.flush(Stale.Cpus, a, b);
+        this.flush(-1, a, b, op === Op.FlushCpus);
         return 0;
       case Op.FlushDevice:
+      case Op.FlushDeviceLeaves:
         this.core.checkRange(a, b);
-        this.notify(this.core.third(), a, b);
+        this.flush(this.core.third(), a, b, op === Op.FlushDevice);
         return 0;
       case Op.FlushPages:
         for (let rest = a; rest !== 0; rest &= rest - 1) {
           this.core.program.devices.forEach(
-            ({ mirror }, d) => mirror || this.notify(d, lowestBit(rest), lowestBit(rest) + 1),
+            ({ mirror }, d) => mirror || this.flush(d, lowestBit(rest), lowestBit(rest) + 1, true),
           );
         }
         return 0;
@@ -141,13 +156,67 @@ export class Primitives {
         return 0;
 
       default:
-        return this.promise(op, a, b, this.core.third());
+        return op < Op.Discards ? this.rare(op, a, b) : this.promise(op, a, b, this.core.third());
     }
   }
 
-  private notify(device: number, start: number, end: number): void {
+  /** Those that most scenarios never run. Kept apart, they leave `perform` small enough to be fast. */
+  private rare(op: Op, a: number, b: number): number {
+    const { core, tablePages, walkers, frames } = this;
+    switch (op) {
+      case Op.AllocTable:
+        this.sleep(true);
+        return tablePages.allocate();
+      case Op.PmdGet:
+        return walkers.read(tablePages.at(core.checkAddress(a)));
+      case Op.PmdClear:
+        return this.tables.unlink(core.checkAddress(a));
+      case Op.PmdSet:
+        this.tables.link(core.checkAddress(a), b);
+        return 0;
+      case Op.TableGet:
+        return tablePages.walk(core.checkAddress(a), b);
+      case Op.Enter:
+        walkers.enter(a);
+        return 0;
+      case Op.Leave:
+        walkers.leave(a);
+        return 0;
+      case Op.MarkWalkers:
+        walkers.mark(a);
+        return 0;
+      case Op.AwaitWalkers:
+        return walkers.haveLeft(a) ? 0 : Outcome.Blocked;
+      case Op.TryGetPage:
+        return frames.tryGet(a) ? 1 : 0;
+      case Op.PutPageRcu:
+        walkers.putLater(a);
+        return 0;
+      case Op.RmapCount:
+        return countBits(this.tables.mappings(a)) + this.rmaps.count(a);
+      case Op.RemoveRmap:
+        this.rmaps.remove(core.checkPage(a));
+        return 0;
+      default:
+        return this.accessDirectly(op, core.checkAddress(a), b);
+    }
+  }
+
+  /** @param device -1 for the CPUs. */
+  private flush(device: number, start: number, end: number, pointers: boolean): void {
     this.tlbs.flush(holderBit(device), start, end);
-    this.core.watcher.notified(device, start, end);
+    if (this.core.uses & Uses.Tables) this.tablePages.flushed(device, start, end, pointers);
+    if (device >= 0) this.core.watcher.notified(device, start, end);
+  }
+
+  private accessDirectly(op: Op, addr: number, page: number): number {
+    const { core, frames } = this;
+    if (!frames.usable(page)) return op === Op.PinRead ? GARBAGE : 0;
+    const value = op === Op.PinRead ? frames.load(page) : core.third();
+    if (op !== Op.PinRead) frames.store(page, value);
+    if (core.deviceOf(core.thread) >= 0) this.tables.succeeded |= 1 << core.deviceOf(core.thread);
+    core.watcher.accessedDirectly(op, addr, page & Bits.Page, value);
+    return op === Op.PinRead ? value : 0;
   }
 
   private store(reference: number, value: number): number {

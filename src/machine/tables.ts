@@ -1,9 +1,12 @@
 import { Op } from '../lang/instructions';
-import { Bits, FAULT, frameOf } from '../lang/values';
+import { Bits, FAULT, frameOf, Uses } from '../lang/values';
 import type { Core } from './core';
 import { GARBAGE } from './frames';
 import { countBits, lowestBit, nthBit } from './bits';
 import { Cell, dataCell } from './columns';
+import type { Ptls } from './ptls';
+import type { Rmaps } from './rmaps';
+import type { TablePages } from './table-pages';
 import { firstSlot, holderBit, Stale, type Tlbs } from './tlbs';
 import { LIVE } from './watcher';
 
@@ -17,18 +20,24 @@ export class Tables {
   constructor(
     private readonly core: Core,
     private readonly tlbs: Tlbs,
+    private readonly pages: TablePages,
+    private readonly ptls: Ptls,
+    private readonly rmaps: Rmaps,
   ) {}
 
+  /** A thread that holds a table's ptl goes on using that table, wherever it is by now. */
   get(addr: number): number {
-    return this.core.memory.get(Cell.Pte + this.core.checkAddress(addr));
+    const { core } = this;
+    core.checkAddress(addr);
+    const table = core.uses & Uses.Tables ? this.ptls.tableOf(addr) : 0;
+    return table === 0 ? core.memory.get(Cell.Pte + addr) : this.pages.entry(table, addr);
   }
 
   /** Returns the entry that was there. A huge entry goes to both addresses of its pair. */
   set(addr: number, to: number): number {
     const from = this.get(addr);
-    if (to & Bits.Huge)
-      for (const half of [0, 1]) this.change((addr & ~1) | half, (to & ~1) | half);
-    else this.change(addr, to);
+    if (to & Bits.Huge) for (const half of [0, 1]) this.write((addr & ~1) | half, (to & ~1) | half);
+    else this.write(addr, to);
     return from;
   }
 
@@ -36,22 +45,65 @@ export class Tables {
   clearBits(addr: number, bits: number): number {
     const from = this.get(addr);
     this.core.combining(Op.And, from, ~bits);
-    this.change(addr, from & ~bits);
-    if (from & Bits.Huge) this.change(addr ^ 1, this.get(addr ^ 1) & ~bits);
+    this.write(addr, from & ~bits);
+    if (from & Bits.Huge) this.write(addr ^ 1, this.get(addr ^ 1) & ~bits);
     return from;
   }
 
-  private change(addr: number, to: number): void {
-    const { core } = this;
-    const from = this.get(addr);
+  /** Takes the table out of an address's pmd, with its entries, and returns it or 0. */
+  unlink(addr: number): number {
+    const { core, pages } = this;
+    const table = pages.at(addr);
+    if (table === 0) return 0;
+    for (const each of pages.pair(addr)) {
+      const pte = core.memory.get(Cell.Pte + each);
+      const mark = core.watcher.unlinking(each, table);
+      this.tlbs.keepPointer(each, table, pte === 0 ? mark : mark | this.change(each, 0, true));
+      pages.detach(table, each, pte);
+    }
+    return table;
+  }
+
+  /** Points an address's pmd at a table, in place of whatever it had. */
+  link(addr: number, table: number): void {
+    const { core, pages } = this;
+    if (!pages.isTable(table)) return;
+    this.unlink(addr);
+    for (const each of pages.pair(addr)) {
+      const pte = pages.entry(table, each);
+      pages.attach(table, each);
+      if (pte !== core.memory.get(Cell.Pte + each)) this.change(each, pte, true);
+    }
+  }
+
+  /** Changes an entry for every address that its table serves. */
+  private write(addr: number, to: number): void {
+    const { core, pages, ptls } = this;
+    core.checkAddress(addr);
     if (to & Bits.Maps) core.checkPage(to);
-    const mark = core.watcher.entryChanging(addr, from, to);
+    let table = core.uses & Uses.Tables ? ptls.tableOf(addr) || pages.at(addr) : 0;
+    if (core.uses & Uses.Tables && table === 0 && to !== 0 && !(to & Bits.Huge))
+      ptls.follow(addr, (table = pages.supply(addr)));
+    if (table === 0) return void this.change(addr, to, false);
+    const served = pages.served(table, addr);
+    if (served === 0) core.memory.set(dataCell(table | (addr & 1)), to);
+    for (let rest = served; rest !== 0; rest &= rest - 1) this.change(lowestBit(rest), to, false);
+    pages.refillFrom(table);
+  }
+
+  /** Returns the old entry's mark. */
+  private change(addr: number, to: number, whole: boolean): number {
+    const { core } = this;
+    const from = core.memory.get(Cell.Pte + addr);
+    const mark = core.watcher.entryChanging(addr, from, to, whole);
     core.memory.set(Cell.Pte + addr, to);
     if ((from ^ to) & (Bits.Page | Bits.Maps)) {
       this.toggleMapped(addr, from);
       this.toggleMapped(addr, to);
+      if (core.uses & Uses.MapCounts) this.rmaps.changed(from, to, !whole && core.third() !== 0);
     }
     this.tlbs.replace(addr, from, to, mark);
+    return mark;
   }
 
   /** The addresses that map a page, one bit each. */
@@ -97,13 +149,22 @@ export class Tables {
 
   /** What the hardware finds. It sets the dirty bit atomically, with no lock. */
   private walk(addr: number, write: boolean): number {
-    const pte = this.get(addr);
+    const pte = this.core.memory.get(Cell.Pte + addr);
     if ((pte & Bits.Present) === 0) return 0;
     if (!write || (pte & Bits.Write) === 0) return pte;
-    this.core.memory.set(Cell.Pte + addr, pte | Bits.Dirty);
-    if (pte & Bits.Huge)
-      this.core.memory.set(Cell.Pte + (addr ^ 1), this.get(addr ^ 1) | Bits.Dirty);
+    this.dirty(addr);
+    if (pte & Bits.Huge) this.dirty(this.core.checkAddress(addr ^ 1));
     return pte;
+  }
+
+  private dirty(addr: number): void {
+    const { memory, uses } = this.core;
+    const table = uses & Uses.Tables ? this.pages.at(addr) : 0;
+    for (let rest = table ? this.pages.served(table, addr) : 1 << addr; rest; rest &= rest - 1) {
+      const cell = Cell.Pte + lowestBit(rest);
+      memory.set(cell, memory.get(cell) | Bits.Dirty);
+    }
+    if (table) this.pages.refillFrom(table);
   }
 
   private toggleMapped(addr: number, pte: number): void {

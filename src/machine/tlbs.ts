@@ -8,6 +8,8 @@ import { Halt } from './watcher';
 
 /** A stale entry is a page, `Bits.Write` and `Bits.Huge`, with these beside them. */
 export const enum Stale {
+  /** It is a cached pointer to a table, which is its page. */
+  Table = 1 << 6,
   /** Its frame has been freed since the entry was current. Which frame that was then decides nothing. */
   Freed = 1 << 8,
   /** The TLBs that may hold it: the CPUs' first, then each device's. */
@@ -77,11 +79,9 @@ export class Tlbs {
   replace(addr: number, from: number, to: number, mark: number): void {
     const now = to & Bits.Present ? cachedForm(to) : 0;
     if (from & Bits.Present && cachedForm(from) !== now) {
-      // Devices are bound to the first address space only.
-      const holders = Stale.Cpus | (addr < Limit.Pages ? this.walkers : 0);
       if (this.mirrors !== 0) this.blameForMirrors(addr, from);
       if (from & Bits.Huge) this.core.memory.set(Cell.SawHuge, 1);
-      this.add(addr, cachedForm(from) | (from & Bits.Huge), holders, mark);
+      this.add(addr, cachedForm(from) | (from & Bits.Huge), this.walkersOf(addr), mark);
     }
     if (now === 0) return;
     // An entry that offers nothing beyond the current one cannot be told from it.
@@ -94,15 +94,36 @@ export class Tlbs {
     }
   }
 
+  /** A table has been taken from an address, and every TLB that walks may still point to it. */
+  keepPointer(addr: number, table: number, mark: number): void {
+    this.add(addr, table | Stale.Table | Bits.Write, this.walkersOf(addr), mark);
+  }
+
+  /** Takes an address's pointers out of some TLBs: all of them, or those that lead to one table. */
+  dropPointers(addr: number, holders: number, table = 0): void {
+    for (let i = this.count(addr) - 1; i >= 0; i--) {
+      const entry = this.entry(addr, i);
+      if (entry & Stale.Table && (table === 0 || (entry & (Bits.Page | Stale.Freed)) === table))
+        this.drop(addr, i, holders);
+    }
+  }
+
+  /** Drops the leaves of a range, and no pointer to a table. */
   flush(holder: number, start: number, end: number): void {
     for (let addr = start; addr < end; addr++) {
       for (let i = this.count(addr) - 1; i >= 0; i--) {
-        if (!this.isInTable(this.entry(addr, i), holder)) this.drop(addr, i, holder);
+        const entry = this.entry(addr, i);
+        if (!(entry & Stale.Table) && !this.isInTable(entry, holder)) this.drop(addr, i, holder);
       }
     }
     if (start === end || holder & this.splintering) return;
     if (start & 1) this.dropHuge(start - 1, holder);
     if (end & 1) this.dropHuge(end, holder);
+  }
+
+  /** Devices are bound to the first address space only. */
+  private walkersOf(addr: number): number {
+    return Stale.Cpus | (addr < Limit.Pages ? this.walkers : 0);
   }
 
   /** A huge entry goes whole when a flush covers any part of it. */
@@ -161,6 +182,8 @@ export class Tlbs {
     const needed = write && (holder & this.sticky) === 0 ? holder | Bits.Write : holder;
     let found = 0;
     for (let i = 0, entry; (entry = this.entry(addr, i)) !== 0; i++) {
+      // What a table that is still there can give is among the leaves already.
+      if ((entry & (Stale.Table | Stale.Freed)) === Stale.Table) continue;
       if ((entry & needed) === needed && !this.isInTable(entry, holder)) found |= 1 << i;
     }
     return found;
@@ -180,10 +203,11 @@ export class Tlbs {
     return count;
   }
 
-  private add(addr: number, form: number, holders: number, mark: number): void {
+  /** @param path The one that made the entry stale. */
+  add(addr: number, form: number, holders: number, mark: number, path = this.core.path()): void {
     const { memory } = this.core;
     const freed = memory.get(Cell.InUse + frameOf(form)) === 0 ? Stale.Freed : 0;
-    const entry = form | freed | (this.core.path() << Stale.PathShift);
+    const entry = form | freed | (path << Stale.PathShift);
     const ignored = Stale.Holders | (freed ? Bits.PageNumber : 0);
     let i = 0;
     for (let other; (other = this.entry(addr, i)) !== 0; i++) {

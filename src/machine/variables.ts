@@ -1,6 +1,6 @@
 import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/resolve/link';
-import { Bits, upTo } from '../lang/values';
+import { Bits, upTo, Uses } from '../lang/values';
 import type { Core } from './core';
 import { bitRange, lowestBit } from './bits';
 import { Cell, LENGTH } from './columns';
@@ -33,10 +33,11 @@ export class Variables {
 
   /** Fits the arrays to the scenario's pages. */
   load(sharedPtl: boolean): void {
+    const perPtl = this.core.uses & Uses.Tables ? 2 : sharedPtl ? Limit.Pages : 1;
     for (const { id, scope } of this.core.program.variables) {
       this.indices[id] =
         scope === 'addr' ? this.core.addresses : scope === 'mm' ? bitRange(0, Limit.Mms) : 0;
-      this.kept[id] = sharedPtl && id === PTL.id ? -Limit.Pages : -1;
+      this.kept[id] = id === PTL.id ? -perPtl : -1;
     }
   }
 

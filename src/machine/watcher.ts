@@ -10,9 +10,28 @@ export const LIVE = -1;
 export interface Watcher {
   /** The pages are in their starting states. */
   started(): void;
-  /** A pte is about to change. Returns the mark for the old entry, should a TLB keep it. */
-  entryChanging(addr: number, from: number, to: number): number;
+  /**
+   * A pte is about to change, by itself or with its `whole` table. Returns the mark for the old entry,
+   * should a TLB keep it.
+   */
+  entryChanging(addr: number, from: number, to: number, whole: boolean): number;
   notified(device: number, start: number, end: number): void;
+  /** A table is about to be taken from an address. Returns the mark for a cached pointer to it. */
+  unlinking(addr: number, table: number): number;
+  linked(addr: number, table: number): void;
+  /** A device, or with -1 the CPUs, dropped the pointers to tables for a range. */
+  pointersFlushed(device: number, start: number, end: number): void;
+  /** A TLB may take a pte through a stale pointer that has this mark. Returns the mark for its entry. */
+  refilling(addr: number, table: number, pte: number, mark: number): number;
+  /** The thread has read a pointer to a table, under RCU or with interrupts off. With 0, it has left those. */
+  walking(table: number): void;
+  /** The thread has read a pte through its pointer to a table. */
+  walked(addr: number, table: number, pte: number): void;
+  /** The thread has entered an RCU read section or turned interrupts off, or with -1 has undone that. */
+  sectioned(change: number): void;
+  sectionMisused(how: string): void;
+  /** An access for an address reached a page that is in use, with no TLB. */
+  accessedDirectly(op: Op, addr: number, page: number, value: number): void;
   /** An access reached `page` through the stale entry in `slot`, or through the `LIVE` one. */
   accessed(addr: number, page: number, slot: number, write: boolean, value: number): void;
   /** Kernel code used a page that is free. */
@@ -54,6 +73,15 @@ export const UNWATCHED: Watcher = {
   started: ignore,
   entryChanging: () => 0,
   notified: ignore,
+  unlinking: () => 0,
+  linked: ignore,
+  pointersFlushed: ignore,
+  refilling: () => 0,
+  walking: ignore,
+  walked: ignore,
+  sectioned: ignore,
+  sectionMisused: ignore,
+  accessedDirectly: ignore,
   accessed: ignore,
   touchedFree: ignore,
   freeing: ignore,

@@ -13,16 +13,27 @@ export type Effect =
   'cpus' | 'devices' | 'range' | 'entry' | 'acquire' | 'release' | 'get' | 'put' | 'read' | 'other';
 
 const PRIMITIVE_EFFECTS: [RegExp, Effect][] = [
-  [/^flush_cpu_tlbs$/, 'cpus'],
-  [/^flush_device_tlb$/, 'devices'],
+  [/^flush_cpu_(tlbs|leaves)$/, 'cpus'],
+  [/^flush_device_(tlb|leaves)$/, 'devices'],
   [/^(open|close)_range$/, 'range'],
-  [/^(ptep_get_and_clear|set_pte_at|ptep_clear_bits|set_device_pte)$/, 'entry'],
+  [
+    /^(ptep_get_and_clear|set_pte_at|ptep_clear_bits|set_device_pte|pmd_clear|pmd_populate)$/,
+    'entry',
+  ],
   [/^(spin_lock|mutex_lock|down_read|down_write)$/, 'acquire'],
   [/^(spin_unlock|mutex_unlock|up_read|up_write|downgrade_write)$/, 'release'],
   [/^get_page$/, 'get'],
-  [/^put_page$/, 'put'],
-  [/^(ptep_get|page_count|page_mapcount|page_load|rmap_next)$/, 'read'],
+  [/^put_page(_rcu)?$/, 'put'],
+  [
+    /^(ptep_get|pmd_table|table_entry|page_count|(page|folio)_mapcount|page_load|rmap_next)$/,
+    'read',
+  ],
   [/trylock$|^(tlb_read|tlb_write|alloc_page|copy_page|page_store|wait_while)$/, 'other'],
+  [
+    /^(pte_alloc_one|get_page_unless_zero|page_remove_rmap|pin_read|pin_write|cache_write)$/,
+    'other',
+  ],
+  [/^(rcu_read_(un)?lock|local_irq_(dis|en)able|synchronize_rcu|ipi_all_cpus)$/, 'other'],
 ];
 
 export const primitiveEffect = (name: string): Effect | undefined =>

@@ -1,9 +1,12 @@
+import { Section } from '../lang/values';
+import { Cell } from '../machine/columns';
 import type { Watched } from '../machine/machine';
 import type { Findings } from './finding';
 import { ghost } from './ghost';
 
 /** A thread's word counts its locks in the low bits, and its spinlocks again from this bit up. */
 const SPINLOCK = 1 << 10;
+const IN_SECTION = 'under RCU or with interrupts off';
 /** Nested ranges are kept as a sum with a large term for each, so a wrong end does not cancel. */
 const rangeTerm = (start: number, end: number): number => (1 << 16) + start * 1021 + end;
 
@@ -23,7 +26,7 @@ export class DisciplineRules {
   }
 
   entryChanging(addr: number): void {
-    if (this.machine.parts.locks.holdsPtl(addr)) return;
+    if (this.machine.parts.ptls.holds(addr)) return;
     this.findings.report('lock-misuse', this.machine.path(), 0, {
       addr,
       text: 'is changed without its ptl',
@@ -38,19 +41,26 @@ export class DisciplineRules {
     );
   }
 
+  /** A section counts like a spinlock that has no name. */
+  sectioned(change: number): void {
+    const { memory, thread } = this.machine;
+    memory.set(this.held + thread, memory.get(this.held + thread) + change * SPINLOCK);
+  }
+
   /** How many locks the thread holds. */
   get locksHeld(): number {
     return this.machine.memory.get(this.held + this.machine.thread) & (SPINLOCK - 1);
   }
 
-  lockMisused(lock: number, text: string): void {
+  lockMisused(lock: number | undefined, text: string): void {
     this.findings.report('lock-misuse', this.machine.path(), 0, { lock, text });
   }
 
   maySleep(): void {
     const { memory, thread } = this.machine;
-    if (memory.get(this.held + thread) >= SPINLOCK)
-      this.findings.report('sleep-in-atomic', this.machine.path(), 0, {});
+    if (memory.get(this.held + thread) < SPINLOCK) return;
+    const text = memory.get(Cell.Sections + thread) % Section.Ptl ? IN_SECTION : undefined;
+    this.findings.report('sleep-in-atomic', this.machine.path(), 0, { text });
   }
 
   ranged(start: number, end: number, change: number): void {
@@ -72,7 +82,7 @@ export class DisciplineRules {
     const { memory, thread } = this.machine;
     if (memory.get(this.held + thread) !== 0) {
       this.findings.report('lock-misuse', this.machine.path(), 0, {
-        text: 'returns with a lock held',
+        text: this.locksHeld > 0 ? 'returns with a lock held' : `returns ${IN_SECTION}`,
       });
     }
     if (memory.get(this.ranges + thread) === 0) return;

@@ -25,6 +25,13 @@ export interface Evidence {
   home?: number;
   /** For rules A and B: the devices that were not told, one bit each. */
   untold?: number;
+  /** `page` is a page table, which was freed, or the access went through one that others have now. */
+  table?: 'freed' | 'foreign';
+  /** For rule A on a table: whether the CPUs were not told, and a thread that was still walking it. */
+  cpus?: boolean;
+  walker?: number;
+  /** The access went through a pin. */
+  pinned?: boolean;
   /** For a cycle in the order of locks. */
   nestings?: Nesting[];
 }

@@ -1,3 +1,4 @@
+import type { Uses } from '../lang/values';
 import type { Extent, Holds } from '../machine/columns';
 import type { Watched } from '../machine/machine';
 
@@ -8,4 +9,5 @@ export const ghost = (
   extent: Extent,
   holds: Holds,
   width = 1,
-): number => memory.declare(name, { extent, holds, width, ghost: true });
+  needs?: Uses,
+): number => memory.declare(name, { extent, holds, width, ghost: true, needs });

@@ -1,4 +1,4 @@
-import { Bits, frameOf } from '../lang/values';
+import { Bits, frameOf, Uses } from '../lang/values';
 import type { Watched } from '../machine/machine';
 import { Cell } from '../machine/columns';
 import { Halt } from '../machine/watcher';
@@ -69,12 +69,19 @@ export class LockOrder {
   /** The thread, which holds `count` locks, waits for one more, or says that it might. */
   waited(lock: number, count: number, takes: boolean): void {
     const { memory, parts } = this.machine;
-    if (lock & Bits.PageTag && takes && memory.get(Cell.Refs + frameOf(lock)) === 1)
+    if (lock & Bits.PageTag && takes && this.isUnordered(frameOf(lock)))
       return memory.set(this.unshared + frameOf(lock), 1);
     if (count === 0) return;
     const { held } = this;
     parts.locks.heldBy(count, held);
     for (let i = 0; i < held.length; i++) this.nested(held[i], lock, held);
+  }
+
+  /** A table's lock is ordered like any ptl, which scenarios without tables show. */
+  private isUnordered(frame: number): boolean {
+    const { memory, uses } = this.machine;
+    if (uses & Uses.Tables && memory.get(Cell.IsTable + frame) !== 0) return true;
+    return memory.get(Cell.Refs + frame) === 1;
   }
 
   nested(outer: number, inner: number, held = NO_GATES): void {

@@ -1,17 +1,18 @@
 import { Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { Bits, frameOf, isPage } from '../lang/values';
+import { Bits, frameOf, Prot, Uses } from '../lang/values';
 import type { Watched } from '../machine/machine';
-import { lowestBit } from '../machine/bits';
 import { Cell, dataCell } from '../machine/columns';
 import { holderBit, Stale, stalePath } from '../machine/tlbs';
 import { LIVE } from '../machine/watcher';
+import { DirectHarms } from './direct-harms';
 import type { Findings } from './finding';
-import { Promises } from './promises';
 import { ghost } from './ghost';
+import { Pins } from './pins';
+import { PlainMemory, UNKNOWN } from './plain-memory';
+import { Promises } from './promises';
+import { Sharing } from './sharing';
 
-/** The value of an address in a child that is still being made. */
-const UNKNOWN = -3;
 /** Beside the path that a write went through: a device made it. */
 const BY_DEVICE = 1 << 10;
 
@@ -22,16 +23,11 @@ const BY_DEVICE = 1 << 10;
  * one has, so that one fault is not reported again by each later access.
  */
 export class MemoryHarms {
+  readonly direct: DirectHarms;
   private readonly promises: Promises;
-  /** For each address, its latest completed write, and whose stale entry that went through. */
-  private readonly latest: number;
-  private readonly through: number;
-  /** For an address whose contents have moved: one more than where to. */
-  private readonly movedTo: number;
-  /** For such an address: whether its entry has yet to be taken away. */
-  private readonly leaving: number;
-  /** For each thread, the addresses whose entries it has yet to take away. */
-  private readonly moving: number;
+  private readonly plain: PlainMemory;
+  private readonly sharing: Sharing;
+  private readonly pins: Pins;
   /** For each thread, the write that it promised: one more than the address, and the value. */
   private readonly writingAt: number;
   private readonly writing: number;
@@ -41,52 +37,99 @@ export class MemoryHarms {
     private readonly findings: Findings,
   ) {
     this.promises = new Promises(machine);
-    this.latest = ghost(machine, 'latest', 'addr', 'value');
-    this.through = ghost(machine, 'through', 'addr', 'integer');
-    this.movedTo = ghost(machine, 'movedTo', 'addr', 'integer');
-    this.leaving = ghost(machine, 'leaving', 'addr', 'integer');
-    this.moving = ghost(machine, 'moving', 'thread', 'integer');
+    this.plain = new PlainMemory(machine);
+    this.sharing = new Sharing(machine);
+    this.pins = new Pins(machine);
+    this.direct = new DirectHarms(
+      machine,
+      findings,
+      this.plain,
+      this.promises,
+      this.pins,
+      this.sharing,
+    );
     this.writingAt = ghost(machine, 'writingAt', 'thread', 'integer');
     this.writing = ghost(machine, 'writing', 'thread', 'value');
   }
 
   started(): void {
-    const { memory, scenario } = this.machine;
+    const { memory, scenario, uses } = this.machine;
     for (let base = 0; base < Limit.Addresses; base += Limit.Pages) {
       scenario.pages.forEach(({ value }, page) => {
-        const exists = base === 0 || memory.get(Cell.Pte + base + page) !== 0;
-        this.record(base + page, exists ? value : UNKNOWN, 0);
+        const pte = memory.get(Cell.Pte + base + page);
+        this.sharing.mapping(base + page, pte);
+        if (uses & Uses.Pins) this.pins.entryChanging(base + page, 0, pte, false);
+        const exists = base === 0 || (pte !== 0 && !this.sharing.isCommon(pte));
+        this.plain.record(base + page, exists ? value : UNKNOWN);
       });
     }
   }
 
   promised(promise: Op, a: number, b: number, c: number): void {
-    const { memory, thread, pages } = this.machine;
+    const { memory, thread, uses } = this.machine;
+    if (uses & Uses.Pins) {
+      if (promise === Op.Discards || (promise === Op.Revokes && c & Prot.Read))
+        this.pins.release(a, b);
+      if (promise === Op.Moves) this.pins.release(a, a + 1);
+      if (promise === Op.Forks) this.pins.forked();
+    }
     if (promise === Op.Discards) this.promises.discard(a, b);
     else if (promise === Op.Revokes) this.promises.revoke(a, b, c);
     else if (promise === Op.Grants) this.promises.grant(a, b, c);
     else if (promise === Op.LazyFrees) this.promises.freeLazily(a, b);
     else if (promise === Op.Protects) this.promises.protect(a, b);
-    else if (promise === Op.Moves) this.move(a, b);
-    else if (promise === Op.Writes) {
+    else if (promise === Op.Forks) this.fork(a * Limit.Pages, b * Limit.Pages);
+    else if (promise === Op.Moves) {
+      this.plain.move(a, b);
+      this.promises.inherit(a, b);
+    } else {
       memory.set(this.writingAt + thread, a + 1);
       memory.set(this.writing + thread, b);
-    } else {
-      for (let page = 0; page < pages; page++) {
-        const pte = memory.get(Cell.Pte + b * Limit.Pages + page);
-        const cell = pte & Bits.Present ? dataCell(pte) : this.latest + a * Limit.Pages + page;
-        this.record(b * Limit.Pages + page, memory.get(cell), 0);
-        this.promises.inherit(a * Limit.Pages + page, b * Limit.Pages + page);
-      }
+    }
+  }
+
+  private fork(parent: number, child: number): void {
+    const { memory, pages } = this.machine;
+    for (let page = 0; page < pages; page++) {
+      const pte = memory.get(Cell.Pte + child + page);
+      const value =
+        pte & Bits.Present ? memory.get(dataCell(pte)) : this.plain.valueAt(parent + page);
+      this.plain.record(child + page, value);
+      this.promises.inherit(parent + page, child + page);
     }
   }
 
   entryChanging(addr: number, from: number, to: number): number {
-    if (this.promises.isDiscard(addr, from, to)) this.record(addr, 0, 0);
-    else if (to & Bits.Present && (from ^ to) & (Bits.Page | Bits.Present))
+    const discards = this.promises.isDiscard(addr, from, to);
+    if (this.machine.uses & Uses.Pins)
+      this.pins.entryChanging(addr, from, to, discards || this.hasPromisedWrite(addr));
+    if (discards) this.plain.discard(addr);
+    else if (to & Bits.Present && (from ^ to) & (Bits.Page | Bits.Present)) {
+      this.sharing.mapping(addr, to);
       this.mapping(addr, to & Bits.Page);
-    if (to === 0) this.vacate(1 << addr);
+    }
+    if (to === 0) this.plain.vacate(1 << addr);
     return this.promises.entryChanging(addr, from, to);
+  }
+
+  unlinking(addr: number): number {
+    this.plain.vacate(this.machine.memory.get(Cell.Pte + addr) === 0 ? 1 << addr : 0);
+    return this.promises.pointerMark(addr);
+  }
+
+  refilling(addr: number, table: number, pte: number, mark: number): number {
+    return this.sharing.isForeign(addr, table, pte) ? this.promises.asForeign(mark) : mark;
+  }
+
+  walked(addr: number, table: number, pte: number): void {
+    if (!this.sharing.isForeign(addr, table, pte)) return;
+    const evidence = { addr, page: pte & Bits.Page, table: 'foreign' as const };
+    this.findings.report('use-after-free', this.machine.path(), 0, evidence);
+  }
+
+  freeing(frame: number): void {
+    if (this.machine.uses & Uses.Tables) this.sharing.freeing(frame);
+    if (this.machine.uses & Uses.Pins) this.pins.freeing(frame);
   }
 
   accessed(addr: number, page: number, slot: number, write: boolean, value: number): void {
@@ -94,13 +137,15 @@ export class MemoryHarms {
     const stale = slot !== LIVE;
     const entry = stale ? memory.get(Cell.Stale + slot) : 0;
     const cause = stale ? stalePath(entry) : this.machine.path();
-    if (entry & Stale.Freed || memory.get(Cell.InUse + frameOf(page)) === 0) {
-      return this.findings.report('use-after-free', cause, 0, { addr, page, write, stale });
-    }
+    const table =
+      entry & Stale.Table ? 'freed' : this.promises.isForeign(slot) ? 'foreign' : undefined;
+    if (table || entry & Stale.Freed || memory.get(Cell.InUse + frameOf(page)) === 0)
+      return this.findings.report('use-after-free', cause, 0, { addr, page, write, stale, table });
+    if (write && this.machine.uses & Uses.Pins) this.pins.written(addr, page);
     const forbidden = this.promises.forbids(addr, slot, write);
     if (forbidden) this.findings.report('revoked-access', cause, 0, { addr, page, write, stale });
-    const movedTo = memory.get(this.movedTo + addr);
-    const home = movedTo === 0 ? addr : movedTo - 1;
+    if (this.isSecondView(addr, page)) return write ? this.share(addr, page, value) : undefined;
+    const home = this.plain.homeOf(addr);
     const pte = memory.get(Cell.Pte + home);
     const elsewhere = (pte & Bits.Present) !== 0 && (pte & Bits.Page) !== page;
     const reaches = (pte & Bits.Present) !== 0 && !elsewhere;
@@ -110,7 +155,7 @@ export class MemoryHarms {
       if (got === value) {
         this.promises.written(home);
         const byDevice = this.machine.deviceOf(this.machine.thread) >= 0 ? BY_DEVICE : 0;
-        return this.record(home, value, stale ? cause | byDevice : 0);
+        return this.plain.record(home, value, stale ? cause | byDevice : 0);
       }
       return this.findings.report('lost-write', stale ? this.lastToLeave(addr, entry) : cause, 0, {
         addr,
@@ -122,7 +167,7 @@ export class MemoryHarms {
         stale,
       });
     }
-    const wanted = memory.get(this.latest + home);
+    const wanted = this.plain.valueAt(home);
     if (value === wanted) return;
     if (wanted !== UNKNOWN)
       this.findings.report('stale-read', stale ? this.lastToLeave(addr, entry) : cause, 0, {
@@ -132,7 +177,7 @@ export class MemoryHarms {
         wanted,
         stale,
       });
-    if (!stale) this.record(home, value, 0);
+    if (!stale) this.plain.record(home, value);
   }
 
   touchedFree(page: number): void {
@@ -142,7 +187,7 @@ export class MemoryHarms {
   returned(): void {
     const { memory, thread } = this.machine;
     this.promises.returned();
-    this.vacate(-1);
+    this.plain.vacate(-1);
     memory.set(this.writingAt + thread, 0);
     memory.set(this.writing + thread, 0);
   }
@@ -161,23 +206,34 @@ export class MemoryHarms {
     return stalePath(last);
   }
 
+  /** Shared memory is judged at its address in the first address space. */
+  private isSecondView(addr: number, page: number): boolean {
+    return addr >= Limit.Pages && this.sharing.isCommon(page);
+  }
+
+  private share(addr: number, page: number, value: number): void {
+    const first = addr % Limit.Pages;
+    const pte = this.machine.memory.get(Cell.Pte + first);
+    if (pte === 0) this.plain.record(first, UNKNOWN);
+    else if ((pte & Bits.Page) === page) this.plain.record(first, value);
+  }
+
+  private hasPromisedWrite(addr: number): boolean {
+    return this.machine.memory.get(this.writingAt + this.machine.thread) === addr + 1;
+  }
+
   /** An address is about to map a page, which must hold its latest write. */
   private mapping(addr: number, other: number): void {
     const { memory, thread } = this.machine;
+    if (this.isSecondView(addr, other)) return this.plain.record(addr, UNKNOWN);
     const got = memory.get(dataCell(other));
-    const movedTo = memory.get(this.movedTo + addr);
-    if (movedTo !== 0 && memory.get(this.leaving + addr) === 0) {
-      // The address has a page of its own again: a new one, or the file's that it had before.
-      memory.set(this.movedTo + addr, 0);
-      if (got === memory.get(this.latest + movedTo - 1)) this.record(addr, got, 0);
-    }
-    const wanted = memory.get(this.latest + addr);
+    this.plain.resettle(addr, got);
+    const wanted = this.plain.valueAt(addr);
     if (got === wanted || wanted === UNKNOWN || memory.get(Cell.InUse + frameOf(other)) === 0)
       return;
-    const promised =
-      memory.get(this.writingAt + thread) === addr + 1 && memory.get(this.writing + thread) === got;
+    const promised = this.hasPromisedWrite(addr) && memory.get(this.writing + thread) === got;
     if (!promised && !(got === 0 && this.promises.isExpendable(addr))) {
-      const through = memory.get(this.through + addr);
+      const through = this.plain.wentThrough(addr);
       this.findings.report(
         'lost-write',
         through & ~BY_DEVICE,
@@ -186,35 +242,6 @@ export class MemoryHarms {
         (through & BY_DEVICE) !== 0,
       );
     }
-    this.record(addr, got, 0);
-  }
-
-  private move(from: number, to: number): void {
-    const { memory, thread } = this.machine;
-    this.record(to, memory.get(this.latest + from), memory.get(this.through + from));
-    this.promises.inherit(from, to);
-    memory.set(this.movedTo + from, to + 1);
-    memory.set(this.movedTo + to, 0);
-    memory.set(this.leaving + from, 1);
-    memory.set(this.moving + thread, memory.get(this.moving + thread) | (1 << from));
-  }
-
-  /** Of these addresses, those that the thread is moving from are now empty. */
-  private vacate(addresses: number): void {
-    const { memory, thread } = this.machine;
-    const moving = memory.get(this.moving + thread);
-    for (let rest = moving & addresses; rest !== 0; rest &= rest - 1) {
-      const addr = lowestBit(rest);
-      memory.set(this.leaving + addr, 0);
-      if (memory.get(this.movedTo + addr) !== 0) this.record(addr, 0, 0);
-    }
-    memory.set(this.moving + thread, moving & ~addresses);
-  }
-
-  private record(addr: number, value: number, through: number): void {
-    // The allocator does not know that this names a frame.
-    if (isPage(value)) this.machine.opaque = false;
-    this.machine.memory.set(this.latest + addr, value);
-    this.machine.memory.set(this.through + addr, through);
+    this.plain.record(addr, got);
   }
 }

@@ -1,5 +1,6 @@
 import type { Op } from '../lang/instructions';
 import type { Program } from '../lang/program';
+import { Uses } from '../lang/values';
 import { Machine, type Watched } from '../machine/machine';
 import type { Ending, Watcher } from '../machine/watcher';
 import { DisciplineRules } from './discipline-rules';
@@ -8,6 +9,7 @@ import { Findings, type Finding } from './finding';
 import { LockOrder } from './lock-order';
 import { MemoryHarms } from './memory-harms';
 import { NotificationRules } from './notification-rules';
+import { TableRules } from './table-rules';
 
 export const FAMILIES = ['rules', 'harms', 'all'] as const;
 export type Family = (typeof FAMILIES)[number];
@@ -34,6 +36,7 @@ export function judge(program: Program, family: Family): Judged {
 class Oracles implements Watcher {
   readonly lockOrder?: LockOrder;
   private readonly notification?: NotificationRules;
+  private readonly tables?: TableRules;
   private readonly discipline?: DisciplineRules;
   private readonly harms?: MemoryHarms;
 
@@ -43,6 +46,7 @@ class Oracles implements Watcher {
     family: Family,
   ) {
     this.notification = family === 'harms' ? undefined : new NotificationRules(machine, findings);
+    this.tables = family === 'harms' ? undefined : new TableRules(machine, findings);
     this.discipline = family === 'harms' ? undefined : new DisciplineRules(machine, findings);
     this.lockOrder = family === 'harms' ? undefined : new LockOrder(machine, findings);
     this.harms = family === 'rules' ? undefined : new MemoryHarms(machine, findings);
@@ -53,14 +57,51 @@ class Oracles implements Watcher {
     this.harms?.started();
   }
 
-  entryChanging(addr: number, from: number, to: number): number {
-    this.discipline?.entryChanging(addr);
+  entryChanging(addr: number, from: number, to: number, whole: boolean): number {
+    if (!whole) this.discipline?.entryChanging(addr);
     this.notification?.entryChanging(addr, from, to);
     return this.harms?.entryChanging(addr, from, to) ?? 0;
   }
 
   notified(device: number, start: number, end: number): void {
     this.notification?.notified(device, start, end);
+  }
+
+  unlinking(addr: number, table: number): number {
+    this.tables?.unlinking(addr, table);
+    return this.harms?.unlinking(addr) ?? 0;
+  }
+
+  linked(addr: number, table: number): void {
+    this.tables?.linked(addr, table);
+  }
+
+  pointersFlushed(device: number, start: number, end: number): void {
+    this.tables?.flushed(device, start, end);
+  }
+
+  refilling(addr: number, table: number, pte: number, mark: number): number {
+    return this.harms?.refilling(addr, table, pte, mark) ?? mark;
+  }
+
+  walking(table: number): void {
+    this.tables?.walking(table);
+  }
+
+  walked(addr: number, table: number, pte: number): void {
+    this.harms?.walked(addr, table, pte);
+  }
+
+  sectioned(change: number): void {
+    this.discipline?.sectioned(change);
+  }
+
+  sectionMisused(how: string): void {
+    this.discipline?.lockMisused(undefined, how);
+  }
+
+  accessedDirectly(op: Op, addr: number, page: number, value: number): void {
+    this.harms?.direct.accessed(op, addr, page, value);
   }
 
   accessed(addr: number, page: number, slot: number, write: boolean, value: number): void {
@@ -73,7 +114,9 @@ class Oracles implements Watcher {
 
   freeing(frame: number): void {
     this.notification?.freeing(frame);
+    if (this.machine.uses & Uses.Tables) this.tables?.freeing(frame);
     this.lockOrder?.freeing(frame);
+    this.harms?.freeing(frame);
   }
 
   locked(lock: number, spins: boolean, change: number): void {

@@ -14,6 +14,8 @@ const enum Mark {
   Revoked = 1 << 17,
   /** The same for a protection, which leaves it usable for reads. */
   Protected = 1 << 18,
+  /** It came through a table that others had taken for themselves. */
+  Foreign = 1 << 19,
 }
 
 /** What operations have promised about access: which rights are gone, and from when. */
@@ -101,7 +103,23 @@ export class Promises {
 
   /** Whether a change of entry is the current thread carrying out its discard. */
   isDiscard(addr: number, from: number, to: number): boolean {
-    if (from === 0 || to !== 0) return false;
+    return from !== 0 && to === 0 && this.isDiscarding(addr);
+  }
+
+  /** The mark for a cached pointer to a table that the thread is taking from an address. */
+  pointerMark(addr: number): number {
+    return this.isDiscarding(addr) ? threadSet(Mark.Discarded | (1 << this.machine.thread)) : 0;
+  }
+
+  asForeign(mark: number): number {
+    return threadSet(mark | Mark.Foreign);
+  }
+
+  isForeign(slot: number): boolean {
+    return this.marked(slot, Mark.Foreign);
+  }
+
+  private isDiscarding(addr: number): boolean {
     return (this.machine.memory.get(this.discarding + this.machine.thread) & (1 << addr)) !== 0;
   }
 

@@ -1,9 +1,9 @@
 import { Op } from '../lang/instructions';
-import { Bits, FAULT, frameOf, isPage } from '../lang/values';
+import { Bits, FAULT, frameOf, isPage, Section } from '../lang/values';
 import { holderBit, Stale } from '../machine/tlbs';
 import type { Snapshot, TraceStep } from '../search/trace';
 import type { Names } from './names';
-import { isOutdated } from './state';
+import { inTable, isOutdated } from './state';
 
 /** What a step did to the state that matters, in short phrases. Most steps did nothing of the sort. */
 export function effectsOf(step: TraceStep, before: Snapshot, names: Names): string[] {
@@ -15,9 +15,35 @@ export function effectsOf(step: TraceStep, before: Snapshot, names: Names): stri
     case Op.PteClear:
     case Op.PteSet:
     case Op.PteClearBits:
-      return after.ptes.flatMap((pte, addr) =>
-        pte === before.ptes[addr] ? [] : `${names.address(addr)} → ${names.pte(pte)}`,
-      );
+    case Op.PmdClear:
+    case Op.PmdSet:
+      return [
+        ...relinked(before, after, names),
+        ...after.ptes.flatMap((pte, addr) =>
+          pte === before.ptes[addr] ? [] : `${names.address(addr)} → ${names.pte(pte)}`,
+        ),
+      ];
+    case Op.TableGet:
+      return after.tables![a] === b
+        ? []
+        : [`reads table ${names.page(b)}, which ${names.address(a)} no longer has`];
+    case Op.PinRead:
+      return [`reads ${names.data(value)} from ${names.page(b)}, with no TLB`];
+    case Op.PinWrite:
+    case Op.CacheWrite:
+      return [`writes ${c} to ${names.page(b)}, with no TLB`];
+    case Op.TryGetPage:
+      return value ? [`takes a reference to ${names.page(a)}`] : [];
+    case Op.RmapCount:
+      return value ? [] : [`${names.page(a)} counts as unmapped`];
+    case Op.AwaitWalkers:
+      return [`has waited for ${a === Section.Irq ? 'an IPI' : 'a grace period'}`];
+    case Op.FlushCpuLeaves:
+      return dropped(before, after, holderBit(-1))
+        ? [`CPUs flush the leaves of ${names.range(a, b)}`]
+        : [];
+    case Op.FlushDeviceLeaves:
+      return [`${names.holders(holderBit(c))[0]} flushes the leaves of ${names.range(a, b)}`];
     case Op.DeviceSet:
       return [`${names.holders(holderBit(c))[0]}'s ${names.address(a)} → ${names.pte(b)}`];
     case Op.FlushCpus:
@@ -36,16 +62,13 @@ export function effectsOf(step: TraceStep, before: Snapshot, names: Names): stri
       return [`${names.page(a)} = ${held(a)}`];
     case Op.PageLoad:
       return [`${names.page(a)} holds ${names.data(value)}`];
-    case Op.PutPage:
-      return before.frames[frameOf(a)]?.refs > 0 && after.frames[frameOf(a)].refs === 0
-        ? [`${names.frame(frameOf(a))} is freed`]
-        : [];
     case Op.TlbRead:
     case Op.TlbWrite: {
       const entry = step.stale || after.ptes[a];
       const current = names.isMirror(entry) && !isOutdated(entry, after.ptes[a]);
       const through = step.stale && !current ? ' through a stale TLB entry' : '';
       if (value === FAULT) return [`faults${through}`];
+      if (step.stale & Stale.Table) return [`walks freed table ${names.page(entry)}`];
       const where = `${step.stale & Stale.Freed ? 'freed ' : ''}${names.page(entry)}${through}`;
       return [
         step.op === Op.TlbRead
@@ -54,8 +77,20 @@ export function effectsOf(step: TraceStep, before: Snapshot, names: Names): stri
       ];
     }
     default:
-      return [];
+      return before.frames.flatMap(({ refs, isTable }, frame) =>
+        refs > 0 && after.frames[frame].refs === 0
+          ? `${isTable ? 'table ' : ''}${names.frame(frame)} is freed`
+          : [],
+      );
   }
+}
+
+function relinked(before: Snapshot, { tables = [] }: Snapshot, names: Names): string[] {
+  return tables.flatMap((table, addr) => {
+    const old = before.tables![addr];
+    if (addr & 1 || table === old) return [];
+    return `the pmd of ${names.range(addr, addr + 2)} ${table ? 'gets' : 'loses'} table ${names.page(table || old)}`;
+  });
 }
 
 function dropped(before: Snapshot, after: Snapshot, holder: number): boolean {
@@ -69,16 +104,18 @@ export function staleEntries({ stale }: Snapshot, names: Names): string[] {
   return stale.flatMap((entries, addr) =>
     entries.map(
       (entry) =>
-        `${names.holders(entry).join(' and ')} may still hold ${names.address(addr)} → ${names.mapping(entry)}`,
+        `${names.holders(entry).join(' and ')} may still hold ${names.address(addr)} → ${names.cached(entry)}`,
     ),
   );
 }
 
 /** The mappings of a state and what their frames hold. */
-export function mappings({ ptes, frames }: Snapshot, names: Names): string[] {
+export function mappings({ ptes, tables, frames }: Snapshot, names: Names): string[] {
   return [
     ...ptes.flatMap((pte, addr) =>
-      pte !== 0 || names.isOwn(addr) ? [`${names.address(addr)} → ${names.pte(pte)}`] : [],
+      pte !== 0 || names.isOwn(addr)
+        ? [`${names.address(addr)} → ${names.pte(pte)}${inTable(tables?.[addr], names)}`]
+        : [],
     ),
     ...[...new Set(ptes.map((pte) => pte & Bits.Page))]
       .filter((page) => isPage(page) && frameOf(page) > 0)

@@ -26,6 +26,8 @@ export function explain(finding: Finding, names: Names, trace: Trace): string {
     .some(
       ({ op, args, value }) => op === Op.TlbWrite && value !== FAULT && args[1] === evidence.wanted,
     );
+  if (evidence.table) return explainTable(finding, names, who);
+  if (evidence.pinned) return explainPin(finding, names, who);
   switch (kind) {
     case 'rule-a':
       return `${page} was freed before ${wasTold} that ${cause} had taken it from ${addr}.`;
@@ -39,7 +41,7 @@ export function explain(finding: Finding, names: Names, trace: Trace): string {
     case 'unbalanced-range':
       return `${who}, in ${cause}, ${text}.`;
     case 'sleep-in-atomic':
-      return `${who} may sleep in ${cause} while it holds a spinlock.`;
+      return `${who} may sleep in ${cause} ${text ?? 'while it holds a spinlock'}.`;
     case 'lock-misuse':
       if (evidence.lock !== undefined)
         return `In ${cause}, ${names.variable(evidence.lock)} ${text}.`;
@@ -88,6 +90,37 @@ export function explain(finding: Finding, names: Names, trace: Trace): string {
   }
 }
 
+function explainTable(
+  { kind, sites: [cause], evidence }: Finding,
+  names: Names,
+  who: string,
+): string {
+  const { table, cpus, untold = 0, walker, stale } = evidence;
+  const [addr, page] = [names.address(evidence.addr!), names.page(evidence.page!)];
+  if (table === 'foreign') {
+    const how = stale ? `through a cached pointer that ${cause} had left stale` : `in ${cause}`;
+    return `${who} walked a page table for ${addr} ${how}. The table belongs to another process by now, and gave that one's page ${page}.`;
+  }
+  if (kind !== 'rule-a')
+    return `${who} walked the page table ${page} for ${addr}, through a cached pointer that ${cause} had left stale, but ${page} had been freed.`;
+  const holders = [
+    ...names.holders((cpus ? holderBit(-1) : 0) | (untold * holderBit(0))),
+    ...(walker === undefined ? [] : [`${names.threads[walker]}'s lockless walk`]),
+  ];
+  return `The page table ${page}, which ${cause} had taken from ${addr}, was freed while ${listed(holders).replace('CPUs', 'the CPUs')} could still reach it.`;
+}
+
+function explainPin({ kind, sites, evidence }: Finding, names: Names, who: string): string {
+  const [addr, page] = [names.address(evidence.addr!), names.page(evidence.page!)];
+  const [got, wanted] = [names.data(evidence.got!), names.data(evidence.wanted ?? 0)];
+  const through = `through its hold on ${page}${sites.length > 1 ? `, which ${sites[0]} had taken from ${addr}` : ''}`;
+  if (kind === 'revoked-access')
+    return `${who} read ${got} ${through}, but another process has written ${page} since ${addr} had it.`;
+  return kind === 'stale-read'
+    ? `${who} read ${got} ${through}, but ${addr} should hold ${wanted}.`
+    : `${who} wrote ${wanted} ${through}, but ${addr} maps ${names.page(evidence.other!)}, which holds ${got}.`;
+}
+
 function explainOrder({ evidence }: Finding, names: Names): string {
   const steps = evidence.nestings!.map(({ outer, inner, path }) => {
     const name = (lock: number): string =>
@@ -103,7 +136,9 @@ function explainWaits(names: Names, { pending, steps, start }: Trace): string {
   const { locks = [] } = steps.at(-1)?.after ?? start;
   const waits = pending.flatMap((wait, thread) => {
     if (!wait) return [];
-    const [who, what] = [names.threads[thread], names.variable(wait.operand)];
+    const who = names.threads[thread];
+    if (wait.op === Op.AwaitWalkers) return `${who} waits for the lockless walkers`;
+    const what = names.variable(wait.operand);
     if (!takesLock(wait)) return `${who} waits for ${what} to change`;
     const holders = locks.find(({ lock }) => names.variable(lock) === what)?.holders ?? 0;
     const others = names.threads.filter((_, t) => holders & (1 << t));

@@ -3,7 +3,7 @@ import type { Program } from '../lang/program';
 import type { Scenario } from '../lang/resolve/scenario';
 import { Bits, frameOf, isPage } from '../lang/values';
 import { GARBAGE } from '../machine/frames';
-import { holderBit } from '../machine/tlbs';
+import { holderBit, Stale } from '../machine/tlbs';
 
 /** What a report calls the things in a run. */
 export class Names {
@@ -55,6 +55,11 @@ export class Names {
   /** A pte, or a TLB's copy of one. */
   mapping(entry: number): string {
     return `${this.page(entry)} ${entry & Bits.Write ? 'rw' : 'ro'}`;
+  }
+
+  /** What a TLB has cached. */
+  cached(entry: number): string {
+    return entry & Stale.Table ? `table ${this.page(entry)}` : this.mapping(entry);
   }
 
   pte(pte: number): string {

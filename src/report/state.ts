@@ -36,8 +36,11 @@ export const isOutdated = (entry: number, pte: number): boolean =>
   (entry & Stale.Freed) !== 0 ||
   (entry & ~pte & Bits.Write) !== 0;
 
+export const inTable = (table: number | undefined, names: Names): string =>
+  table ? ` in table ${names.page(table)}` : '';
+
 export function viewOf(
-  { ptes, stale, frames, ptlHolders, locks = [] }: Snapshot,
+  { ptes, tables, stale, frames, ptlHolders, locks = [] }: Snapshot,
   names: Names,
 ): StateView {
   const entries = stale.flatMap((list, addr) =>
@@ -51,17 +54,20 @@ export function viewOf(
     [...ptes, ...stale.flat()].some((pte) => isPage(pte) && frameOf(pte) === frame && pte & 1);
   return {
     ptes: ptes.flatMap((pte, addr): Table =>
-      pte !== 0 || names.isOwn(addr) ? [[names.address(addr), names.pte(pte)]] : [],
+      pte !== 0 || names.isOwn(addr)
+        ? [[names.address(addr), names.pte(pte) + inTable(tables?.[addr], names)]]
+        : [],
     ),
     tlbs: entries.flatMap(({ entry, addr, outdated }) =>
       names
         .holders(entry)
         .map((holder): Table[0] => [
           holder,
-          `${names.address(addr)} → ${names.mapping(entry)}${entry & Stale.Freed ? ', freed' : outdated ? ', stale' : ''}`,
+          `${names.address(addr)} → ${names.cached(entry)}${entry & Stale.Freed ? ', freed' : outdated ? ', stale' : ''}`,
         ]),
     ),
-    frames: frames.slice(1).map(({ refs, data }, i) => {
+    frames: frames.slice(1).map(({ refs, data, isTable }, i) => {
+      if (isTable) return [names.frame(i + 1), 'a page table'];
       const held = data.slice(0, isHuge(i + 1) ? 2 : 1).map((word) => names.data(word));
       return [names.frame(i + 1), refs === 0 ? 'free' : `holds ${held.join(', ')}; count ${refs}`];
     }),

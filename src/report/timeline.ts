@@ -169,12 +169,22 @@ function worthShowing(
   const locksMatter = ['deadlock', 'lock-misuse', 'lock-order', 'sleep-in-atomic'].includes(kind);
   const isOwn = ({ site }: TraceStep): boolean =>
     site.at.source === program.source && program.text.root.startsWith('.');
+  // A pointer to a table matters if the thread uses it once the table has gone.
+  const isKept = ({ thread, value }: TraceStep, at: number): boolean => {
+    const next = steps.findIndex(
+      (step, i) => i > at && step.thread === thread && [Op.TableGet, Op.PmdGet].includes(step.op),
+    );
+    return (
+      steps[next]?.op === Op.TableGet && steps[next].args[1] === value && effects[next].length > 0
+    );
+  };
   const shown = steps.map(
     (step, i) =>
       effects[i].length > 0 ||
       step.findings.length > 0 ||
       step.op === Op.RangeStart ||
       step.op === Op.RangeEnd ||
+      (step.op === Op.PmdGet && isKept(step, i)) ||
       (locksMatter && isLockOp(step.op)) ||
       (kind === 'no-progress' && i >= steps.length - 12) ||
       isOwn(step),

@@ -23,11 +23,14 @@ interface Interest {
 }
 
 const STORES = [Op.TlbWrite, Op.PageStore, Op.Writes];
+const DIRECT_STORES = [Op.PinWrite, Op.CacheWrite];
 const EQUALITIES = [Op.Equal, Op.NotEqual, Op.JumpIfEqual, Op.JumpIfNotEqual];
 
 /** An instruction's operands, less a value that it only stores in a page. */
 const usedBy = ({ op, a, b, c }: Instruction): Operand[] =>
-  STORES.includes(op) ? [a, c] : [a, b, c];
+  STORES.includes(op) ? [a, c] : DIRECT_STORES.includes(op) ? [a, b] : [a, b, c];
+
+const isRead = (op: Op): boolean => op === Op.TlbRead || op === Op.PinRead;
 
 const INTERESTS = new WeakMap<Operation, Interest>();
 
@@ -37,7 +40,7 @@ export function interestOf(program: Program, operation: Operation): Interest {
     const used = new Set(code.flatMap(usedBy).filter((x) => !isConstant(x)));
     // A user's code may also act on what an access returns.
     const reads = ({ op, target, site }: Instruction): boolean =>
-      target !== NO_TARGET && (op === Op.PageLoad || (op === Op.TlbRead && site.at.source.isUsers));
+      target !== NO_TARGET && (op === Op.PageLoad || (isRead(op) && site.at.source.isUsers));
     INTERESTS.set(operation, {
       examines: operation.types.map((type, i) => type === 'value' && used.has(register(i))),
       inspects: code.some(reads),
@@ -55,11 +58,7 @@ function weighsContents({ instructions }: Program, { entry }: Operation): boolea
     const index = ahead.pop()!;
     const { op, target } = instructions[index];
     const after = new Set(holding.get(index));
-    if (
-      op === Op.TlbRead ||
-      op === Op.PageLoad ||
-      (op === Op.Move && after.has(instructions[index].a))
-    )
+    if (isRead(op) || op === Op.PageLoad || (op === Op.Move && after.has(instructions[index].a)))
       after.add(register(target));
     else if (!isJump(op)) after.delete(register(target));
     for (const next of successors(instructions[index], index)) {

@@ -17,7 +17,7 @@ export function leftover(
   for (let addr = 0; addr < Math.min(pages, Limit.Pages); addr++) {
     const pte = cells[Cell.Pte + addr];
     for (let i = 0, entry; (entry = tlbs.entry(addr, i)) !== 0; i++) {
-      if (!counts(entry)) continue;
+      if (!counts(entry) || entry & Stale.Table) continue;
       if (
         !(pte & Bits.Present) ||
         entry & Stale.Freed ||

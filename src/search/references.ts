@@ -1,9 +1,9 @@
 import type { Site } from '../lang/lower/emit';
 import { Limit } from '../lang/limits';
-import { Bits, frameOf, isPage } from '../lang/values';
+import { Bits, frameOf, isPage, pageOf, Uses } from '../lang/values';
 import type { Machine } from '../machine/machine';
 import { lowestBit } from '../machine/bits';
-import { Cell } from '../machine/columns';
+import { Cell, dataCell } from '../machine/columns';
 import { firstSlot } from '../machine/tlbs';
 import type { Trace, TraceStep } from './trace';
 
@@ -13,7 +13,7 @@ import type { Trace, TraceStep } from './trace';
  */
 export function surpluses(machine: Machine, into = new Int32Array(Limit.Frames)): Int32Array {
   const { cells } = machine.memory;
-  const { variables, tlbs } = machine.parts;
+  const { variables, tlbs, tablePages } = machine.parts;
   const count = (word: number): void => {
     if (isPage(word)) into[frameOf(word)]--;
   };
@@ -21,13 +21,24 @@ export function surpluses(machine: Machine, into = new Int32Array(Limit.Frames))
   for (let rest = machine.addresses; rest !== 0; rest &= rest - 1) {
     const addr = lowestBit(rest);
     const pte = cells[Cell.Pte + addr];
-    if (!(pte & Bits.Huge && addr & 1)) count(pte);
+    const table = cells[Cell.Pmd + (addr & ~1)];
+    // A shared table, and each of its entries, has one reference for all of its pmds.
+    const isFirst = table === 0 || lowestBit(tablePages.served(table, addr)) === addr;
+    if (isFirst && !(addr & 1)) count(table);
+    if (isFirst && !(pte & Bits.Huge && addr & 1)) count(pte);
     for (let slot = Cell.Stale + firstSlot(addr), i = 0; i < Limit.StaleEntries; i++) {
       if (cells[slot + i] === 0) break;
       if (tlbs.isInTable(cells[slot + i], tlbs.mirrors)) count(cells[slot + i]);
     }
   }
   variables.eachShared(count);
+  for (let i = 0; i < machine.threads * Limit.DeferredFrees; i++) count(cells[Cell.Deferred + i]);
+  for (let frame = 1; machine.uses & Uses.Tables && frame < Limit.Frames; frame++) {
+    if (cells[Cell.IsTable + frame] === 0) continue;
+    const [first, second] = [0, 1].map((half) => cells[dataCell(pageOf(frame) | half)]);
+    count(first);
+    if (!(second & Bits.Huge)) count(second);
+  }
   into[0] = 0;
   return into;
 }

@@ -1,8 +1,8 @@
 import type { Site } from '../lang/lower/emit';
-import { Field, type Op } from '../lang/instructions';
+import { Field, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Scenario } from '../lang/resolve/scenario';
-import { Bits } from '../lang/values';
+import { Bits, upTo } from '../lang/values';
 import { DONE, Slot, valueOf } from '../machine/core';
 import type { Machine } from '../machine/machine';
 import { Cell } from '../machine/columns';
@@ -16,8 +16,10 @@ export interface Snapshot {
   /** By address; addresses outside the scenario are 0 and empty. */
   ptes: number[];
   stale: number[][];
+  /** By address, the table that serves it or 0, where tables are pages. */
+  tables?: number[];
   /** By frame. */
-  frames: { refs: number; data: [number, number] }[];
+  frames: { refs: number; data: [number, number]; isTable?: boolean }[];
   /** The threads that hold a ptl, one bit each. */
   ptlHolders: number;
   /** Every lock that is held, by its reference. A real kernel's trace has none. */
@@ -70,13 +72,20 @@ function heldLocks({ program, memory, parts }: Machine): NonNullable<Snapshot['l
 
 function snapshot(machine: Machine): Snapshot {
   const { cells } = machine.memory;
-  const { tlbs, variables } = machine.parts;
+  const { tlbs, ptls } = machine.parts;
+  const locks = heldLocks(machine);
   const state: Snapshot = {
     ptes: [],
     stale: [],
     frames: [],
-    ptlHolders: 0,
-    locks: heldLocks(machine),
+    tables: upTo(Limit.Addresses).map((addr) =>
+      machine.addresses & (1 << addr) ? cells[Cell.Pmd + (addr & ~1)] : 0,
+    ),
+    ptlHolders: locks.reduce(
+      (all, { lock, holders }) => (ptls.isPtl(lock) ? all | holders : all),
+      0,
+    ),
+    locks,
     surplus: surpluses(machine),
   };
   for (let addr = 0; addr < Limit.Addresses; addr++) {
@@ -84,13 +93,12 @@ function snapshot(machine: Machine): Snapshot {
     for (let i = 0; i < tlbs.count(addr); i++) stale.push(tlbs.entry(addr, i));
     state.ptes.push(cells[Cell.Pte + addr]);
     state.stale.push(stale);
-    if (machine.addresses & (1 << addr))
-      state.ptlHolders |= cells[variables.ptlCell(addr)] & Bits.Threads;
   }
   for (let frame = 0; frame < cells[Cell.FramesUsed]; frame++) {
     state.frames.push({
       refs: cells[Cell.Refs + frame],
       data: [cells[Cell.Data + frame], cells[Cell.SecondHalf + frame]],
+      isTable: cells[Cell.IsTable + frame] !== 0,
     });
   }
   return state;
@@ -145,7 +153,12 @@ export function trace(
       if (machine.pcOf(thread) === DONE) return undefined;
       const { site, op, a } = program.instructions[machine.pcOf(thread) / Field.Width];
       const registers = machine.block(thread) + Slot.Registers;
-      return { site, op, operand: valueOf(a, machine.memory.cells, registers) };
+      const operand = valueOf(a, machine.memory.cells, registers);
+      return {
+        site,
+        op,
+        operand: op === Op.SpinLock ? machine.parts.ptls.resolve(operand) : operand,
+      };
     }),
   };
 }

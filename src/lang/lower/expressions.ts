@@ -5,12 +5,14 @@ import { Expansion, outline, type Frame } from './expansion';
 import {
   calculate,
   constant,
+  flushesDevice,
   isConstant,
   Op,
   OPERATORS,
   PREFIXES,
   register,
   type Operand,
+  type Primitive,
 } from '../instructions';
 import { PAGE_COUNT, primitiveOf, PTL, type Variable } from '../resolve/link';
 import type { Position } from '../syntax/source';
@@ -195,23 +197,36 @@ export abstract class Expressions extends Expansion {
     return this.expand(key, routine, args, this.site(node.at), inside);
   }
 
+  private primitive(node: Call, { op, operand, then, needs }: Primitive, site: Site): Operand {
+    const { device } = this.frame;
+    const args = node.args.map((arg) => this.value(arg));
+    if (operand !== undefined) args.push(constant(operand));
+    if (op === Op.DeviceSet && !this.linked.devices[device]?.mirror)
+      fail(node.at, `${node.name} works only for a device that is declared a mirror`);
+    if (flushesDevice(op) || op === Op.DeviceSet) {
+      if (device < 0)
+        fail(node.at, `${node.name} works only in a device's callbacks and operations`);
+      args.push(constant(device));
+    }
+    if (needs) {
+      const skip = this.out.label();
+      const used = this.result(site, Op.Uses, constant(needs));
+      this.out.jump(site, skip, Op.JumpIfEqual, used, constant(0));
+      this.result(site, op, ...args);
+      this.out.place(skip);
+      return constant(0);
+    }
+    const value = this.result(site, op, ...args);
+    return then ? this.result(site, then, ...args) : value;
+  }
+
   protected call(node: Call): Operand {
     if (this.out.unreachable) return constant(0);
     this.mark(node.at);
     const site = this.site(node.at);
     if (node.name === PTL.name) return this.reference(site, PTL, this.value(node.args[0]));
     const primitive = primitiveOf(this.linked, node);
-    if (primitive) {
-      const args = node.args.map((arg) => this.value(arg));
-      if (primitive.op === Op.DeviceSet && !this.linked.devices[this.frame.device]?.mirror)
-        fail(node.at, `${node.name} works only for a device that is declared a mirror`);
-      if (primitive.op === Op.FlushDevice || primitive.op === Op.DeviceSet) {
-        if (this.frame.device < 0)
-          fail(node.at, `${node.name} works only in a device's callbacks and operations`);
-        args.push(constant(this.frame.device));
-      }
-      return this.result(site, primitive.op, args[0], args[1], args[2]);
-    }
+    if (primitive) return this.primitive(node, primitive, site);
     const formula = this.formula(node);
     if (formula) return this.inline(node, () => this.value(formula));
     const r = this.out.allocate();

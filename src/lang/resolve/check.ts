@@ -4,7 +4,7 @@ import { fail, plural, suggest } from '../errors';
 import { checkedNumber } from './evaluate';
 import { callHint } from '../syntax/hints';
 import { PRIMITIVES } from '../instructions';
-import { callbacksOf, PAGE_COUNT, primitiveOf, PTL, type Linked } from './link';
+import { callbacksOf, PAGE_COUNT, primitiveOf, PTL, TABLE_LOCKS, type Linked } from './link';
 import { place, type Position } from '../syntax/source';
 
 /** Where a statement stands in its routine. */
@@ -26,6 +26,11 @@ const LOCK_KINDS = [
 export function check(linked: Linked): void {
   for (const routine of [...linked.routines.values(), ...linked.states.values()]) {
     new Checker(linked).routine(routine);
+    for (const { name, scope } of routine.tables ? TABLE_LOCKS : []) {
+      const lock = linked.variables.get(name);
+      if (lock?.kind !== 'spinlock' || lock.scope !== scope)
+        fail(routine.at, `a state with tables needs the declaration spinlock ${name}[${scope}];`);
+    }
   }
 }
 

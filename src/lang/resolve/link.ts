@@ -47,6 +47,11 @@ export interface Linked {
 
 /** The page table lock, which the machine shares or splits as the scenario says. */
 export const PTL: Variable = { id: 1, name: 'ptl', kind: 'spinlock', scope: 'addr' };
+/** Where tables are pages, it is one of these two, which the model declares. */
+export const TABLE_LOCKS = [
+  { name: 'pmd_ptl', scope: 'addr' },
+  { name: 'table_ptl', scope: 'page' },
+] as const;
 export const PAGE_COUNT = 'NR_PAGES';
 
 export function link(declarations: ast.Declaration[]): Linked {

@@ -2,6 +2,7 @@ import type { Expression, Invocation, ScenarioNode, ThreadNode } from '../syntax
 import { fail, plural, suggest } from '../errors';
 import { checkedNumber, evaluate } from './evaluate';
 import { Limit } from '../limits';
+import { Uses } from '../values';
 import { findOperation, operationsOf, type ParameterType, type Vocabulary } from './vocabulary';
 
 export interface Page {
@@ -43,6 +44,14 @@ export function unpairedPage({ states }: Vocabulary, pages: Pick<Page, 'state'>[
   return pages.findIndex(
     ({ state }, i) => states.get(state)!.huge && pages[i ^ 1]?.state !== state,
   );
+}
+
+/** What a scenario `Uses`. */
+export function usesIn(vocabulary: Vocabulary, { pages, threads }: Scenario): number {
+  let uses = pages.some(({ state }) => vocabulary.states.get(state)!.tables) ? Uses.Tables : 0;
+  for (const { device, calls } of threads)
+    for (const { op } of calls) uses |= findOperation(vocabulary, device, op)!.uses;
+  return uses;
 }
 
 export function resultNames({ threads }: Scenario): string[] {

@@ -15,6 +15,8 @@ export interface Operation {
   weight: number;
   /** It loads or stores through a TLB. */
   accesses: boolean;
+  /** What a scenario `Uses` if it has this operation. */
+  uses: number;
   /** Some of its code is not from a stock file. */
   edited: boolean;
   /** Its number among the program's paths. */
@@ -28,6 +30,8 @@ export interface StartState {
   hasValue: boolean;
   /** Both pages of an aligned pair must start in it. */
   huge: boolean;
+  /** In a scenario that has it, page tables are pages. */
+  tables: boolean;
   /** It looks at what other pages hold. */
   inspects: boolean;
   entry: number;

@@ -55,6 +55,7 @@ export interface Routine extends Node<'routine'> {
   weight?: number;
   /** States only: it sets up an aligned pair of pages. */
   huge?: boolean;
+  tables?: boolean;
 }
 
 export const VARIABLE_KINDS = ['shared', 'per_thread', 'spinlock', 'mutex', 'rwsem'] as const;

@@ -30,8 +30,8 @@ Declaration
   / kind:$("shared" / "per_thread" / "spinlock" / "mutex" / "rwsem") End list:Variable|1.., "," _| ";" _
     { return list.map((variable) => ({ ...variable, kind })); }
   / kind:$("path" / "helper") End routine:Routine { return { ...routine, kind }; }
-  / "state" End name:Name params:Parameters huge:("huge" End)? body:Block
-    { return node('routine', { kind: 'state', name, params, body, huge: huge !== null }); }
+  / "state" End name:Name params:Parameters huge:("huge" End)? tables:("tables" End)? body:Block
+    { return node('routine', { kind: 'state', name, params, body, huge: huge !== null, tables: tables !== null }); }
   / Operation
   / "device" End name:Name traits:Word* "{" _ members:(Operation / Callback)* "}" _
     { return node('device', { name, traits, members }); }

@@ -85,7 +85,7 @@ export class ChangeLog {
     const it = program.instructions[index];
     if (stage === 'before-set' && it.op === Op.PteSet && a === addr && value === 0)
       change.stage = 'under-lock';
-    if (isLocked(stage) && !machine.parts.locks.holdsPtl(addr)) change.stage = 'after-unlock';
+    if (isLocked(stage) && !machine.parts.ptls.holds(addr)) change.stage = 'after-unlock';
     if (it.op === Op.RangeEnd) change.stage = 'after-range-end';
     if (stage !== change.stage && isLocked(stage))
       change.outdated ||= this.isOutdated(addr, change.from);

@@ -1,11 +1,11 @@
 import type { Instruction, Site } from '../../lang/lower/emit';
-import { changesEntry, Op } from '../../lang/instructions';
+import { changesEntry, flushesDevice } from '../../lang/instructions';
 import type { Program } from '../../lang/program';
 import { rewrite } from './rewrite';
 
 /** Whether an instruction tells a device that shares the page table. */
 export const notifies = ({ devices }: Program, { op, c }: Instruction): boolean =>
-  op === Op.FlushDevice && !devices[c >> 1].mirror;
+  flushesDevice(op) && !devices[c >> 1].mirror;
 
 /** A call that notifies, however often it was expanded. */
 export interface Notification {

@@ -1,4 +1,4 @@
-import { changesEntry, Op } from '../../lang/instructions';
+import { changesEntry, changesPmd, Op } from '../../lang/instructions';
 import { listingOf } from '../../lang/resolve/known';
 import { lineOf } from '../../lang/syntax/source';
 import { Bits, frameOf } from '../../lang/values';
@@ -67,6 +67,7 @@ function blameFinding(
   end: number,
 ): Blame | undefined {
   const { addr = -1, page = 0, untold } = evidence;
+  if (evidence.table || evidence.pinned) return blameParting(history, end, evidence);
   switch (kind) {
     case 'deadlock':
     case 'no-progress':
@@ -89,7 +90,11 @@ function blameFinding(
     case 'use-after-free':
       return (
         blameCount(history, page) ??
-        (addr < 0 ? blameTouch(history, end, page) : blameAccess(history, end))
+        (history.steps[end]?.op === Op.TableGet
+          ? blameParting(history, end, { addr: history.steps[end].args[0], page })
+          : addr < 0
+            ? blameTouch(history, end, page)
+            : blameAccess(history, end))
       );
     case 'stale-read':
     case 'revoked-access':
@@ -112,6 +117,20 @@ function blameFinding(
     default:
       return undefined;
   }
+}
+
+/** A table or a pinned page went on being used. The blame goes to the step that last took it from the address. */
+function blameParting(
+  history: History,
+  end: number,
+  { addr, page, table }: Evidence,
+): Blame | undefined {
+  const change = history.last(end + 1, ({ op, after }, i) =>
+    table === 'foreign'
+      ? changesPmd(op) && after.tables![addr!] !== history.before(i).tables![addr!]
+      : history.takes(i, addr!, page!),
+  );
+  return change < 0 ? undefined : blameSite(history.steps[change].site);
 }
 
 /** An operation that gave back a reference that it never had. A mirror's entry needs none. */

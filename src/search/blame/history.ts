@@ -1,5 +1,5 @@
 import type { Site } from '../../lang/lower/emit';
-import { changesEntry } from '../../lang/instructions';
+import { changesEntry, changesPmd } from '../../lang/instructions';
 import { LOCKS } from '../../lang/locks';
 import type { Program } from '../../lang/program';
 import type { Scenario } from '../../lang/resolve/scenario';
@@ -76,11 +76,14 @@ export class History {
     return -1;
   }
 
-  /** Whether a step took a page, or the right to write it, from an address. */
+  /** Whether a step took a page, the right to write it, or a table from an address. */
   takes(index: number, addr: number, page: number): boolean {
-    const [from, to] = [this.before(index).ptes[addr], this.steps[index].after.ptes[addr]];
+    const [before, { op, after }] = [this.before(index), this.steps[index]];
+    const [from, to] = [before.ptes[addr], after.ptes[addr]];
+    const table = before.tables?.[addr] ?? 0;
+    if (table !== 0 && frameOf(table) === frameOf(page)) return after.tables![addr] !== table;
     return (
-      changesEntry(this.steps[index].op) &&
+      (changesEntry(op) || changesPmd(op)) &&
       maps(from, page) &&
       (!maps(to, page) || (from & ~to & (Bits.Write | Bits.Dirty)) !== 0)
     );

@@ -1,4 +1,4 @@
-import { Op } from '../../lang/instructions';
+import { flushesDevice, Op } from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
 import { Bits, upTo } from '../../lang/values';
 import type { TraceStep } from '../trace';
@@ -29,7 +29,7 @@ export function blameEntry(history: History, end: number): Blame | undefined {
     step.op === Op.DeviceSet && step.args[2] === device && step.args[0] === addr;
   const flushed = history.last(
     end,
-    (step) => step.op === Op.FlushDevice && step.args[2] === device && covers(step, addr),
+    (step) => flushesDevice(step.op) && step.args[2] === device && covers(step, addr),
   );
   const installs = steps.flatMap((step, i) =>
     i < end && sets(step) && allows(step.args[1], stale) ? i : [],

@@ -1,5 +1,5 @@
 import type { Site } from '../../lang/lower/emit';
-import { changesEntry, Op } from '../../lang/instructions';
+import { changesEntry, flushesCpus, flushesDevice, Op } from '../../lang/instructions';
 import { frameOf } from '../../lang/values';
 import { holderBit, stalePath } from '../../machine/tlbs';
 import type { TraceStep } from '../trace';
@@ -9,7 +9,7 @@ const chainOf = (site: Site): Site[] => [...(site.from ? chainOf(site.from) : []
 
 const tells = (step: TraceStep, device: number, addr: number): boolean =>
   covers(step, addr) &&
-  (device < 0 ? step.op === Op.FlushCpus : step.op === Op.FlushDevice && step.args[2] === device);
+  (device < 0 ? flushesCpus(step.op) : flushesDevice(step.op) && step.args[2] === device);
 
 /**
  * A change of entry opens a window, which lasts until its operation has told every TLB. The blame goes

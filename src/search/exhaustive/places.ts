@@ -1,6 +1,13 @@
 import { Limit } from '../../lang/limits';
 import { upTo } from '../../lang/values';
-import { Cell, cellsAt, type Column, type Extent, type Holds } from '../../machine/columns';
+import {
+  Cell,
+  cellsAt,
+  usedColumns,
+  type Column,
+  type Extent,
+  type Holds,
+} from '../../machine/columns';
 import { Slot } from '../../machine/core';
 import type { Machine } from '../../machine/machine';
 
@@ -48,7 +55,7 @@ export class Places {
   /** Those for the scenario that a machine has loaded. */
   static of(machine: Machine): Places {
     const all = made.get(machine) ?? new Map<number, Places>();
-    const key = machine.pages + (Limit.Pages + 1) * machine.threads;
+    const key = machine.pages + (Limit.Pages + 1) * (machine.threads + 32 * machine.uses);
     if (!all.has(key)) made.set(machine, all.set(key, new Places(machine)));
     return all.get(key)!;
   }
@@ -72,7 +79,7 @@ export class Places {
       upTo(machine.threadSize).map((i) => machine.block(thread) + i);
     for (const t of indices.thread)
       cells[this.firstThread + t].push(...blockOf(t).slice(0, Slot.Registers));
-    for (const column of memory.columns) {
+    for (const column of usedColumns(memory.columns, machine.uses)) {
       for (const index of indices[column.extent]) {
         for (const cell of cellsAt(column, index)) {
           cells[this.placeFor(column, index)].push(cell);
