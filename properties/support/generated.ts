@@ -195,6 +195,7 @@ const SUBJECTS = {
     `promise_discard(0, 2); ${UNLINK}`,
     'flush(a); notify(a);',
     'flush_cpu_leaves(a, a + 1);',
+    `${UNLINK} flush_active_cpus(0, 2); notify(a); if (q) put_page(q); q = 0;`,
     'if (q) pmd_populate(a, q);',
     'if (q) pmd_populate(MM_SIZE, q);',
     'spin_lock(pmd_ptl[0]); if (has_tables() && !pmd_table(a)) pmd_populate(a, pte_alloc_one()); spin_unlock(pmd_ptl[0]);',
@@ -227,6 +228,7 @@ const LOCKS: ((body: string) => string)[] = [
   (body) => `down_write(rw); ${body} up_write(rw);`,
   (body) => `down_write(rw); downgrade_write(rw); ${body} up_read(rw);`,
   (body) => `if (down_read_trylock(rw)) { ${body} up_read(rw); } else r += 202;`,
+  (body) => `if (down_write_trylock(rw)) { ${body} up_write(rw); } else r += 303;`,
 ];
 
 function block(statements: string[], depth: number): fc.Arbitrary<string> {

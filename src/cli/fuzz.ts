@@ -20,7 +20,7 @@ import { cores, integer, newSeed, option, seconds } from './options';
 import { interruption, Output, type OutputFlags } from './output';
 import type { Shard } from '../campaign/shard';
 
-const STOCK = ['linux-6.1', 'linux-6.12'];
+const STOCK = ['linux-6.1', 'linux-6.12', 'linux-7.4'];
 
 interface Flags extends OutputFlags {
   seed?: number;

@@ -1,4 +1,5 @@
-import { builtinText, GUEST_FILE, stockKernels, storedReader } from '../lang/load';
+import { builtinText } from '../lang/library';
+import { GUEST_FILE, stockKernels, storedReader } from '../lang/load';
 import type { ModelText } from '../lang/program';
 import { declarationsOf } from '../lang/resolve/include';
 import { stockDrivers } from '../lang/stock';

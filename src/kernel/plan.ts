@@ -1,6 +1,7 @@
 import { trimModel } from '../corpus/trim';
 import { Limit } from '../lang/limits';
-import { builtinText, compileText, GUEST_FILE } from '../lang/load';
+import { builtinText } from '../lang/library';
+import { compileText, GUEST_FILE } from '../lang/load';
 import type { ModelText, Program } from '../lang/program';
 import type { Call, Scenario, Thread } from '../lang/resolve/scenario';
 import { isUserKey } from '../lang/resolve/include';

@@ -56,6 +56,7 @@ export const enum Op {
   DownReadTrylock,
   UpRead,
   DownWrite,
+  DownWriteTrylock,
   UpWrite,
   DowngradeWrite,
   MightSleep,
@@ -70,6 +71,8 @@ export const enum Op {
   /** These leave the cached pointers to tables. */
   FlushCpuLeaves,
   FlushDeviceLeaves,
+  /** Passes over the CPUs that are in lazy mode, which walk tables and make no access. */
+  FlushActiveCpus,
   /** Tells every device of the pages in mask `a`. Only advice inserts it; no model can. */
   FlushPages,
   DeviceSet,
@@ -148,6 +151,7 @@ export const PRIMITIVES: ReadonlyMap<string, Primitive> = new Map([
   ['down_read_trylock', primitive(Op.DownReadTrylock, 'lock')],
   ['up_read', primitive(Op.UpRead, 'lock')],
   ['down_write', primitive(Op.DownWrite, 'lock')],
+  ['down_write_trylock', newer(Op.DownWriteTrylock, 'lock')],
   ['up_write', primitive(Op.UpWrite, 'lock')],
   ['downgrade_write', primitive(Op.DowngradeWrite, 'lock')],
   ['might_sleep', primitive(Op.MightSleep)],
@@ -160,6 +164,7 @@ export const PRIMITIVES: ReadonlyMap<string, Primitive> = new Map([
   ['flush_cpu_tlbs', primitive(Op.FlushCpus, 'start', 'end')],
   ['flush_device_tlb', primitive(Op.FlushDevice, 'start', 'end')],
   ['flush_cpu_leaves', newer(Op.FlushCpuLeaves, 'start', 'end')],
+  ['flush_active_cpus', newer(Op.FlushActiveCpus, 'start', 'end')],
   ['flush_device_leaves', newer(Op.FlushDeviceLeaves, 'start', 'end')],
   ['set_device_pte', primitive(Op.DeviceSet, 'addr', 'pte')],
   ['open_range', primitive(Op.RangeStart, 'start', 'end')],
@@ -231,7 +236,8 @@ export const changesEntry = (op: Op): boolean =>
 /** Whether it takes a table out of a pmd or puts one in, and so changes all of the table's entries. */
 export const changesPmd = (op: Op): boolean => op === Op.PmdClear || op === Op.PmdSet;
 
-export const flushesCpus = (op: Op): boolean => op === Op.FlushCpus || op === Op.FlushCpuLeaves;
+export const flushesCpus = (op: Op): boolean =>
+  op === Op.FlushCpus || op === Op.FlushCpuLeaves || op === Op.FlushActiveCpus;
 
 export const flushesDevice = (op: Op): boolean =>
   op === Op.FlushDevice || op === Op.FlushDeviceLeaves;

@@ -1,8 +1,18 @@
-import { existsSync, readdirSync, statSync } from 'node:fs';
-import { basename, dirname, join, sep } from 'node:path';
+import { existsSync, statSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { compile } from './compile';
 import { fail, InputError, suggest } from './errors';
 import { isUserKey, type Reader } from './resolve/include';
+import {
+  builtinFiles,
+  builtinText,
+  current,
+  firstClash,
+  format1,
+  NEWER_PART,
+  writeChanges,
+  type Library,
+} from './library';
 import { Limit } from './limits';
 import { parse } from './syntax/parse';
 import { prebuilt, writePrebuilt } from './prebuilt';
@@ -12,18 +22,8 @@ import { place, Source, type Position } from './syntax/source';
 import { normalise, readText } from './syntax/text';
 import { writeTrees } from './syntax/trees';
 
-const BUILTINS = join(__dirname, '..', 'models');
-
 /** What the guest of `mmufuzz kernel` adds to a model. */
 export const GUEST_FILE = 'mm/guest.mmu';
-
-let listed: string[] | undefined;
-
-export function builtinFiles(): string[] {
-  return (listed ??= readdirSync(BUILTINS, { recursive: true, encoding: 'utf8' })
-    .filter((file) => file.endsWith('.mmu'))
-    .map((file) => file.slice(0, -'.mmu'.length).replaceAll(sep, '/')));
-}
 
 /** The names of the built-in models. The files under mm/ are their parts. */
 export function builtinModels(): string[] {
@@ -59,19 +59,63 @@ export function compileModel(name: string, text: string, folder = '.'): Program 
   return compileFrom(name, `./${basename(name)}`, folder, text);
 }
 
+/**
+ * Compiles a model with today's built-in files. One that does not fit them, or would change their meaning
+ * by a name, may have been written for those of format 1. It gets those if it fits them.
+ */
 function compileFrom(name: string, root: string, folder: string, rootText?: string): Program {
-  const read: Reader = (key, at) => {
-    const path = isUserKey(key) ? join(folder, key) : join(BUILTINS, key);
-    if (!at && rootText !== undefined) return new Source(path, normalise(rootText));
-    const bare = key.slice(0, -'.mmu'.length);
-    if (at && !isUserKey(key) && !builtinFiles().includes(bare)) {
-      const hint = existsSync(join(folder, key))
-        ? `; for your own file write "./${key}"`
-        : suggest(bare, builtinFiles());
-      fail(at, `no built-in model is called ${bare}${hint}`);
+  const attempt = (library: Library): Program | InputError => {
+    try {
+      return compileWith(library, name, root, folder, rootText);
+    } catch (error) {
+      if (error instanceof InputError) return error;
+      throw error;
     }
-    if (at && !existsSync(path)) fail(at, `cannot find ${path}`);
-    return new Source(isUserKey(key) ? path : key, readText(path, Limit.FileBytes));
+  };
+  const program = attempt(current);
+  const reason =
+    program instanceof InputError ? `${program.message.split('\n')[0]}.` : clashIn(program);
+  const older = reason === undefined || !isUserKey(root) ? undefined : attempt(format1);
+  if (older && !(older instanceof InputError)) {
+    older.warnings.unshift(
+      `${reason} So this model gets the stock text of the first release, which has no page tables or pins. ` +
+        `For today's, add: include "${NEWER_PART}";`,
+    );
+    return older;
+  }
+  if (program instanceof InputError) throw program;
+  return program;
+}
+
+function clashIn({ text }: Program): string | undefined {
+  const keys = Object.keys(text.files);
+  const read = storedReader(text);
+  const own = keys.filter(isUserKey).flatMap((key) => parse(read(key)));
+  const clash = own.length > 0 ? firstClash(own, keys) : undefined;
+  return clash && `${place(clash.at)}: the built-in ${clash.name} is new or has changed.`;
+}
+
+function compileWith(
+  library: Library,
+  name: string,
+  root: string,
+  folder: string,
+  rootText?: string,
+): Program {
+  const read: Reader = (key, at) => {
+    const path = join(folder, key);
+    if (!at && rootText !== undefined) return new Source(path, normalise(rootText));
+    if (isUserKey(key)) {
+      if (at && !existsSync(path)) fail(at, `cannot find ${path}`);
+      return new Source(path, readText(path, Limit.FileBytes));
+    }
+    const text = library(key);
+    if (text !== undefined) return new Source(key, text);
+    const bare = key.slice(0, -'.mmu'.length);
+    const hint = existsSync(path)
+      ? `; for your own file write "./${key}"`
+      : suggest(bare, builtinFiles());
+    fail(at!, `no built-in model is called ${bare}${hint}`);
   };
   const shadowed: string[] = [];
   const onInclude = (key: string, at: Position): void => {
@@ -100,6 +144,7 @@ function compiled(files: [string, Source][]): Program | undefined {
 
 /** For the build: stores what spares later runs the parsing of built-in files, and the compiling of kernels. */
 export function prebuild(): void {
+  writeChanges();
   writeTrees(builtinFiles().map((name) => [`${name}.mmu`, builtinText(`${name}.mmu`)]));
   for (const name of stockKernels()) {
     const sources = new Map<string, Source>();
@@ -153,10 +198,6 @@ export function findScenario(program: Program, name: string): Scenario {
   throw new InputError(
     `${program.text.name} has no scenario ${name}${suggest(name, program.scenarios.keys())}`,
   );
-}
-
-export function builtinText(file: string): string {
-  return readText(join(BUILTINS, file));
 }
 
 /** The first line of a built-in model's opening comment. */

@@ -26,6 +26,7 @@ export const LOCKS: ReadonlyMap<Op, LockUse> = new Map([
   [Op.DownReadTrylock, use('try_take', 'rwsem', false)],
   [Op.UpRead, use('release', 'rwsem', false)],
   [Op.DownWrite, use('take', 'rwsem')],
+  [Op.DownWriteTrylock, use('try_take', 'rwsem')],
   [Op.UpWrite, use('release', 'rwsem')],
   [Op.DowngradeWrite, use('downgrade', 'rwsem')],
 ]);

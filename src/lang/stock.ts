@@ -3,7 +3,8 @@ import { compile } from './compile';
 import { InputError } from './errors';
 import { isStockKey, type Reader } from './resolve/include';
 import { link } from './resolve/link';
-import { builtinModels, builtinText, stockKernels, storedReader } from './load';
+import { definedBy, libraryOf } from './library';
+import { builtinModels, stockKernels, storedReader } from './load';
 import type { ModelText, Program } from './program';
 import { Source } from './syntax/source';
 
@@ -30,13 +31,15 @@ export function stockModels(text: ModelText, withDriver: boolean): (() => Progra
 
 function compileStock(text: ModelText, names: string[]): Program | undefined {
   const stored = storedReader(text);
+  const library = libraryOf(Object.keys(text.files));
   const read =
     (includes: string[]): Reader =>
     (key, at) => {
       if (key === ROOT)
         return new Source(key, includes.map((name) => `include "${name}";`).join(''));
       const isMissing = isStockKey(key) && !Object.hasOwn(text.files, key);
-      return isMissing ? new Source(key, builtinText(key)) : stored(key, at);
+      const added = isMissing ? library(key) : undefined;
+      return added === undefined ? stored(key, at) : new Source(key, added);
     };
   const options = { needed: () => true, link: (all: Declaration[]) => link(stockAndStates(all)) };
   // The model's own states may not fit the unedited text. Scenarios that use none can still be tried.
@@ -52,20 +55,18 @@ function compileStock(text: ModelText, names: string[]): Program | undefined {
 
 /** The stock declarations, and the user's new starting states with all that those need. */
 function stockAndStates(declarations: Declaration[]): Declaration[] {
-  const keyOf = (node: Declaration): string | undefined => {
-    if (node.type === 'routine') return `${node.kind === 'state' ? 'state' : 'call'} ${node.name}`;
-    return node.type === 'const' || node.type === 'variable' ? `name ${node.name}` : undefined;
-  };
   const stock = declarations.filter(({ at }) => at.source.isStock);
-  const taken = new Set(stock.map(keyOf));
-  const added = declarations.filter((node) => !node.at.source.isStock && !taken.has(keyOf(node)));
-  const needed = new Set(added.filter((node) => keyOf(node)?.startsWith('state ')));
+  const taken = new Set(stock.map(definedBy));
+  const added = declarations.filter(
+    (node) => !node.at.source.isStock && !taken.has(definedBy(node)),
+  );
+  const needed = new Set(added.filter((node) => definedBy(node)?.startsWith('state ')));
   for (const node of needed) {
     const uses = nodesIn(
       node.type === 'routine' ? node.body : node.type === 'const' ? [node.value] : [],
     );
     const keys = uses.flatMap((use) => ('name' in use ? `${use.type} ${use.name}` : []));
-    for (const other of added) if (keys.includes(keyOf(other)!)) needed.add(other);
+    for (const other of added) if (keys.includes(definedBy(other)!)) needed.add(other);
   }
   return [...stock, ...added.filter((node) => needed.has(node))];
 }

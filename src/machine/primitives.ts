@@ -82,7 +82,8 @@ export class Primitives {
       case Op.DownWrite:
         return this.sleep(this.locks.take(a, 'rwsem', op === Op.DownWrite, true));
       case Op.DownReadTrylock:
-        return this.locks.take(a, 'rwsem', false, false) ? 1 : 0;
+      case Op.DownWriteTrylock:
+        return this.locks.take(a, 'rwsem', op === Op.DownWriteTrylock, false) ? 1 : 0;
       case Op.UpRead:
       case Op.UpWrite:
         this.locks.release(a, 'rwsem', op === Op.UpWrite);
@@ -106,18 +107,20 @@ export class Primitives {
         return this.tables.clearBits(a, b);
       case Op.FlushCpus:
       case Op.FlushCpuLeaves:
+      case Op.FlushActiveCpus:
         this.core.checkRange(a, b);
-        this.flush(-1, a, b, op === Op.FlushCpus);
+        this.flush(op, -1, a, b);
         return 0;
       case Op.FlushDevice:
       case Op.FlushDeviceLeaves:
         this.core.checkRange(a, b);
-        this.flush(this.core.third(), a, b, op === Op.FlushDevice);
+        this.flush(op, this.core.third(), a, b);
         return 0;
       case Op.FlushPages:
         for (let rest = a; rest !== 0; rest &= rest - 1) {
           this.core.program.devices.forEach(
-            ({ mirror }, d) => mirror || this.flush(d, lowestBit(rest), lowestBit(rest) + 1, true),
+            ({ mirror }, d) =>
+              mirror || this.flush(Op.FlushDevice, d, lowestBit(rest), lowestBit(rest) + 1),
           );
         }
         return 0;
@@ -203,9 +206,9 @@ export class Primitives {
   }
 
   /** @param device -1 for the CPUs. */
-  private flush(device: number, start: number, end: number, pointers: boolean): void {
+  private flush(op: Op, device: number, start: number, end: number): void {
     this.tlbs.flush(holderBit(device), start, end);
-    if (this.core.uses & Uses.Tables) this.tablePages.flushed(device, start, end, pointers);
+    if (this.core.uses & Uses.Tables) this.tablePages.flushed(op, device, start, end);
     if (device >= 0) this.core.watcher.notified(device, start, end);
   }
 

@@ -1,3 +1,4 @@
+import { Op } from '../lang/instructions';
 import { Bits, frameOf, Uses } from '../lang/values';
 import { bitRange, lowestBit } from './bits';
 import { Cell, dataCell } from './columns';
@@ -104,14 +105,15 @@ export class TablePages {
    * A TLB has dropped the leaves of a range. A pointer goes when a flush of pointers covers any address
    * of its table. One that stays lets the TLB fill again at once.
    */
-  flushed(device: number, start: number, end: number, pointers: boolean): void {
+  flushed(op: Op, device: number, start: number, end: number): void {
     if (start === end) return;
+    const pointers = op !== Op.FlushCpuLeaves && op !== Op.FlushDeviceLeaves;
     const [from, to] = [start & ~1, (end + 1) & ~1];
     for (let rest = bitRange(from, to) & this.core.addresses; rest !== 0; rest &= rest - 1) {
       if (pointers) this.tlbs.dropPointers(lowestBit(rest), holderBit(device));
       else this.refill(lowestBit(rest));
     }
-    if (pointers) this.core.watcher.pointersFlushed(device, from, to);
+    if (pointers && op !== Op.FlushActiveCpus) this.core.watcher.pointersFlushed(device, from, to);
   }
 
   /** An entry of a table has changed, and the TLBs that still point to that table can see it. */

@@ -13,7 +13,7 @@ export type Effect =
   'cpus' | 'devices' | 'range' | 'entry' | 'acquire' | 'release' | 'get' | 'put' | 'read' | 'other';
 
 const PRIMITIVE_EFFECTS: [RegExp, Effect][] = [
-  [/^flush_cpu_(tlbs|leaves)$/, 'cpus'],
+  [/^flush_(cpu_tlbs|cpu_leaves|active_cpus)$/, 'cpus'],
   [/^flush_device_(tlb|leaves)$/, 'devices'],
   [/^(open|close)_range$/, 'range'],
   [

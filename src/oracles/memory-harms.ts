@@ -113,7 +113,6 @@ export class MemoryHarms {
   }
 
   unlinking(addr: number): number {
-    this.plain.vacate(this.machine.memory.get(Cell.Pte + addr) === 0 ? 1 << addr : 0);
     return this.promises.pointerMark(addr);
   }
 

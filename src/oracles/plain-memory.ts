@@ -1,6 +1,7 @@
 import { Limit } from '../lang/limits';
 import { isPage, Uses } from '../lang/values';
 import { lowestBit } from '../machine/bits';
+import { Cell } from '../machine/columns';
 import type { Watched } from '../machine/machine';
 import { ghost } from './ghost';
 
@@ -75,6 +76,7 @@ export class PlainMemory {
     memory.set(this.movedTo + to, 0);
     memory.set(this.leaving + from, 1);
     memory.set(this.moving + thread, memory.get(this.moving + thread) | (1 << from));
+    if (memory.get(Cell.Pte + from) === 0) this.vacate(1 << from);
   }
 
   /** Of these addresses, those that the thread is moving from are now empty. */

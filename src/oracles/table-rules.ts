@@ -16,7 +16,7 @@ const shiftOf = (device: number): number => (device < 0 ? 0 : PMDS + device * PM
 export class TableRules {
   /** For each table, the pmds that have lost it unannounced, for each walker that caches. */
   private readonly untold: number;
-  /** For each table: the path that last took it from a pmd, above that pmd's address. */
+  /** For each table and address space: the path that last took it from a pmd there, above that pmd's address. */
   private readonly unlinked: number;
   /** For each thread, the table that it last found in a pmd, while it is under RCU or has interrupts off. */
   private readonly inside: number;
@@ -27,7 +27,7 @@ export class TableRules {
     private readonly findings: Findings,
   ) {
     this.untold = ghost(machine, 'tableUntold', 'page', 'integer', 1, Uses.Tables);
-    this.unlinked = ghost(machine, 'tableUnlinked', 'page', 'integer', 1, Uses.Tables);
+    this.unlinked = ghost(machine, 'tableUnlinked', 'page', 'integer', Limit.Mms, Uses.Tables);
     this.inside = ghost(machine, 'inside', 'thread', 'value', 1, Uses.Tables);
     this.devices = machine.program.devices.flatMap(({ mirror }, i) => (mirror ? [] : i));
   }
@@ -36,7 +36,10 @@ export class TableRules {
     const { memory } = this.machine;
     const cell = this.untold + frameOf(table);
     memory.set(cell, memory.get(cell) | this.bitsOf(addr));
-    memory.set(this.unlinked + frameOf(table), this.machine.path() * Limit.Addresses + (addr & ~1));
+    memory.set(
+      this.unlinkedCell(frameOf(table), Math.floor(addr / Limit.Pages)),
+      this.machine.path() * Limit.Addresses + (addr & ~1),
+    );
   }
 
   linked(addr: number, table: number): void {
@@ -70,20 +73,28 @@ export class TableRules {
       memory.set(this.inside + other, 0);
       if (other !== thread) walkers |= 1 << other;
     }
-    const [bits, unlinked] = [memory.get(this.untold + frame), memory.get(this.unlinked + frame)];
+    const bits = memory.get(this.untold + frame);
     memory.set(this.untold + frame, 0);
-    memory.set(this.unlinked + frame, 0);
-    if (bits === 0 && walkers === 0) return;
-    const owes = (device: number): boolean =>
-      ((bits >> shiftOf(device)) & bitRange(0, device < 0 ? PMDS : PMDS_PER_MM)) !== 0;
-    this.findings.report('rule-a', Math.floor(unlinked / Limit.Addresses), 0, {
-      addr: unlinked % Limit.Addresses,
-      page,
-      table: 'freed',
-      untold: this.devices.reduce((set, device) => (owes(device) ? set | (1 << device) : set), 0),
-      cpus: owes(-1),
-      walker: walkers === 0 ? undefined : lowestBit(walkers),
-    });
+    for (let mm = 0; mm < Limit.Mms; mm++) {
+      const unlinked = memory.get(this.unlinkedCell(frame, mm));
+      memory.set(this.unlinkedCell(frame, mm), 0);
+      const owes = (shift: number): boolean => ((bits >> shift) & bitRange(0, PMDS_PER_MM)) !== 0;
+      const cpus = owes(mm * PMDS_PER_MM);
+      const devices = this.devices.filter((device) => mm === 0 && owes(shiftOf(device)));
+      if (unlinked === 0 || (!cpus && devices.length === 0 && walkers === 0)) continue;
+      this.findings.report('rule-a', Math.floor(unlinked / Limit.Addresses), 0, {
+        addr: unlinked % Limit.Addresses,
+        page,
+        table: 'freed',
+        untold: devices.reduce((set, device) => set | (1 << device), 0),
+        cpus,
+        walker: walkers === 0 ? undefined : lowestBit(walkers),
+      });
+    }
+  }
+
+  private unlinkedCell(frame: number, mm: number): number {
+    return this.unlinked + frame * Limit.Mms + mm;
   }
 
   private bitsOf(addr: number): number {

@@ -11,6 +11,12 @@ export function effectsOf(step: TraceStep, before: Snapshot, names: Names): stri
   const [a, b, c] = step.args;
   const held = (page: number): string =>
     names.data(after.frames[frameOf(page)]?.data[page & 1] ?? 0);
+  const flushed = (device: number): string => {
+    const isKept = (entry: number): boolean => !!(entry & Stale.Table && entry & holderBit(device));
+    if (step.op === Op.FlushActiveCpus && before.stale.slice(a, b).flat().some(isKept))
+      return `${names.range(a, b)}, but for the lazy ones`;
+    return `${names.range(a, b)}${after.stale.slice(a, b).flat().some(isKept) ? ', leaves only' : ''}`;
+  };
   switch (step.op) {
     case Op.PteClear:
     case Op.PteSet:
@@ -38,19 +44,16 @@ export function effectsOf(step: TraceStep, before: Snapshot, names: Names): stri
       return value ? [] : [`${names.page(a)} counts as unmapped`];
     case Op.AwaitWalkers:
       return [`has waited for ${a === Section.Irq ? 'an IPI' : 'a grace period'}`];
-    case Op.FlushCpuLeaves:
-      return dropped(before, after, holderBit(-1))
-        ? [`CPUs flush the leaves of ${names.range(a, b)}`]
-        : [];
-    case Op.FlushDeviceLeaves:
-      return [`${names.holders(holderBit(c))[0]} flushes the leaves of ${names.range(a, b)}`];
     case Op.DeviceSet:
       return [`${names.holders(holderBit(c))[0]}'s ${names.address(a)} → ${names.pte(b)}`];
     case Op.FlushCpus:
-      return dropped(before, after, holderBit(-1)) ? [`CPUs flush ${names.range(a, b)}`] : [];
+    case Op.FlushCpuLeaves:
+    case Op.FlushActiveCpus:
+      return dropped(before, after, holderBit(-1)) ? [`CPUs flush ${flushed(-1)}`] : [];
     case Op.FlushDevice:
+    case Op.FlushDeviceLeaves:
       return [
-        `${names.holders(holderBit(c))[0]} ${names.isMirror(holderBit(c)) ? 'flushes' : 'is told of'} ${names.range(a, b)}`,
+        `${names.holders(holderBit(c))[0]} ${names.isMirror(holderBit(c)) ? 'flushes' : 'is told of'} ${flushed(c)}`,
       ];
     case Op.FlushPages:
       return [

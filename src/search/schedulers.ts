@@ -3,6 +3,7 @@ import { Field, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Scenario } from '../lang/resolve/scenario';
 import { findOperation } from '../lang/resolve/vocabulary';
+import { Section, Uses } from '../lang/values';
 import type { Machine } from '../machine/machine';
 import { countBits, lowestBit, nthBit } from '../machine/bits';
 import { endangered, Heat, type Exposure } from './exposure';
@@ -147,7 +148,8 @@ class Pct extends Priorities {
 
 /**
  * Preempts only where a race can begin: after a page is copied or compared, and after a change,
- * unlock or put that leaves a TLB with a stale entry. Devices usually wait for such a moment, except
+ * unlock or put that leaves a TLB with a stale entry. A thread that has a pointer to a table or a pin
+ * is preempted too, and so is one that takes a reference while another may pin. Devices usually wait for such a moment, except
  * mirrors: they must fill their tables first, and their drivers race at every unlock.
  */
 class Windows extends Priorities {
@@ -166,6 +168,9 @@ class Windows extends Priorities {
       Op.PageLoad,
       Op.MutexUnlock,
       Op.UpRead,
+      Op.GetPage,
+      Op.PmdGet,
+      Op.Leave,
     ]);
     this.mirrors = machine.program.devices.map(({ mirror }) => mirror);
   }
@@ -202,6 +207,12 @@ class Windows extends Priorities {
       case Op.CopyPage:
       case Op.PageLoad:
         return machine.parts.tlbs.anyStale() && below(random, 4) !== 0;
+      case Op.GetPage:
+        return (machine.uses & Uses.Pins) !== 0 && below(random, this.odds) === 0;
+      case Op.PmdGet:
+        return machine.value !== 0 && below(random, 4 * this.odds) === 0;
+      case Op.Leave:
+        return machine.a === Section.Irq && below(random, 2) === 0;
       case Op.TlbWrite:
         return (
           machine.value === 0 && machine.deviceOf(machine.thread) < 0 && below(random, 2) === 0

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { builtinText } from '../../src/lang/load';
+import { builtinText } from '../../src/lang/library';
 import { mmufuzz, scratch } from '../support/cli';
 
 const folder = scratch();

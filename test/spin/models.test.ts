@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { listEntries, readEntry } from '../../src/corpus/store';
-import { builtinText, loadModel, parseScenario } from '../../src/lang/load';
+import { builtinText } from '../../src/lang/library';
+import { loadModel, parseScenario } from '../../src/lang/load';
 import { ROOT } from '../support/cli';
 import { MUTANTS } from '../support/mutants';
 import { expectAgreement } from './compare';

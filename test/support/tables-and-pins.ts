@@ -71,6 +71,20 @@ const CASES: [string, string, string[], string[]][] = [
     BOTH,
   ],
   [
+    'lazy CPUs make no access, but must be told',
+    TABLE,
+    [`${UNLINK} flush_active_cpus(0, 2); notify(0); put_page(t);`, 'tlb_read(1);'],
+    ['rule-a'],
+  ],
+  [
+    'a move is promised once its entry is out',
+    PLAIN,
+    [
+      'e = take(0); tell(0); promise_move(0, 1); put(1, e); put(0, page_with(0) | RW); tlb_write(0, 2); tlb_read(1);',
+    ],
+    [],
+  ],
+  [
     'a flush of leaves is enough for a page',
     TABLE,
     ['e = take(0); tell_leaves(0); put_page(e & _PAGE_PFN);', 'device tlb_read(0);'],

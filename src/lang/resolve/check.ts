@@ -163,7 +163,9 @@ class Checker {
       }
     }
     for (const arg of args) this.expression(arg, context);
-    const wanted = LOCK_KINDS.find(([pattern]) => PRIMITIVES.has(name) && pattern.test(name))?.[1];
+    const wanted = LOCK_KINDS.find(
+      ([pattern]) => primitiveOf(this.linked, { name, at }) && pattern.test(name),
+    )?.[1];
     const lock = args[0]?.type === 'unary' ? args[0].operand : args[0];
     const kind = lock && 'name' in lock ? this.linked.variables.get(lock.name)?.kind : undefined;
     if (wanted && kind && kind !== wanted && LOCK_KINDS.some(([, other]) => other === kind))

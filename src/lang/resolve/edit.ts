@@ -6,14 +6,14 @@ import { depthOf } from '../syntax/nesting';
 const isGap = (node: unknown): boolean => (node as Statement | undefined)?.type === 'gap';
 
 /** Whether two syntax trees are alike, wherever they stand. */
-function same(a: unknown, b: unknown): boolean {
+export function isSame(a: unknown, b: unknown): boolean {
   if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return a === b;
   const [left, right] = [a, b].map((node) =>
     Array.isArray(node) ? node.filter((item) => !isGap(item)) : node,
   ) as Record<string, unknown>[];
   if (left.type !== right.type || left.length !== right.length) return false;
   return Object.keys({ ...left, ...right }).every(
-    (key) => key === 'at' || same(left[key], right[key]),
+    (key) => key === 'at' || isSame(left[key], right[key]),
   );
 }
 
@@ -26,7 +26,7 @@ export function applyEdit(routine: Routine, edit: Edit): void {
   for (const block of [routine.body, ...flatten(routine.body).flatMap(blocksOf)]) {
     const written = block.filter((statement) => !isGap(statement));
     for (let start = 0; start + edit.from.length <= written.length; start++) {
-      if (edit.from.every((statement, i) => same(statement, written[start + i])))
+      if (edit.from.every((statement, i) => isSame(statement, written[start + i])))
         matches.push({ block, first: written[start], last: written[start + edit.from.length - 1] });
     }
   }

@@ -16,7 +16,8 @@ export type Reader = (key: string, includedAt?: Position) => Source;
 export const isUserKey = (key: string): boolean => /^\.\.?\//.test(key);
 
 /** A built-in file that models a kernel or driver as it is. */
-export const isStockKey = (key: string): boolean => !isUserKey(key) && !key.startsWith('mutants/');
+export const isStockKey = (key: string): boolean =>
+  !isUserKey(key) && !/^(mutants|fixes)\//.test(key);
 
 function resolve(from: string, name: string): string {
   if (!isUserKey(name) && !name.endsWith('.mmu')) return `${name}.mmu`;

@@ -1,4 +1,4 @@
-import { builtinFiles, builtinText } from '../load';
+import { builtinFiles, builtinText } from '../library';
 import * as parser from './parse';
 import { Source } from './source';
 import { builtinTree } from './trees';
