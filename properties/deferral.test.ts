@@ -2,10 +2,8 @@ import { compileModel } from '../src/lang/load';
 import { criticalSections, deferredWindow, type Event } from './support/events';
 import { expectFound, forAllRuns, KERNELS } from './support/harness';
 
-// 6.12's flush tells the devices at once, so there KSM has to be made to defer.
-const DEFERRED_REPLACE = {
-  'linux-6.1': '',
-  'linux-6.12': `
+// From 6.6 a flush tells the devices at once, so there KSM has to be made to defer.
+const DEFERRED_REPLACE = `
     edit replace_page { ptep_clear_flush(addr); } to {
       ptep_get_and_clear(addr);
       flush_cpu_tlbs(addr, addr + 1);
@@ -13,8 +11,7 @@ const DEFERRED_REPLACE = {
     edit replace_page { mmu_notifier_invalidate_range_end(addr, addr + 1); } to {
       mmu_notifier_arch_invalidate_secondary_tlbs(addr, addr + 1);
       mmu_notifier_invalidate_range_end(addr, addr + 1);
-    }`,
-};
+    }`;
 
 // Condition 1 broken: KSM's reference goes before the notification.
 const PAGE_NOT_KEPT = `
@@ -73,7 +70,7 @@ describe.each(KERNELS)('%s:', (kernel) => {
 
   test("KSM's replacement may be deferred while its reference keeps the old page", () => {
     const used = 'a device reads the old page between the unlock and the notification';
-    forAllRuns(variant('deferred-replace', DEFERRED_REPLACE[kernel]), {
+    forAllRuns(variant('deferred-replace', kernel === 'linux-6.1' ? '' : DEFERRED_REPLACE), {
       ...KSM,
       schedules: 12,
       cases: [used],

@@ -37,7 +37,7 @@ test('check finds all that fuzz does, on generated models', () => {
 test.each(KERNELS)('the same holds for %s with one sort of step taken out', (kernel) => {
   const stock = loadModel(kernel);
   const met = new Set();
-  const variants = [Op.FlushDevice, Op.FlushCpus, Op.GetPage, Op.CopyPage, Op.MightSleep].map(
+  const variants = [Op.FlushDevice, Op.FlushActiveCpus, Op.GetPage, Op.CopyPage, Op.MightSleep].map(
     (dropped) => {
       const instructions = stock.instructions.map((it, i) =>
         it.op === dropped && i < stock.setupFrom ? { ...it, op: Op.MightSleep } : it,

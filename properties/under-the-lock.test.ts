@@ -4,7 +4,7 @@ import { loadModel } from '../src/lang/load';
 import { criticalSections, deferredWindow } from './support/events';
 import { forAllRuns, KERNELS } from './support/harness';
 
-const isFile = ({ state }) => state.endsWith('file');
+const isFile = ({ state }) => state.includes('file');
 /** These swap one read-only page for another of equal content, which may be deferred. */
 const EQUAL_CONTENT = ['replace_page', '__split_huge_zero_page_pmd'];
 

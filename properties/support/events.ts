@@ -83,7 +83,7 @@ export function recordEvents(runner: Runner, events: Event[]) {
         for (let addr = a; addr < b && addr < pages; addr++) {
           add('notify', addr, {
             entry: stateOf(cells[Cell.Pte + addr]),
-            ptlHeld: parts.locks.holdsPtl(addr),
+            ptlHeld: parts.ptls.holds(addr),
           });
         }
         break;

@@ -19,7 +19,7 @@ import { ROOT } from '../../test/support/cli';
 import { recordEvents, type Event } from './events';
 import { reportBreach, reportFindings, saveModel } from './failures';
 
-export const KERNELS = ['linux-6.1', 'linux-6.12'];
+export const KERNELS = ['linux-6.1', 'linux-6.12', 'linux-7.4'];
 export const SEED = jest.getSeed();
 /** Scenarios for each property. */
 export const RUNS = Number(process.env.MMUFUZZ_RUNS ?? 3000);

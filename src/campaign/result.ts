@@ -58,6 +58,9 @@ export function reproduce(
     scenario: formatScenario(program, scenario).join('\n'),
     schedule,
     model: program.text,
+    shown: shown.rows.flatMap(({ excerpt }) =>
+      excerpt ? { file: excerpt.file, line: excerpt.line } : [],
+    ),
   };
   const standing = knownRaces(program).standing(finding, scenario, schedule);
   const reason = listingOf(program.known, signature)?.reason;

@@ -6,6 +6,7 @@ import type { Family } from '../oracles/oracles';
 import { choiceOf, threadOf, type Move, type Schedule } from '../search/schedule';
 import type { EntryFile, Turns } from './parse';
 import { toStored } from './stored';
+import type { Shown } from './trim';
 
 export const FORMAT = 2;
 
@@ -23,6 +24,8 @@ export interface Entry {
   model: ModelText;
   /** It has a known finding's signature and is new, so it needs a file of its own. This is not stored. */
   lookalike?: boolean;
+  /** The lines that its timeline has steps at. This is not stored either. */
+  shown?: Shown;
 }
 
 function toTurns(moves: Move[]): Turns {

@@ -75,7 +75,10 @@ const placeIfAbsent: typeof renameSync = (temporary, path) => {
  */
 export function saveEntry(folder: string, entry: Entry): string {
   const path = join(folder, entryName(entry));
-  const text = formatEntry({ ...entry, model: trimModel(entry.model, entry.scenario) });
+  const text = formatEntry({
+    ...entry,
+    model: trimModel(entry.model, entry.scenario, entry.shown),
+  });
   // Another run may store its minimised entry between the look and the write.
   const yields = !entry.minimised && !existsSync(path);
   if (!isMinimised(path)) writeAtomically(path, text, yields ? placeIfAbsent : renameSync);

@@ -1,3 +1,4 @@
+import { posix } from 'node:path';
 import { builtinText } from '../lang/library';
 import { GUEST_FILE, stockKernels, storedReader } from '../lang/load';
 import type { ModelText } from '../lang/program';
@@ -7,6 +8,9 @@ import type { Declaration } from '../lang/syntax/ast';
 import { EXCERPT_RADIUS, Source, type Surroundings } from '../lang/syntax/source';
 import { passagesOf, type Passage } from './passages';
 import { reachedBy } from './reach';
+
+/** Lines of a model, each in a file of that base name. */
+export type Shown = { file: string; line: number }[];
 
 const divide = (key: string, source: Source): Passage[] =>
   passagesOf(source, declarationsOf(key, source));
@@ -35,8 +39,10 @@ const isShown = (node: Declaration): boolean =>
 /**
  * A model without the lines that a scenario cannot reach. They become empty, so the others keep their
  * numbers, and the scenario runs and is reported as on the whole model.
+ *
+ * @param shown If only one run will be reported, the lines of its steps. No other keeps the comments near it.
  */
-export function trimModel(text: ModelText, scenario: string): ModelText {
+export function trimModel(text: ModelText, scenario: string, shown?: Shown): ModelText {
   const read = storedReader(text);
   const files = new Map(Object.keys(text.files).map((key) => [key, divide(key, read(key))]));
   const own = [...files.values()].flat();
@@ -57,23 +63,29 @@ export function trimModel(text: ModelText, scenario: string): ModelText {
   const reached = reachedBy(scenario, [...own, ...guest], [...drivers, ...parts]);
 
   const trimmed = [...files].map(
-    ([key, passages]) => [key, ...trimFile(passages, reached)] as const,
+    ([key, passages]) => [key, ...trimFile(passages, reached, shown)] as const,
   );
   return {
     ...text,
     files: Object.fromEntries(trimmed.map(([key, kept]) => [key, kept])),
-    surroundings: Object.fromEntries(trimmed.map(([key, , shown]) => [key, shown])),
+    surroundings: Object.fromEntries(trimmed.map(([key, , around]) => [key, around])),
   };
 }
 
-function trimFile(passages: Passage[], reached: Set<Passage>): [string, Surroundings] {
+function trimFile(
+  passages: Passage[],
+  reached: Set<Passage>,
+  shown?: Shown,
+): [string, Surroundings] {
   const { source, last: count } = passages.at(-1)!;
   const lines = source.lines(1, count);
   const isNear = new Uint8Array(count + 1);
-  for (const { first, last, declarations } of passages.filter((it) => reached.has(it))) {
-    if (declarations.some(isShown))
-      isNear.fill(1, Math.max(0, first - EXCERPT_RADIUS), last + EXCERPT_RADIUS + 1);
-  }
+  const spans =
+    shown?.flatMap(({ file, line }) =>
+      file === posix.basename(source.name) ? { first: line, last: line } : [],
+    ) ?? passages.filter((it) => reached.has(it) && it.declarations.some(isShown));
+  for (const { first, last } of spans)
+    isNear.fill(1, Math.max(0, first - EXCERPT_RADIUS), last + EXCERPT_RADIUS + 1);
   const code = source.text.split('\n');
   const surroundings: Surroundings = {};
   for (const { first, last, declarations } of passages.filter((it) => !reached.has(it))) {

@@ -154,7 +154,11 @@ export class Promises {
         if (mark & (1 << thread))
           memory.set(
             cell,
-            threadSet(discards ? Mark.Revoked : (mark & ~(1 << thread)) | Mark.Protected),
+            threadSet(
+              discards
+                ? Mark.Revoked | (mark & Mark.Foreign)
+                : (mark & ~(1 << thread)) | Mark.Protected,
+            ),
           );
       }
     }

@@ -13,7 +13,7 @@ export const HISTORY = [
   ['kvm-flush-after-unlock/faulty', 'use-after-free'],
   ['kvm-stale-page-size/faulty', 'stale-read'],
   ['madvise-flush-miss/faulty', 'revoked-access'],
-  ['madvise-retakes-ptl/faulty', 'lost-write'],
+  ['madvise-retakes-ptl/faulty', 'revoked-access'],
   ['migrate-device-flush/faulty', 'revoked-access'],
   ['mremap-flush/faulty', 'use-after-free'],
   ['mremap-flush/faulty-early-unlock', 'use-after-free'],
