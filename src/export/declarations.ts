@@ -1,6 +1,7 @@
 import { Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { PTL, type Device } from '../lang/resolve/link';
+import { Bits, frameOf, Section } from '../lang/values';
 import { Cell } from '../machine/columns';
 import { fillArrays } from './arrays';
 import type { Layout } from './layout';
@@ -38,11 +39,22 @@ export function sizes(layout: Layout): string[] {
     WRITES: Number(layout.promises(Op.Writes)),
     MOVES: Number(layout.promises(Op.Moves)),
     LAZY_FREES: Number(layout.promises(Op.LazyFrees)),
+    TABLES: Number(layout.shared.tables),
+    SECTIONS: Number(layout.sections),
+    NESTING: Limit.Sections,
+    WAITS: Number(layout.has(Op.MarkWalkers)),
+    DEFERS: layout.has(Op.PutPageRcu) ? Limit.DeferredFrees * threads : 0,
+    PINS: Number(layout.pins),
+    CACHE_WRITES: Number(layout.promises(Op.CacheWrite)),
+    MAP_COUNTS: Number(layout.mapCounts),
+    UNMAPS: Limit.Pages,
     STOPPABLE: Number(layout.stoppable),
     PATH: typeOfBits(program.paths.length.toString(2).length),
     LOCK: typeOfBits(threads + 1),
     MARK: typeOfBits(threads + 3),
     OWED: typeOfBits(program.devices.length * pages),
+    UNFLUSHED: typeOfBits((layout.mms + program.devices.length) * Math.ceil(pages / 2)),
+    THREAD_SET: typeOfBits(threads),
     ADDRESS_SET: typeOfBits(layout.mms * pages),
   };
   return [
@@ -58,10 +70,36 @@ export function sizes(layout: Layout): string[] {
   ];
 }
 
-/** Whether the running thread holds the lock of an address's pte. */
-export function holdsPtl(layout: Layout): string {
+/** The arrays that `ptl(addr)` stands for among tables, or else whether the running thread holds it. */
+export function ptls(layout: Layout): string[] {
+  const { tables, tableLocks } = layout.shared;
+  if (tables)
+    return tableLocks.map((it) => `#define ${it.name.toUpperCase()} ${layout.nameOf(it)}`);
   const ptl = layout.shared.start.scenario.ptl === 'shared' ? '(at) - (at) % PAGES' : 'at';
-  return `#define HOLDS_PTL(at) HAS(${layout.nameOf(PTL)}[${ptl}], ME)`;
+  return [`#define HOLDS_PTL(at) HAS(${layout.nameOf(PTL)}[${ptl}], ME)`];
+}
+
+/** The starting words of what the runtime keeps of tables and sections in a form of its own. */
+function tablesAndSections(layout: Layout, addresses: number[]): [string, number][] {
+  const { start, tables } = layout.shared;
+  const { cells } = start.memory;
+  // A lock or a section that the set-up kept is the first thread's.
+  const depth = (section: Section): number =>
+    Math.floor(cells[Cell.Sections] / section) % (Limit.Sections + 1);
+  const words: [string, number][] = [];
+  if (layout.sections) {
+    words.push(['rcu_depth[0]', depth(Section.Rcu)], ['irq_depth[0]', depth(Section.Irq)]);
+    words.push(['ptl_depth[0]', depth(Section.Ptl)]);
+  }
+  if (!tables) return words;
+  addresses
+    .filter((addr) => addr % 2 === 0)
+    .forEach((addr, pmd) => {
+      const held = cells[Cell.Locked + addr / 2];
+      words.push([`pmd[${pmd}]`, frameOf(cells[Cell.Pmd + addr])]);
+      words.push([`ptl_hold[${pmd}]`, frameOf(held) + (held & ~Bits.Page ? Limit.Frames : 0)]);
+    });
+  return words;
 }
 
 /** The process that puts the pages in their starting states and starts the threads. */
@@ -79,6 +117,11 @@ export function init(layout: Layout): string[] {
     if (addr >= Limit.Pages && cells[Cell.Pte + addr] === 0) lines.push(`latest[${at}] = UNKNOWN;`);
     else set(`latest[${at}]`, start.scenario.pages[addr % Limit.Pages].value);
   });
+  for (const [place, word] of tablesAndSections(layout, addresses)) set(place, word);
+  for (const frame of shared.tableFrames) lines.push(`add_table(${frame});`);
+  if (shared.tables) lines.push('tables_start();');
+  if (layout.pins) lines.push('pins_start();');
+  if (layout.promises(Op.CacheWrite)) lines.push('files_start();');
   layout.threads.forEach(([first], thread) => {
     if (!first) lines.push('running--;');
     else if (layout.stoppable) {

@@ -100,10 +100,17 @@ export class DStep {
         : []),
       ...(required.length > 0 ? [stopUnless(required.join(' && '), 'crash')] : []),
       ...(onward ? translation.statements(this.steps.after(node).has(it.target)) : []),
+      ...(this.mayCrashWithin(node) ? [when('stopped', this.goto(this.end).join())] : []),
       ...(it.op === Op.Return ? this.finishCall(node, translation.returned()) : []),
       ...(next && jump ? [when(translation.condition(), go(jump).join('; '))] : []),
       ...(onward ? go(onward, labels[i + 1]) : this.goto(this.end, labels[i + 1])),
     ];
+  }
+
+  /** To free a table that a pmd points to is a crash, and a known one must end the step too. */
+  private mayCrashWithin(node: Node): boolean {
+    const { layout } = this;
+    return layout.stoppable && layout.shared.tables && layout.mayFree(node);
   }
 
   private finishCall(node: Node, value: string): string[] {

@@ -2,11 +2,11 @@ import { KINDS, type Kind } from '../lang/kinds';
 import type { Layout } from './layout';
 import { comment } from './syntax';
 
-/** The harms that blame the path which made a TLB entry stale. */
+/** The harms that blame the path which made a TLB entry stale, or took a pinned page away. */
 const BLAMING: Kind[] = ['use-after-free', 'stale-read', 'lost-write', 'revoked-access'];
 
 /** Macros that recognise the model's known findings, and say what must be remembered for that. */
-export function knownFindings({ shared, harms, threads }: Layout): string[] {
+export function knownFindings({ shared, harms, pins, threads }: Layout): string[] {
   const { known, paths } = shared.start.program;
   const reached = new Set(threads.flat().flatMap(({ it }) => [it.site.path, ...it.site.callers]));
   const possible = [...new Set(known.map(({ pattern }) => pattern))].flatMap((signature) => {
@@ -34,7 +34,8 @@ export function knownFindings({ shared, harms, threads }: Layout): string[] {
   );
   const blaming = possible.filter(({ kind }) => harms && BLAMING.includes(kind));
   // Other paths are all remembered as one. That is 0, unless having no cause would match.
-  const other = blaming.some(({ kind, sites }) => kind === 'lost-write' && sites.length === 1);
+  const twoSided: Kind[] = pins ? ['lost-write', 'stale-read'] : ['lost-write'];
+  const other = blaming.some(({ kind, sites }) => twoSided.includes(kind) && sites.length === 1);
   const causes = blaming.map(({ sites }) => `(path) == ${sites[0]}`).join(' || ');
   return [
     ...possible.map(({ signature }) => comment(`Known, and so not asserted: ${signature}`)),

@@ -1,7 +1,8 @@
-import { changesEntry, Op } from '../lang/instructions';
+import { changesEntry, changesPmd, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/resolve/link';
 import { Bits } from '../lang/values';
+import { Cell } from '../machine/columns';
 import type { Family } from '../oracles/oracles';
 import { startOf, type Kept } from './arrays';
 import { operand, type Node } from './flow';
@@ -21,7 +22,17 @@ export const ADDRESSED = [
   Op.TlbWrite,
   Op.Writes,
   Op.DeviceSet,
+  Op.PmdGet,
+  Op.PmdClear,
+  Op.PmdSet,
+  Op.TableGet,
+  Op.PinRead,
+  Op.PinWrite,
+  Op.CacheWrite,
 ];
+
+/** The primitives that access the page in their second operand. */
+export const DIRECT = [Op.PinRead, Op.PinWrite, Op.CacheWrite];
 
 /** Which operand of an instruction refers to a variable, if one does. */
 export function referenceIn(op: Op): number | undefined {
@@ -34,7 +45,7 @@ const isSecondHalf = (page: Value): boolean => page === null || (page & 1) !== 0
 function usesSecondHalf(node: Node): boolean {
   const { op } = node.it;
   const first = op === Op.PageLoad || op === Op.PageStore || op === Op.CopyPage;
-  const second = op === Op.CopyPage || op === Op.DeviceSet;
+  const second = op === Op.CopyPage || op === Op.DeviceSet || DIRECT.includes(op);
   return [...(first ? operand(node, 0) : []), ...(second ? operand(node, 1) : [])].some(
     isSecondHalf,
   );
@@ -46,6 +57,12 @@ export class Layout {
   readonly harms: boolean;
   /** A known finding can end a run. */
   readonly stoppable: boolean;
+  /** Some thread enters a section, or waits for those that do. */
+  readonly sections: boolean;
+  /** The harms have accesses through pins to judge. */
+  readonly pins: boolean;
+  /** Some thread reads the kernel's map count. */
+  readonly mapCounts: boolean;
   readonly columns: Kept[];
   readonly mms: number;
   readonly frames: number;
@@ -67,28 +84,42 @@ export class Layout {
     this.stoppable = program.known.some(({ pattern }) =>
       /^(deadlock|no-progress|kernel-bug)/.test(pattern),
     );
-    const highest = this.nodes.flatMap((node) => this.addressesIn(node));
+    this.sections = this.has(Op.Enter, Op.Leave, Op.MarkWalkers, Op.PutPageRcu);
+    this.pins = this.harms && this.has(Op.PinRead, Op.PinWrite);
+    this.mapCounts = this.has(Op.RmapCount);
+    // Who else has a table or a pinned page matters even if no thread goes there.
+    const highest = [
+      ...this.nodes.flatMap((node) => this.addressesIn(node)),
+      ...shared.inhabited,
+      ...(this.pins ? this.mappable() : []),
+    ];
     this.mms = 1 + Math.floor(Math.max(0, ...new Set(highest)) / Limit.Pages);
     // One more for a fault that is retried while the page of its first try is still held.
-    const allocations = 1 + this.nodes.filter(({ it }) => it.op === Op.AllocPage).length;
+    const allocations = 1 + this.count(Op.AllocPage, Op.AllocTable) + this.suppliedTables();
     this.frames = Math.min(Limit.Frames, Math.max(2, shared.frames + allocations));
-    const changes = shared.addresses.map((addr) => this.callsChanging(addr));
-    const mirrored = this.nodes.some(({ it }) => it.op === Op.DeviceSet);
+    const changes = shared.addresses.map((addr) => this.staleAt(addr));
+    const mirrored = this.has(Op.DeviceSet);
     this.slots =
       mirrored || shared.huge
         ? Limit.StaleEntries
         : Math.min(Limit.StaleEntries, 1 + Math.max(...changes));
     this.halves =
       shared.huge ||
+      shared.tables ||
       this.nodes.some(usesSecondHalf) ||
       shared.addresses.some((addr) => shared.ptes(addr).some(isSecondHalf));
     this.columns = this.keptColumns();
     this.wide = !this.startFitsShort() || this.nodes.some((node) => this.needsWidth(node));
   }
 
+  /** Whether some thread can reach one of these instructions. */
+  has(...ops: Op[]): boolean {
+    return this.count(...ops) > 0;
+  }
+
   /** Whether the harms have a promise of this sort to keep track of. */
   promises(op: Op): boolean {
-    return this.harms && this.nodes.some(({ it }) => it.op === op);
+    return this.harms && this.has(op);
   }
 
   /** Whether stale entries carry marks. */
@@ -101,8 +132,36 @@ export class Layout {
     return node.it.op === Op.Load && only(node.results) !== undefined;
   }
 
-  /** The variables that a node can reach through its reference. */
+  /** The variables that a node can read or write. */
   variablesIn(node: Node): Variable[] {
+    const reached = this.namedBy(node).flatMap((variable) =>
+      this.isIndirect(node, variable) ? this.shared.tableLocks : variable,
+    );
+    return [...new Set(reached)];
+  }
+
+  /** Whether a node's use of a variable is one of `ptl(addr)` among tables, and so of another lock. */
+  isIndirect({ it }: Node, { id }: Variable): boolean {
+    return this.shared.tables && id === PTL.id && LOCKS.get(it.op)?.kind === 'spinlock';
+  }
+
+  /** Whether a node's use of a variable lowers the map counts that its thread has left standing. */
+  lowersCounts({ it }: Node, variable: Variable): boolean {
+    const isPtl = variable.id === PTL.id || this.shared.tableLocks.includes(variable);
+    return this.mapCounts && it.op === Op.SpinUnlock && isPtl;
+  }
+
+  /** Whether a node can drop a page's last reference. One that ends a section may do so for another thread. */
+  mayFree(node: Node): boolean {
+    const { op } = node.it;
+    const unlocks =
+      op === Op.SpinUnlock && this.namedBy(node).some((v) => this.isIndirect(node, v));
+    if (op === Op.Leave || unlocks) return this.has(Op.PutPageRcu);
+    return op === Op.PutPage || op === Op.PutPageRcu;
+  }
+
+  /** The variables that a node's reference can lead to. */
+  namedBy(node: Node): Variable[] {
     const references = this.referencesIn(node);
     return this.shared.start.program.variables.filter(
       ({ id, kind }) =>
@@ -130,9 +189,7 @@ export class Layout {
     const { shared } = this;
     const { op } = node.it;
     if (ADDRESSED.includes(op)) return operand(node, 0).flatMap((addr) => shared.matching(addr));
-    if (op === Op.MapCount || op === Op.RmapNext) {
-      return shared.addresses.filter((addr) => shared.ptes(addr).some((pte) => pte !== 0));
-    }
+    if (op === Op.MapCount || op === Op.RmapCount || op === Op.RmapNext) return this.mappable();
     if (op === Op.Moves)
       return [0, 1]
         .flatMap((which) => operand(node, which))
@@ -148,17 +205,48 @@ export class Layout {
     });
   }
 
-  private callsChanging(addr: number): number {
-    const changes = (node: Node): boolean =>
-      changesEntry(node.it.op) && this.addressesIn(node).includes(addr);
-    const calls = this.threads.map((nodes) => new Set(nodes.filter(changes).map((n) => n.call)));
+  private count(...ops: Op[]): number {
+    return this.nodes.filter(({ it }) => ops.includes(it.op)).length;
+  }
+
+  /** The addresses that can have an entry. */
+  private mappable(): number[] {
+    const { shared } = this;
+    return shared.addresses.filter((addr) => shared.ptes(addr).some((pte) => pte !== 0));
+  }
+
+  private callsWith(fits: (node: Node) => boolean): number {
+    const calls = this.threads.map((nodes) => new Set(nodes.filter(fits).map((n) => n.call)));
     return calls.reduce((sum, { size }) => sum + size, 0);
+  }
+
+  /** An estimate of the tables that setting an entry makes: one for each pmd that has none, or loses it. */
+  private suppliedTables(): number {
+    const { inhabited, start, tables } = this.shared;
+    if (!tables || !this.has(Op.PteSet)) return 0;
+    const bare = [...inhabited].filter((addr) => start.memory.cells[Cell.Pmd + addr] === 0);
+    return bare.length + this.callsWith(({ it }) => it.op === Op.PmdClear);
+  }
+
+  /** An estimate of the slots that an address fills. A table that goes leaves an entry and a pointer. */
+  private staleAt(addr: number): number {
+    const { tables } = this.shared;
+    const reaches = (node: Node, same: (other: number) => boolean): boolean =>
+      this.addressesIn(node).some(same);
+    const sameEntry = (other: number): boolean =>
+      tables ? other % 2 === addr % 2 : other === addr;
+    const samePmd = (other: number): boolean => tables && other >> 1 === addr >> 1;
+    return (
+      this.callsWith((node) => changesEntry(node.it.op) && reaches(node, sameEntry)) +
+      2 * this.callsWith((node) => changesPmd(node.it.op) && reaches(node, samePmd))
+    );
   }
 
   /** The variables that the scenario reaches, and the machine's columns that Spin's machine names. */
   private keptColumns(): Kept[] {
     const { program, memory, parts } = this.shared.start;
     const used = new Set(this.nodes.flatMap((n) => (this.isFixed(n) ? [] : this.variablesIn(n))));
+    const ptls = this.shared.tables ? this.shared.tableLocks : [PTL];
     const named = namesInRuntime();
     if (!this.halves) named.delete('SecondHalf');
     const variables = new Map(
@@ -169,7 +257,7 @@ export class Layout {
     return memory.columns.flatMap((column): Kept[] => {
       const variable = variables.get(column.base);
       if (!variable) return named.has(column.name) ? [{ name: column.name, column }] : [];
-      const kept = variable.id === PTL.id || used.has(variable);
+      const kept = ptls.some(({ id }) => id === variable.id) || used.has(variable);
       return kept ? [{ name: this.nameOf(variable), column, variable }] : [];
     });
   }

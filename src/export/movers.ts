@@ -1,4 +1,4 @@
-import { Op } from '../lang/instructions';
+import { changesEntry, changesPmd, Op } from '../lang/instructions';
 import type { Variable } from '../lang/resolve/link';
 import { following, type Node } from './flow';
 import type { Layout } from './layout';
@@ -14,7 +14,7 @@ const UNSEEN = [Op.MightSleep, Op.MightLock, Op.RangeStart, Op.RangeEnd];
 /** These take effect, for all to see, as their operation returns. */
 const KEPT_AT_RETURN = [Op.Discards, Op.Protects, Op.Revokes, Op.Moves, Op.LazyFrees];
 /** A wait or a choice can only begin a step. So can taking a lock that another may hold. */
-const BEGIN_STEPS = [Op.WaitWhile, Op.Choose, Op.TlbRead, Op.TlbWrite];
+const BEGIN_STEPS = [Op.WaitWhile, Op.AwaitWalkers, Op.Choose, Op.TlbRead, Op.TlbWrite];
 
 export const isPrimitive = ({ it }: Node): boolean => it.op >= Op.FirstStep;
 
@@ -27,6 +27,9 @@ export class Movers {
   private readonly others: Node[];
   private readonly uses = new Map<Variable, { all: Node[]; others: Node[] }>();
   private readonly othersFree: boolean;
+  /** Another thread reads the kernel's map counts, or asks who is in a section. */
+  private readonly othersCount: boolean;
+  private readonly othersAwait: boolean;
   private readonly promising: Set<number>;
   private readonly moves: Map<Node, Moves>;
   /** The nodes that can follow a primitive which does not move right, with only `both` between. */
@@ -38,8 +41,19 @@ export class Movers {
   ) {
     this.nodes = layout.threads[thread];
     this.others = layout.threads.flatMap((nodes, i) => (i === thread ? [] : nodes));
-    this.othersFree = this.others.some(({ it }) => it.op === Op.PutPage || it.op === Op.AllocPage);
-    const promises = this.nodes.filter(({ it }) => layout.harms && KEPT_AT_RETURN.includes(it.op));
+    const othersHave = (...ops: Op[]): boolean => this.others.some(({ it }) => ops.includes(it.op));
+    this.othersFree =
+      othersHave(Op.AllocPage, Op.AllocTable) ||
+      (layout.shared.tables && othersHave(Op.PteSet, Op.PteClearBits)) ||
+      this.others.some((node) => layout.mayFree(node));
+    this.othersCount = othersHave(Op.RmapCount);
+    this.othersAwait = othersHave(Op.MarkWalkers, Op.PutPageRcu);
+    // A return also ends the counting of the entries that its operation took away.
+    const promises = this.nodes.filter(
+      ({ it: { op } }) =>
+        (layout.harms && KEPT_AT_RETURN.includes(op)) ||
+        (this.othersCount && (changesEntry(op) || changesPmd(op))),
+    );
     this.promising = new Set(promises.map(({ call }) => call));
     this.moves = new Map(
       this.nodes.map((node) => [node, this.keepsPromise(node) ? 'neither' : this.classify(node)]),
@@ -67,6 +81,7 @@ export class Movers {
   /** Whether a primitive neither changes nor depends on anything that any thread changes. */
   isInert(node: Node): boolean {
     const { layout } = this;
+    if (node.it.op === Op.RemoveRmap) return !layout.mapCounts;
     if (node.it.op !== Op.Load) return UNSEEN.includes(node.it.op);
     const changes = (v: Variable): boolean => layout.shared.isWritten(v) || this.isWiped(v);
     return layout.isFixed(node) || !layout.variablesIn(node).some(changes);
@@ -87,10 +102,19 @@ export class Movers {
   }
 
   private classify(node: Node): Moves {
+    const { layout } = this;
     const { op } = node.it;
     if (!isPrimitive(node) || op === Op.Writes || this.isInert(node)) return 'both';
-    if (op === Op.Choose) return 'right';
-    const variables = this.layout.variablesIn(node);
+    // No other thread can make a wait for walkers begin again once it could end.
+    if (op === Op.Choose || op === Op.AwaitWalkers) return 'right';
+    if (op === Op.Enter || op === Op.Leave) return this.isSectionSeen(node) ? 'neither' : 'both';
+    if (op === Op.RemoveRmap) return this.othersCount ? 'neither' : 'both';
+    // Among tables, a ptl depends on a pmd and is a section. Any ptl's unlock lowers map counts.
+    const isMoreThanLock = (variable: Variable): boolean =>
+      layout.isIndirect(node, variable) ||
+      (this.othersCount && layout.lowersCounts(node, variable));
+    if (layout.namedBy(node).some(isMoreThanLock)) return 'neither';
+    const variables = layout.variablesIn(node);
     if (variables.some((variable) => this.isWiped(variable))) return 'neither';
     const others = variables.flatMap((variable) => this.usesOf(variable).others);
     if (op === Op.Load) return others.every(({ it }) => it.op === Op.Load) ? 'both' : 'neither';
@@ -106,6 +130,13 @@ export class Movers {
     };
     if (others.some(tells)) return 'neither';
     return lock.action === 'take' ? 'right' : lock.action === 'release' ? 'left' : 'neither';
+  }
+
+  /** Leaving a section can also free a page, and lets another thread free the table that was walked. */
+  private isSectionSeen(node: Node): boolean {
+    const { layout } = this;
+    const guardsTable = layout.shared.tables && layout.rules && this.othersFree;
+    return this.othersAwait || (node.it.op === Op.Leave && (guardsTable || layout.mayFree(node)));
   }
 
   /** A frame's variables also change when it is freed or allocated. */

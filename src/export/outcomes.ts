@@ -12,7 +12,7 @@ export function outcomes(shared: Shared, op: Op, a: Value, b: Value): Value[] {
   if (op >= Op.And && op <= Op.LessOrEqual) return combine(op, a, b);
   const lock = LOCKS.get(op);
   if (lock) {
-    shared.store(a, null);
+    shared.lock(a);
     return lock.action === 'try_take' ? [0, 1] : [0];
   }
   switch (op) {
@@ -20,6 +20,8 @@ export function outcomes(shared: Shared, op: Op, a: Value, b: Value): Value[] {
       return [a];
     case Op.PageCount:
       return [shared.start.pages];
+    case Op.Uses:
+      return [Number((shared.start.uses & a!) !== 0)];
     case Op.Element:
       return shared.elements(a!, b);
     case Op.Load:
@@ -49,6 +51,18 @@ export function outcomes(shared: Shared, op: Op, a: Value, b: Value): Value[] {
       return [0, -1];
     case Op.AllocPage:
       return [SOME_PAGE];
+    case Op.AllocTable:
+      return shared.tables ? [SOME_PAGE] : [];
+    case Op.PmdGet:
+    case Op.PmdClear:
+      return shared.matching(a).some((at) => shared.inhabited.has(at & ~1)) ? [0, SOME_PAGE] : [0];
+    case Op.PmdSet:
+      shared.inhabit(a);
+      return [0];
+    case Op.TableGet:
+      return shared.tableEntries(a);
+    case Op.TryGetPage:
+      return [0, 1];
     case Op.RmapNext:
       return [
         -1,
@@ -59,20 +73,32 @@ export function outcomes(shared: Shared, op: Op, a: Value, b: Value): Value[] {
     case Op.TlbRead:
     case Op.RefCount:
     case Op.MapCount:
+    case Op.RmapCount:
     case Op.PageLoad:
+    case Op.PinRead:
       return [null];
     case Op.WaitWhile:
     case Op.MightSleep:
     case Op.MightLock:
     case Op.FlushCpus:
     case Op.FlushDevice:
+    case Op.FlushCpuLeaves:
+    case Op.FlushDeviceLeaves:
     case Op.DeviceSet:
     case Op.RangeStart:
     case Op.RangeEnd:
+    case Op.Enter:
+    case Op.Leave:
+    case Op.MarkWalkers:
+    case Op.AwaitWalkers:
     case Op.GetPage:
     case Op.PutPage:
+    case Op.PutPageRcu:
+    case Op.RemoveRmap:
     case Op.CopyPage:
     case Op.PageStore:
+    case Op.PinWrite:
+    case Op.CacheWrite:
     case Op.Discards:
     case Op.Revokes:
     case Op.Grants:

@@ -5,7 +5,7 @@ import { UNWATCHED } from '../machine/watcher';
 import type { Family } from '../oracles/oracles';
 import { knownRaces } from '../search/known';
 import { arrays } from './arrays';
-import { holdsPtl, init, sizes } from './declarations';
+import { init, ptls, sizes } from './declarations';
 import { followThreads } from './flow';
 import { finished } from './forbid';
 import { knownFindings } from './known';
@@ -28,7 +28,7 @@ export function toPromela(program: Program, scenario: Scenario, family: Family):
     knownFindings(layout),
     [runtime('words')],
     [runtime('findings')],
-    [...arrays(layout), holdsPtl(layout)],
+    [...arrays(layout), ...ptls(layout)],
     ...PARTS.map((part) => [runtime(part)]),
     finished(layout),
     ...layout.threads.map((_, thread) => proctype(layout, thread)),

@@ -5,17 +5,28 @@ import { join } from 'node:path';
 export const runtime = (name: string): string =>
   readFileSync(join(__dirname, 'runtime', `${name}.pml`), 'utf8').trimEnd();
 
-/** The files that come after the arrays. Each uses only those before it. */
+/** The files that come after the arrays. Each uses only the macros of those before it. */
 export const PARTS = [
   'endings',
   'state',
+  'pmds',
   'rules',
+  'table-rules',
+  'sharing',
+  'pins',
+  'files',
   'promises',
   'harms',
   'tlbs',
+  'pointers',
   'frames',
+  'direct',
+  'rmaps',
   'tables',
   'locks',
+  'walkers',
+  'ptls',
+  'table-pages',
   'calls',
 ];
 

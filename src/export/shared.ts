@@ -1,9 +1,9 @@
 import { Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { PTL, type Variable } from '../lang/resolve/link';
-import { Bits, frameOf, isPage, pageOf, upTo } from '../lang/values';
+import { PTL, TABLE_LOCKS, type Variable } from '../lang/resolve/link';
+import { Bits, frameOf, isPage, pageOf, upTo, Uses } from '../lang/values';
 import type { Machine } from '../machine/machine';
-import { Cell } from '../machine/columns';
+import { Cell, dataCell } from '../machine/columns';
 import { blur, combine, isExact, MOST_VALUES, SOME_PAGE, variableOf } from './values';
 import type { Value } from './values';
 
@@ -18,6 +18,14 @@ export class Shared {
   readonly addresses: number[];
   /** How many frames the starting state has used. */
   readonly frames: number;
+  /** Page tables are pages. */
+  readonly tables: boolean;
+  /** The frames that start as tables. */
+  readonly tableFrames: number[];
+  /** The locks that `ptl(addr)` stands for among tables. */
+  readonly tableLocks: Variable[];
+  /** Among tables, the first address of each pair that can have a table or an entry. */
+  readonly inhabited = new Set<number>();
   private readonly cells = new Map<string, Set<Value>>();
   private readonly written = new Set<number>();
 
@@ -25,7 +33,15 @@ export class Shared {
   constructor(readonly start: Machine) {
     this.addresses = upTo(Limit.Addresses).filter((addr) => addr % Limit.Pages < start.pages);
     this.frames = start.memory.cells[Cell.FramesUsed];
-    this.huge = this.addresses.some((addr) => start.memory.cells[Cell.Pte + addr] & Bits.Huge);
+    const { cells } = start.memory;
+    this.tables = (start.uses & Uses.Tables) !== 0;
+    this.tableFrames = upTo(this.frames).filter((frame) => cells[Cell.IsTable + frame] !== 0);
+    this.tableLocks = start.program.variables.filter(
+      ({ name }) => this.tables && TABLE_LOCKS.some((lock) => lock.name === name),
+    );
+    this.huge = [0, 1].some((half) => this.firstEntries(half).some((pte) => pte & Bits.Huge));
+    for (const addr of this.addresses)
+      if (cells[Cell.Pte + addr] !== 0 || cells[Cell.Pmd + addr] !== 0) this.inhabit(addr);
   }
 
   variable(reference: Value): Variable | undefined {
@@ -70,10 +86,15 @@ export class Shared {
       const pages = index === null ? [pageOf(0), SOME_PAGE] : isPage(index) ? [index] : [];
       return pages.map((page) => base + (isExact(page) && !frameOf(page) ? pageOf(0) : SOME_PAGE));
     }
-    const folds = id === PTL.id && this.start.scenario.ptl === 'shared';
+    const span = id === PTL.id ? this.perPtl : 1;
     return this.indices(variable)
       .filter((i) => index === null || i === index)
-      .map((i) => base | (folds ? i - (i % Limit.Pages) : i));
+      .map((i) => base | (i - (i % span)));
+  }
+
+  /** How many addresses have the same `ptl(addr)`. */
+  get perPtl(): number {
+    return this.tables ? 2 : this.start.scenario.ptl === 'shared' ? Limit.Pages : 1;
   }
 
   load(reference: Value): Value[] {
@@ -87,6 +108,14 @@ export class Shared {
     } else if (!this.wild) this.wild = this.grew = true;
   }
 
+  /** Notes that a lock can be taken or released. */
+  lock(reference: Value): void {
+    this.store(reference, null);
+    if (variableOf(reference ?? 0) !== PTL.id) return;
+    for (const { id } of this.tableLocks)
+      for (const element of this.elements(id, null)) this.store(element, null);
+  }
+
   /** The scenario's addresses that a value can be. */
   matching(addr: Value): number[] {
     return this.addresses.filter((other) => addr === null || addr === other);
@@ -96,9 +125,23 @@ export class Shared {
     return this.matching(addr).flatMap((at) => [...this.pte(at)]);
   }
 
+  /** What any table can hold for an address. */
+  tableEntries(addr: Value): Value[] {
+    return this.tables ? this.matching(addr).flatMap((at) => [...this.pooled(at & 1)]) : [0];
+  }
+
+  /** Notes that an address's pmd can be given a table or an entry. */
+  inhabit(addr: Value): void {
+    for (const at of this.tables ? this.matching(addr) : []) {
+      if (!this.inhabited.has(at & ~1)) this.grew = true;
+      this.inhabited.add(at & ~1);
+    }
+  }
+
   /** Notes that a pte can be set to a value, and returns what it can have been. */
   set(addr: Value, to: Value): Value[] {
     const before = this.ptes(addr);
+    if (to !== 0) this.inhabit(addr);
     for (const at of this.matching(addr)) {
       if (to === null || !(to & Bits.Huge)) this.add(this.pte(at), to);
       if (to !== null && !(to & Bits.Huge)) continue;
@@ -129,7 +172,24 @@ export class Shared {
   }
 
   private pte(addr: number): Set<Value> {
+    if (this.inhabited.has(addr & ~1)) return this.pooled(addr & 1);
     return this.lookUp(`pte ${addr}`, () => [this.start.memory.cells[Cell.Pte + addr]]);
+  }
+
+  /**
+   * A table can be moved, shared, emptied, or freed and made again under a thread that still uses it.
+   * So the first entries of all pairs count as one, and so do the second.
+   */
+  private pooled(half: number): Set<Value> {
+    return this.lookUp(`half ${half}`, () => [0, ...this.firstEntries(half)]);
+  }
+
+  /** The starting entries for one half of a pair, with those of tables that no pmd points to. */
+  private firstEntries(half: number): number[] {
+    return [
+      ...this.addresses.filter((addr) => addr % 2 === half).map((addr) => Cell.Pte + addr),
+      ...this.tableFrames.map((frame) => dataCell(pageOf(frame) | half)),
+    ].map((cell) => this.start.memory.cells[cell]);
   }
 
   /** All frames count as one element, which starts afresh at 0 when a frame is allocated. */

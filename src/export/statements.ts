@@ -1,16 +1,49 @@
-import { isJump, NO_TARGET, Op } from '../lang/instructions';
+import {
+  changesEntry,
+  flushesCpus,
+  flushesDevice,
+  isJump,
+  NO_TARGET,
+  Op,
+} from '../lang/instructions';
 import { Limit } from '../lang/limits';
-import { PTL } from '../lang/resolve/link';
-import { Bits, isPage, upTo } from '../lang/values';
+import { PTL, type Variable } from '../lang/resolve/link';
+import { Bits, isPage, Section, upTo } from '../lang/values';
 import { operand, type Node } from './flow';
-import { ADDRESSED, referenceIn, type Layout } from './layout';
-import { LOCKS } from '../lang/locks';
+import { ADDRESSED, DIRECT, referenceIn, type Layout } from './layout';
+import { LOCKS, type LockUse } from '../lang/locks';
 import { binary, literal, when } from './syntax';
 import { always, only, type Value } from './values';
 
-const RANGED = [Op.FlushCpus, Op.FlushDevice, Op.RangeStart, Op.RangeEnd];
+const RANGED = [
+  Op.FlushCpus,
+  Op.FlushDevice,
+  Op.FlushCpuLeaves,
+  Op.FlushDeviceLeaves,
+  Op.RangeStart,
+  Op.RangeEnd,
+];
 const PROMISED_RANGES = [Op.Discards, Op.Revokes, Op.Grants, Op.LazyFrees, Op.Protects];
-const PAGED = [Op.GetPage, Op.PutPage, Op.RefCount, Op.MapCount, Op.PageLoad, Op.PageStore];
+const PAGED = [
+  Op.GetPage,
+  Op.TryGetPage,
+  Op.PutPage,
+  Op.PutPageRcu,
+  Op.RefCount,
+  Op.MapCount,
+  Op.RmapCount,
+  Op.RemoveRmap,
+  Op.PageLoad,
+  Op.PageStore,
+];
+
+/** A variable that a reference can lead to: how to tell that it does, and the element. */
+interface Target {
+  variable: Variable;
+  test: string;
+  index: string;
+  cell: string;
+}
 
 export const tlbOf = (device: number): string => (device < 0 ? 'CPUS' : `DEVICE(${device})`);
 
@@ -70,8 +103,13 @@ export class Translation {
     if (op === Op.Moves) return [...address(x, a), ...address(y, b)];
     if (op === Op.PteClearBits) {
       const keepsTag = (word: number): boolean => !(word & Bits.PageTag);
-      return [...address(x, a), ...unless(y, keepsTag, entry(`Pte[AT(${a})] & ~${b}`))];
+      return [...address(x, a), ...unless(y, keepsTag, entry(`ENTRY(AT(${a})) & ~${b}`))];
     }
+    if (op === Op.PmdSet) {
+      const table = `IS_TABLE(FRAME(${b})) && !HAS(${b}, ~(PFN - 1))`;
+      return [...address(x, a), ...page(y, b), `(Refs[FRAME(${b})] == 0 || ${table})`];
+    }
+    if (op === Op.TableGet || DIRECT.includes(op)) return [...address(x, a), ...page(y, b)];
     if (ADDRESSED.includes(op)) return address(x, a);
     if (RANGED.includes(op) || PROMISED_RANGES.includes(op)) return [`IS_RANGE(${a}, ${b})`];
     if (PAGED.includes(op)) return page(x, a);
@@ -85,22 +123,23 @@ export class Translation {
         `${a} >= 1 && ${a} <= ${Limit.Choices}`,
       );
     }
-    if (op === Op.Bug) return ['false'];
+    if (op === Op.Bug || (op === Op.AllocTable && !shared.tables)) return ['false'];
     if (layout.referencesIn(node).every((reference) => shared.isValid(reference))) return [];
     return [`(${['false', ...this.targets().map(({ test }) => test)].join(' || ')})`];
   }
 
   /** What a primitive waits for. One that is going to crash does not wait. */
   guard(): string | undefined {
+    if (this.op === Op.AwaitWalkers) return `AWAITED(SELF, ${this.isOfInterrupts()}) == 0`;
     const lock = LOCKS.get(this.op);
     if (this.op !== Op.WaitWhile && lock?.action !== 'take') return undefined;
-    const ready = (cell: string): string =>
-      lock ? `CAN_TAKE(${cell}, ${lock.exclusive})` : `${cell} != ${this.b}`;
+    const ready = ({ variable, index, cell }: Target): string => {
+      if (this.layout.isIndirect(this.node, variable)) return `CAN_TAKE_PTL(AT(${index}))`;
+      return lock ? `CAN_TAKE(${cell}, ${lock.exclusive})` : `${cell} != ${this.b}`;
+    };
     const targets = this.targets();
-    if (targets.length === 1 && this.requirements().length === 0) return ready(targets[0].cell);
-    return ['true', ...targets.map(({ test, cell }) => `(!(${test}) || ${ready(cell)})`)].join(
-      ' && ',
-    );
+    if (targets.length === 1 && this.requirements().length === 0) return ready(targets[0]);
+    return ['true', ...targets.map((it) => `(!(${it.test}) || ${ready(it)})`)].join(' && ');
   }
 
   /** The condition for each way, after the first, that a primitive can go. */
@@ -151,37 +190,31 @@ export class Translation {
     if (op === Op.Move) return a;
     if (op === Op.ArrayGet) return `r[${a} + ${b} % MM_SIZE]`;
     if (op !== Op.Element) return binary(op, a, b);
-    const { program, scenario } = this.layout.shared.start;
-    const { id, scope } = program.variables[Number(a) - 1];
+    const { start, perPtl } = this.layout.shared;
+    const { id, scope } = start.program.variables[Number(a) - 1];
     if (scope === 'page') return `REF(${id}, ${b} & (PFN - 1))`;
-    return `REF(${id}, ${id === PTL.id && scenario.ptl === 'shared' ? `${b} - ${b} % MM_SIZE` : b})`;
+    return `REF(${id}, ${id === PTL.id && perPtl > 1 ? `${b} - ${b} % ${perPtl}` : b})`;
   }
 
   /** A primitive leaves its value in `result`. */
   private effects(): string[] {
     const { op, a, b, c } = this;
     const lock = LOCKS.get(op);
-    if (lock) {
-      const { action, kind, exclusive } = lock;
-      const mode = action === 'downgrade' ? '' : `, ${exclusive}, ${kind === 'spinlock'}`;
-      return [
-        ...this.onVariable(
-          (cell, actual) =>
-            `${actual === kind ? '' : 'MISUSE_IF(true); '}${action}(${cell}${mode})`,
-        ),
-        ...(action === 'take' && kind !== 'spinlock' ? ['may_sleep()'] : []),
-      ];
-    }
+    if (lock) return this.locking(lock);
+    if (changesEntry(op)) return this.entryChange();
+    if (flushesCpus(op) || flushesDevice(op)) return this.flush();
     switch (op) {
       case Op.ArrayPut:
         return [`r[${a} + ${b} % MM_SIZE] = ${c}`];
       case Op.Load:
-        return this.layout.isFixed(this.node) ? [] : this.onVariable((cell) => `result = ${cell}`);
+        return this.layout.isFixed(this.node)
+          ? []
+          : this.onVariable(({ cell }) => `result = ${cell}`);
       case Op.Store:
-        return this.onVariable((cell) => `result = ${b}; ${cell} = result`);
+        return this.onVariable(({ cell }) => `result = ${b}; ${cell} = result`);
       case Op.AtomicAdd:
         return this.onVariable(
-          (cell) => `result = WRAP(${cell} + ${a}); fit_word(result); ${cell} = result`,
+          ({ cell }) => `result = WRAP(${cell} + ${a}); fit_word(result); ${cell} = result`,
         );
       case Op.WaitWhile:
       case Op.MightSleep:
@@ -192,17 +225,7 @@ export class Translation {
       case Op.MightLock:
         return [];
       case Op.PteGet:
-        return [`result = Pte[AT(${a})]`];
-      case Op.PteClear:
-        return [`clear_bits(${a}, -1)`];
-      case Op.PteSet:
-        return [`set_entry(${a}, ${b})`];
-      case Op.PteClearBits:
-        return [`clear_bits(${a}, ${b})`];
-      case Op.FlushCpus:
-        return [`flush_cpu_tlbs(${a}, ${b})`];
-      case Op.FlushDevice:
-        return [`flush_device_tlb(${a}, ${b}, ${c})`];
+        return [`ptep_get(${a})`];
       case Op.DeviceSet:
         return [`set_device_pte(AT(${a}), ${b}, DEVICE(${c}))`];
       case Op.RangeStart:
@@ -212,16 +235,42 @@ export class Translation {
       case Op.TlbRead:
       case Op.TlbWrite:
         return [`access(${a}, ${op === Op.TlbWrite}, ${b})`];
+      case Op.AllocTable:
+        return ['pte_alloc_one()'];
+      case Op.PmdGet:
+        return [`pmd_table(${a})`];
+      case Op.PmdClear:
+        return [`pmd_clear(${a})`];
+      case Op.PmdSet:
+        return [`pmd_populate(${a}, ${b})`];
+      case Op.TableGet:
+        return [`table_entry(${a}, ${b})`];
+      case Op.Enter:
+        return [`enter_section(${this.isOfInterrupts() ? 'irq' : 'rcu'}_depth[SELF])`];
+      case Op.Leave:
+        return [`leave_section(${this.isOfInterrupts() ? 'irq' : 'rcu'}_depth[SELF])`];
+      case Op.MarkWalkers:
+        return [`mark_walkers(${this.isOfInterrupts()})`];
+      case Op.AwaitWalkers:
+        return this.isOfInterrupts() ? [] : ['may_sleep()'];
       case Op.AllocPage:
         return ['alloc_page()'];
       case Op.GetPage:
         return [`get_page(${a})`];
+      case Op.TryGetPage:
+        return [`get_page_unless_zero(${a})`];
+      case Op.PutPageRcu:
+        return [`put_page_rcu(${a})`];
       case Op.PutPage:
         return [`put_page(${a})`];
       case Op.RefCount:
         return [`result = Refs[FRAME(${a})]`];
       case Op.MapCount:
         return [`page_mapcount(${a})`];
+      case Op.RmapCount:
+        return [`folio_mapcount(${a})`];
+      case Op.RemoveRmap:
+        return [`page_remove_rmap(${a})`];
       case Op.RmapNext:
         return [`rmap_next(${a}, ${b})`];
       case Op.CopyPage:
@@ -230,6 +279,12 @@ export class Translation {
         return [`page_load(${a})`];
       case Op.PageStore:
         return [`page_store(${a}, ${b})`];
+      case Op.PinRead:
+        return [`pin_read(${a}, ${b})`];
+      case Op.PinWrite:
+        return [`pin_write(${a}, ${b}, ${c})`];
+      case Op.CacheWrite:
+        return [`cache_write(${a}, ${b}, ${c})`];
       case Op.Discards:
         return [`promise_discard(${a}, ${b})`];
       case Op.Revokes:
@@ -251,15 +306,55 @@ export class Translation {
     }
   }
 
-  private onVariable(statement: (cell: string, kind: string) => string): string[] {
+  private locking({ action, kind, exclusive }: LockUse): string[] {
+    const { layout, node } = this;
+    const mode = action === 'downgrade' ? '' : `, ${exclusive}, ${kind === 'spinlock'}`;
+    const use = ({ variable, index, cell }: Target): string[] => [
+      ...(variable.kind === kind ? [] : ['MISUSE_IF(true)']),
+      layout.isIndirect(node, variable)
+        ? `${action}_ptl(AT(${index}))`
+        : `${action}(${cell}${mode})`,
+      ...(layout.lowersCounts(node, variable) ? ['rmaps_unlock()'] : []),
+    ];
+    return [
+      ...this.onVariable((target) => use(target).join('; ')),
+      ...(action === 'take' && kind !== 'spinlock' ? ['may_sleep()'] : []),
+    ];
+  }
+
+  private entryChange(): string[] {
+    const { op, a, b, c } = this;
+    return [
+      ...(this.layout.mapCounts ? [`lowers_itself = ${c}`] : []),
+      op === Op.PteSet
+        ? `set_entry(${a}, ${b})`
+        : `clear_bits(${a}, ${op === Op.PteClear ? -1 : b})`,
+    ];
+  }
+
+  private flush(): string[] {
+    const { op, a, b, c } = this;
+    const [tlb, entries] = flushesCpus(op)
+      ? ['CPUS', `flush_cpu_tlbs(${a}, ${b})`]
+      : [`DEVICE(${c})`, `flush_device_tlb(${a}, ${b}, ${c})`];
+    if (!this.layout.shared.tables) return [entries];
+    const leaves = op === Op.FlushCpuLeaves || op === Op.FlushDeviceLeaves;
+    return [entries, leaves ? `refill_range(${a}, ${b})` : `flush_pointers(${a}, ${b}, ${tlb})`];
+  }
+
+  /** Whether the section that a primitive names is one with interrupts off. */
+  private isOfInterrupts(): boolean {
+    return only(operand(this.node, 0)) === Section.Irq;
+  }
+
+  private onVariable(statement: (target: Target) => string): string[] {
     const targets = this.targets();
-    return targets.map(({ test, cell, kind }) =>
-      targets.length === 1 ? statement(cell, kind) : when(test, statement(cell, kind)),
+    return targets.map((it) =>
+      targets.length === 1 ? statement(it) : when(it.test, statement(it)),
     );
   }
 
-  /** Each variable that the reference can lead to: how to tell that it does, and the element. */
-  private targets(): { test: string; cell: string; kind: string }[] {
+  private targets(): Target[] {
     const { layout, node } = this;
     const reference = referenceIn(this.op) === 0 ? this.a : this.b;
     const fixed = only(layout.referencesIn(node));
@@ -270,10 +365,11 @@ export class Translation {
       addr: `IS_ADDRESS(${index})`,
       page: 'true',
     };
-    return layout.variablesIn(node).map((variable) => ({
+    return layout.namedBy(node).map((variable) => ({
+      variable,
+      index,
       test: `VARIABLE(${reference}) == ${variable.id} && ${valid[variable.scope]}`,
       cell: layout.element(variable, index),
-      kind: variable.kind,
     }));
   }
 }

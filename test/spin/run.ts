@@ -5,7 +5,7 @@ import os from 'node:os';
 import path from 'node:path';
 
 /** Assertions that mean that the export was too small, and say nothing of the model. */
-const LIMITS = /^(raise_|define_|too_many_)/;
+const LIMITS = /^(raise_|define_|too_many_|stores_to_table)/;
 const INCOMPLETE = /max search depth too small|out of memory|MEMLIM bound|Search not completed/;
 
 /** It compiles a verifier in a tenth of a second. With gcc, that is most of the time of a small search. */

@@ -1,6 +1,7 @@
 /* ---- The return of an operation: its promises take effect, and it must have tidied up. ---- */
 
 inline returned() {
+  rmaps_return();
   rules_return();
   revokes_return();
   discards_return();

@@ -6,6 +6,8 @@ hidden byte no_progress, kernel_bug;
 
 /* Not findings: the export is too small for this run. Define a larger size and verify again. */
 hidden byte raise_FRAMES, raise_SLOTS, define_WIDE, too_many_references;
+/* Nor these: the run has gone where no export can follow. */
+hidden byte too_many_sections, too_many_frees, too_many_unmaps, stores_to_table;
 
 #define FAIL_IF(flag, condition) flag = (condition); assert(!flag)
 #define REPORT(kind, first, second) FAIL_IF(kind, !KNOWN_##kind(first, second))

@@ -26,6 +26,8 @@ ADDRESS_SET departing, moving[THREADS];
 inline promise_move(from, to) {
   record(to, latest[from], THROUGH(from));
   inherit(from, to);
+  files_move(from, to);
+  pins_release(ADDRESS(from), ADDRESS(from) + 1);
   moved_to[from] = to + 1;
   moved_to[to] = 0;
   departing = departing | 1 << from;
@@ -58,15 +60,31 @@ inline moves_return() {
   skip
 }
 #else
+#define vacate(at) skip
 #define moves_change(at) skip
 #define moves_return() skip
 #define HOME(at) at
 #endif
 
+/* Nothing is expected of a child's view of shared memory. */
+inline harms_share(at, pte) {
+  sharing_map(at, pte);
+  if :: IS_SECOND_VIEW(at, pte) -> record(at, UNKNOWN, 0) :: else fi
+}
+
+#define harms_start(at) if :: Pte[at] != 0 -> harms_share(at, Pte[at]) :: else fi
+
+/* A table leaves an address, whether or not it had an entry there. Its pointer gets new_mark. */
+inline harms_unlink(at) { vacate(at); new_mark = new_mark | DISCARD_MARK(at) }
+
 inline harms_change(at) {
+  pins_change(at, IS_DISCARD(at) || IS_WRITING(at));
+#if TABLES && MMS > 1
+  if :: HAS(new_pte, PRESENT) && REMAPS(old_pte, new_pte) -> harms_share(at, new_pte) :: else fi;
+#endif
   moves_change(at);
   if
-  :: IS_DISCARD(at) -> record(at, 0, 0)
+  :: IS_DISCARD(at) -> record(at, 0, 0); files_move(at, -1)
   :: HAS(new_pte, PRESENT) && REMAPS(old_pte, new_pte) && Refs[FRAME(new_pte)] != 0 &&
      latest[at] != UNKNOWN && latest[at] != DATA(new_pte) ->
     find_spare();
@@ -108,20 +126,35 @@ inline harms_read(at, value) {
   fi
 }
 
+/* A child's write to shared memory counts at the same page of the first address space. */
+inline harms_second_write(at, value) {
+  if
+  :: Pte[at] == 0 -> record(at, UNKNOWN, 0)
+  :: Pte[at] != 0 && (Pte[at] & PFN) == (TAG | entry & 63) -> record(at, value, 0)
+  :: else
+  fi
+}
+
 #define MARKED(flag) (via >= 0 && HAS(MARK_OF(via), flag))
 
 inline harms_access(at, writes, value, freed) {
   blamed = (via < 0 -> site : CAUSE_OF(via));
   if
-  :: freed -> REPORT(use_after_free, blamed, 0)
+  :: freed || via >= 0 && HAS(entry, FOREIGN) -> REPORT(use_after_free, blamed, 0)
   :: else ->
+#if PINS
+    if :: writes -> pins_write(at, FRAME(entry)) :: else fi;
+#endif
     revoked = IS_REVOKED(at, writes) || MARKED(WITHDRAWN) || writes && MARKED(PROTECTED);
     REPORT_IF(revoked, revoked_access, blamed, 0);
     home = HOME(at);
     reaches = HAS(Pte[home], PRESENT) && !HAS(Pte[home] ^ entry, 63);
     if
+#if TABLES && MMS > 1
+    :: IS_SECOND_VIEW(at, entry) -> home = at % PAGES; if :: writes -> harms_second_write(home, value) :: else fi
+#endif
     /* An access that overlaps a discard may see the old page, and its write may vanish. */
-    :: !reaches && (revoked || MARKED(DISCARDED))
+    :: !IS_SECOND_VIEW(at, entry) && !reaches && (revoked || MARKED(DISCARDED))
     :: else -> if :: writes -> harms_write(home, value) :: else -> harms_read(home, value) fi
     fi
   fi
@@ -129,7 +162,10 @@ inline harms_access(at, writes, value, freed) {
 
 inline harms_touch(page) { REPORT_IF(Refs[FRAME(page)] == 0, use_after_free, site, 0) }
 
+inline harms_walk(lost) { REPORT_IF(lost, use_after_free, site, 0) }
+
 inline promise_fork(parent, child) {
+  pins_fork();
   for (child_at : child * PAGES .. child * PAGES + PAGES - 1) {
     record(child_at, (HAS(Pte[child_at], PRESENT) -> DATA(Pte[child_at]) : latest[parent * PAGES + child_at % PAGES]), 0);
     inherit(parent * PAGES + child_at % PAGES, child_at)
@@ -137,9 +173,12 @@ inline promise_fork(parent, child) {
   skip
 }
 #else
+#define harms_start(at) skip
+#define harms_unlink(at) skip
 #define harms_change(at) skip
 #define harms_access(at, writes, value, freed) skip
 #define harms_touch(page) skip
+#define harms_walk(lost) skip
 #define promise_fork(parent, child) skip
 #define promise_move(from, to) skip
 #define moves_return() skip

@@ -10,6 +10,7 @@ hidden int promise_at, promise_n;
 #if DISCARDS
 /* The threads that must outlive each current entry. discarding belongs to each thread. */
 MARK doomed[ADDRS];
+#define DISCARD_MARK(at) (HAS(discarding, 1 << at) -> DISCARDED | ME : 0)
 #define IS_DISCARD(at) (old_pte != 0 && new_pte == 0 && HAS(discarding, 1 << at))
 
 inline mark_stale(at, bits) {
@@ -20,6 +21,7 @@ inline mark_stale(at, bits) {
 }
 
 inline promise_discard(start, end) {
+  pins_release(start, end);
   for (promise_at : 0 .. ADDRS - 1) {
     if
     :: WITHIN(promise_at, start, end) ->
@@ -60,6 +62,7 @@ inline discards_return() {
   discarding = 0
 }
 #else
+#define DISCARD_MARK(at) 0
 #define IS_DISCARD(at) false
 #define promise_discard(start, end) skip
 #define promise_protect(start, end) skip
@@ -82,6 +85,9 @@ inline select_rights(start, end, prot) {
 }
 
 inline promise_revoke(start, end, prot) {
+#if PINS
+  if :: HAS(prot, 1) -> pins_release(start, end) :: else fi;
+#endif
   select_rights(start, end, prot);
   losing_read[SELF] = losing_read[SELF] | reads_range;
   losing_write[SELF] = losing_write[SELF] | writes_range
@@ -112,10 +118,12 @@ inline revokes_return() {
 
 #if WRITES
 /* writing_at and writing belong to each thread. */
-#define IS_PROMISED(at, value) (writing_at == at + 1 && writing == value)
+#define IS_WRITING(at) (writing_at == at + 1)
+#define IS_PROMISED(at, value) (IS_WRITING(at) && writing == value)
 inline promise_write(at, value) { writing_at = at + 1; writing = value }
 inline writes_return() { writing_at = 0; writing = 0 }
 #else
+#define IS_WRITING(at) false
 #define IS_PROMISED(at, value) false
 #define promise_write(at, value) skip
 #define writes_return() skip

@@ -58,8 +58,9 @@ inline rules_map(at) {
   forgive(FRAME(new_pte), OWED_TO_ALL(at))
 }
 
-inline rules_change(at) {
-  REPORT_IF(!HOLDS_PTL(at), lock_misuse, site, 0);
+/* An entry that comes or goes with its whole table needs no lock. */
+inline rules_change(at, whole) {
+  REPORT_IF(!whole && !HOLDS_PTL(at), lock_misuse, site, 0);
   if
   :: SHARING != 0 && at < PAGES ->
     if :: HAS(old_pte, PRESENT) && REMAPS(old_pte, new_pte) -> rules_let_go(at) :: else fi;
@@ -122,7 +123,7 @@ inline rules_return() {
 }
 #else
 #define MISUSE_IF(condition) skip
-#define rules_change(at) skip
+#define rules_change(at, whole) skip
 #define rules_notify(device, at, all) skip
 #define rules_free(frame) skip
 #define rules_lock(spins, change) skip

@@ -8,6 +8,7 @@
 #define DATA(page) Data[FRAME(page)]
 #define SET_DATA(page, value) Data[FRAME(page)] = value
 #endif
+#define IS_COUNTED(page) (FRAME(page) != 0 && Refs[FRAME(page)] != 0)
 
 /*
  * A TLB may hold the current pte, or any earlier one that it has not been told to drop. Each address
@@ -25,9 +26,15 @@ short stale[ADDRS * SLOTS];
 #define DEVICE(d) (1024 << (d))
 #define ALL_DEVICES (DEVICE(DEVICES) - DEVICE(0))
 #define WALKERS (CPUS | ALL_DEVICES & ~MIRRORS)
+/* Devices are bound to the first address space only. */
+#define WALKERS_AT(at) ((at) < PAGES -> WALKERS : CPUS)
 /* A mirror's own page table is kept in the slots too, under a second bit. */
 #define IN_TABLE(tlb) (((tlb) & MIRRORS) << 3)
 #define HOLDERS (CPUS | ALL_DEVICES | IN_TABLE(MIRRORS))
+/* Where tables are pages, a slot may hold a pointer to one, or an entry from one that others had taken over. */
+#define POINTER (TABLES << 13 + 3 * MIRRORED)
+#define FOREIGN (POINTER << 1)
+#define LEADS_TO_TABLE(word) (TABLES && ((word) & (POINTER | FREED)) == POINTER)
 
 /* Beside each slot, for the harms: the path that made it stale, and what discards say of it. */
 #if CAUSES

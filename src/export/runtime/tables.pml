@@ -2,18 +2,33 @@
 
 hidden int table_at, gone, moved, half, halves, before, wanted;
 
+inline ptep_get(addr) { table_at = AT(addr); result = ENTRY(table_at) }
+
+/* Changes what one address shows. `whole` says that the entry comes or goes with its table. */
+inline replace_entry(at, value, whole) {
+  old_pte = Pte[at];
+  new_pte = value;
+  new_mark = 0;
+  rules_change(at, whole);
+  harms_change(at);
+  Pte[at] = new_pte;
+  rmaps_change(whole);
+  tlbs_change(at)
+}
+
+#if !TABLES
+#define write_entry(at, value) replace_entry(at, value, false)
+#define dirty_entry(at) Pte[at] = Pte[at] | DIRTY
+#endif
+
 /* Changes the entry at addr, and if halves is 2, then the other of its pair. */
 inline change_entry(addr, value) {
-  before = Pte[AT(addr)];
+  table_at = AT(addr);
+  before = ENTRY(table_at);
   for (half : 0 .. halves - 1) {
     table_at = AT(addr ^ half);
-    old_pte = Pte[table_at];
-    new_pte = value;
-    new_mark = 0;
-    rules_change(table_at);
-    harms_change(table_at);
-    Pte[table_at] = new_pte;
-    tlbs_change(table_at)
+    old_pte = ENTRY(table_at);
+    write_entry(table_at, value)
   };
   result = before
 }
@@ -25,7 +40,8 @@ inline set_entry(addr, value) {
 }
 
 inline clear_bits(addr, bits) {
-  halves = 1 + HAS(Pte[AT(addr)], HUGE);
+  table_at = AT(addr);
+  halves = 1 + HAS(ENTRY(table_at), HUGE);
   change_entry(addr, old_pte & ~(bits))
 }
 
@@ -54,8 +70,8 @@ inline walk(addr, writes) {
   entry = (HAS(Pte[AT(addr)], PRESENT) -> Pte[AT(addr)] & (PFN | RW) : 0);
   if
   :: writes && HAS(entry, RW) ->
-    Pte[AT(addr)] = Pte[AT(addr)] | DIRTY;
-    if :: HAS(Pte[AT(addr)], HUGE) -> Pte[AT(addr ^ 1)] = Pte[AT(addr ^ 1)] | DIRTY :: else fi
+    for (half : 0 .. HAS(Pte[AT(addr)], HUGE)) { table_at = AT(addr ^ half); dirty_entry(table_at) };
+    skip
   :: else
   fi
 }
@@ -81,7 +97,7 @@ inline access(addr, writes, value) {
   :: entry == 0 || writes && !HAS(entry, RW) -> result = FAULT
   :: else ->
     gone = HAS(entry, FREED) || Refs[FRAME(entry)] == 0;
-    if :: writes && !gone -> SET_DATA(entry, value) :: else fi;
+    if :: writes && !gone -> fit_store(entry); SET_DATA(entry, value) :: else fi;
     result = (writes -> 0 : (gone -> GARBAGE : DATA(entry)));
     moved = (writes -> value : result);
     harms_access(AT(addr), writes, moved, gone)

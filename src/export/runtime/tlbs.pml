@@ -4,11 +4,11 @@ hidden int tlb_at, tlb_slot, tlb_rest, leaving, arriving, covered;
 
 /* What a TLB can do with a pte and no further walk: a clean page takes a walk to write to. */
 #define CACHED(p) (((p) & 63) | (HAS(p, RW) && HAS(p, DIRTY) -> RW : 0))
-#define GIVES_NO_MORE(a, b) (!HAS((a) ^ (b), 63 | FREED) && !HAS((a) & ~(b), RW))
+#define GIVES_NO_MORE(a, b) (!HAS((a) ^ (b), 63 | FREED | POINTER | FOREIGN) && !HAS((a) & ~(b), RW))
 
-/* A sticky TLB may answer a write from a read-only entry, with a fault. */
+/* A sticky TLB may answer a write from a read-only entry, with a fault. A pointer answers once its table is freed. */
 #define MAY_USE(at, n, tlb, writes) (n < SLOTS && HAS(stale[SLOT(at, n)], tlb) && \
-  !HAS(stale[SLOT(at, n)], IN_TABLE(tlb)) && \
+  !HAS(stale[SLOT(at, n)], IN_TABLE(tlb)) && !LEADS_TO_TABLE(stale[SLOT(at, n)]) && \
   (!writes || HAS(tlb, STICKY) || HAS(stale[SLOT(at, n)], RW)))
 
 #define fill_slot(slot, word, path, bits) stale[slot] = word; SET_CAUSE(slot, path); SET_MARK(slot, bits)
@@ -30,19 +30,18 @@ inline drop_slot(tlbs) {
   fi
 }
 
-/* Adds the entry `leaving`, with the mark new_mark, to some TLBs. */
-inline keep(at, tlbs) {
+/* Adds the entry `leaving`, with the mark new_mark and the path to blame, to some TLBs. */
+inline keep(at, tlbs, path) {
   leaving = leaving | (Refs[FRAME(leaving)] == 0 -> FREED : 0);
   tlb_slot = SLOT(at, 0);
   do
   :: stale[tlb_slot] == 0 || (stale[tlb_slot] & ~HOLDERS) == leaving &&
-     CAUSE_OF(tlb_slot) == CAUSE(site) && MARK_OF(tlb_slot) == new_mark -> break
+     CAUSE_OF(tlb_slot) == CAUSE(path) && MARK_OF(tlb_slot) == new_mark -> break
   :: else -> tlb_slot++; FAIL_IF(raise_SLOTS, tlb_slot % SLOTS == 0)
   od;
-  fill_slot(tlb_slot, stale[tlb_slot] | leaving | (tlbs), CAUSE(site), new_mark)
+  fill_slot(tlb_slot, stale[tlb_slot] | leaving | (tlbs), CAUSE(path), new_mark)
 }
 
-/* Devices are bound to the first address space only. */
 inline keep_stale(at) {
 #if MIRRORED && CAUSES
   for (tlb_slot : SLOT(at, 0) .. SLOT(at, SLOTS - 1)) {
@@ -53,15 +52,15 @@ inline keep_stale(at) {
   };
 #endif
   leaving = CACHED(old_pte) | (HAS(old_pte, HUGE) -> WAS_HUGE : 0);
-  covered = (at < PAGES -> WALKERS : CPUS);
-  keep(at, covered)
+  covered = WALKERS_AT(at);
+  keep(at, covered, site)
 }
 
 /* The TLB may keep the entry that leaves a mirror's table. */
 inline set_device_pte(at, value, tlb) {
   for (tlb_slot : SLOT(at, 0) .. SLOT(at, SLOTS - 1)) { stale[tlb_slot] = stale[tlb_slot] & ~IN_TABLE(tlb) };
   if
-  :: HAS(value, PRESENT) -> leaving = value & (63 | RW); new_mark = 0; keep(at, tlb | IN_TABLE(tlb))
+  :: HAS(value, PRESENT) -> leaving = value & (63 | RW); new_mark = 0; keep(at, tlb | IN_TABLE(tlb), site)
   :: else
   fi
 }
@@ -99,14 +98,14 @@ inline tlbs_free(frame) {
   skip
 }
 
-/* Drops an address's entries, or only its huge ones. */
+/* Drops an address's entries, or only its huge ones. Pointers to tables stay. */
 inline flush_address(tlb, at, all) {
   tlb_slot = SLOT(at, SLOTS);
   do
   :: tlb_slot > SLOT(at, 0) ->
     tlb_slot--;
     if
-    :: HAS(stale[tlb_slot], tlb) && !HAS(stale[tlb_slot], IN_TABLE(tlb)) && (all || HAS(stale[tlb_slot], WAS_HUGE)) -> drop_slot(tlb)
+    :: HAS(stale[tlb_slot], tlb) && !HAS(stale[tlb_slot], IN_TABLE(tlb) | POINTER) && (all || HAS(stale[tlb_slot], WAS_HUGE)) -> drop_slot(tlb)
     :: else
     fi
   :: else -> break

@@ -26,12 +26,14 @@
 #define IS_PAGE(v) (((v) >> TAG_SHIFT) == 1)
 #define FRAME(page) (((page) & 63) >> 1)
 #define REMAPS(a, b) HAS((a) ^ (b), PFN | PRESENT)
+#define CHANGES_MAPPING(a, b) HAS((a) ^ (b), PFN | MAPPING)
 #define WRAP(n) ((((n) & 1048575) ^ 524288) - 524288)
 
 /* A model's addresses have gaps between address spaces. Arrays are indexed by AT, which has none. */
 #define ADDRS (MMS * PAGES)
 #define AT(addr) ((addr) / MM_SIZE * PAGES + (addr) % MM_SIZE)
 #define ADDRESS(at) ((at) / PAGES * MM_SIZE + (at) % PAGES)
+#define SPACE(at) (1 << (at) / PAGES)
 #define WITHIN(at, start, end) (ADDRESS(at) >= (start) && ADDRESS(at) < (end))
 #define IS_MM(mm) ((mm) >= 0 && (mm) < NR_MMS)
 #define IN_SPACE(addr) ((addr) >= 0 && (addr) < NR_MMS * MM_SIZE)
