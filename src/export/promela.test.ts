@@ -60,3 +60,16 @@ test('text from a model stays inside comments', () => {
   expect(promela).toContain('PLANTED');
   expect(promela.replace(/^\/\* [^*\\?\n\r]* \*\/$/gm, '')).not.toContain('PLANTED');
 });
+
+test('code for tables, pins and map counts leaves nothing in a scenario that has none', () => {
+  const steps = (body) => {
+    const model = `${BARE} op go() { p = page_at(0); ${body} put_page(p); }`;
+    return exported('page A rw; cpu { go(); } cpu { go(); }', model);
+  };
+  const guarded = steps(
+    'if (has_tables()) put_page_rcu(pmd_clear(0)); if (has_pins()) ipi_all_cpus(); page_remove_rmap(p);',
+  );
+  const parts = ['TABLES', 'SECTIONS', 'WAITS', 'DEFERS', 'PINS', 'MAP_COUNTS'];
+  expect(parts.filter((name) => size(guarded, name) !== 0)).toEqual([]);
+  expect(threads(guarded).replace(/_\d+/g, '')).toBe(threads(steps('')).replace(/_\d+/g, ''));
+});

@@ -1,4 +1,4 @@
-import { isConstant, isJump, NO_TARGET, Op } from '../lang/instructions';
+import { changesEntry, changesPmd, isConstant, isJump, NO_TARGET, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { following, inOrder, operand, type Node } from './flow';
 import type { Layout } from './layout';
@@ -115,7 +115,7 @@ export class Steps {
   private split(joined: Node[], movers: Movers): void {
     // A loop must keep a step, or the bound on local work would take it for an endless one.
     for (const node of joined) if (this.reach(node).has(node)) this.isHead.add(node);
-    const weights = new Map(joined.map((node) => [node, movers.isMover(node) ? 1 : HEAVY]));
+    const weights = new Map(joined.map((node) => [node, this.weightOf(node, movers)]));
     for (const head of this.isHead) {
       let room = ROOM;
       for (const node of this.region(head).body.slice(1)) {
@@ -124,6 +124,16 @@ export class Steps {
         else this.isHead.add(node);
       }
     }
+  }
+
+  private weightOf(node: Node, movers: Movers): number {
+    const { op } = node.it;
+    const { shared, mapCounts } = this.layout;
+    // These go through a list: of those who wait, or of the counts to lower.
+    const scans = op === Op.Leave || (mapCounts && (op === Op.RemoveRmap || op === Op.SpinUnlock));
+    if (movers.isMover(node)) return scans ? 2 : 1;
+    if (!shared.tables || !(changesEntry(op) || changesPmd(op))) return HEAVY;
+    return HEAVY * (op === Op.PmdSet ? 3 : 2);
   }
 
   /** The nodes after one, as far as the next heads. */
