@@ -24,6 +24,29 @@ export function ourKinds(
   return unknown.map(({ finding }) => finding.kind);
 }
 
+/** Requires that Spin has our very signatures: none once all are known, and each that is left out. */
+export function expectSignatures(
+  program: Program,
+  scenario: Scenario,
+  family: Family,
+  limits: ExploreOptions = {},
+) {
+  const { found, cut } = explore(judge(program, family), scenario, limits);
+  if (cut) return undefined;
+  const findings = found.map(({ finding }) => finding).filter(({ kind }) => kind !== 'lock-order');
+  const kinds = new Map(findings.map(({ signature, kind }) => [signature, kind]));
+  const signatures = [...kinds.keys()];
+  for (const open of [undefined, ...signatures]) {
+    const known = signatures
+      .filter((signature) => signature !== open)
+      .map((pattern) => ({ pattern, reason: '', own: true }));
+    expectAgreement({ ...program, known }, scenario, family, {
+      kinds: open ? [kinds.get(open)!] : [],
+    });
+  }
+  return signatures;
+}
+
 /** Requires that Spin passes where we do, and else fails with one of our kinds, which is returned. */
 export function expectAgreement(
   program: Program,

@@ -48,7 +48,7 @@ export function runSpin(promela: string, { optimise, frames }: SpinOptions = {})
     run(folder, 'spin', [...(frames ? [`-DFRAMES=${frames}`] : []), '-a', 'model.pml']);
     run(folder, optimise ? 'gcc' : QUICK_COMPILER, [
       ...(optimise ? ['-O2'] : []),
-      ...['-w', '-DSAFETY', '-DNOFAIR', '-DMEMLIM=8192', '-o', 'pan', 'pan.c'],
+      ...['-w', '-DSAFETY', '-DNOFAIR', '-DMEMLIM=8192', '-DVECTORSZ=2048', '-o', 'pan', 'pan.c'],
     ]);
     return kindIn(run(folder, './pan', ['-n', '-m100000', optimise ? '-w24' : '-w20'])) ?? 'pass';
   } finally {
