@@ -27,11 +27,15 @@ const V1 = join(ROOT, 'test', 'fixtures', 'v1');
 
 /** An entry as it is read back from its file. */
 const stored = (entry) =>
-  parseEntry('e.json', formatEntry({ ...entry, model: trimModel(entry.model, entry.scenario) }));
+  parseEntry(
+    'e.json',
+    formatEntry({ ...entry, model: trimModel(entry.model, entry.scenario, entry.shown) }),
+  );
 
 /** Replays an entry on its whole model and on its trimmed one, and gives the result. */
 function expectSameReplay(entry) {
-  const [whole, trimmed] = [entry, stored(entry)].map(replayEntry);
+  const whole = replayEntry(entry);
+  const trimmed = replayEntry(stored(whole.entry));
   const shown = (result) => [{ ...result, entry: result.entry.finding }, htmlReport([result], [])];
   expect(shown(trimmed)).toEqual(shown(whole));
   return whole;
@@ -139,7 +143,10 @@ test('declarations that share a line or a comment stay or go together', () => {
 
 test('the documented race takes under 30 KB', () => {
   const [file] = listEntries([join(ROOT, 'corpus', 'documented-race')]);
-  const afresh = { ...readEntry(file), model: loadModel('mutants/cow-deferred').text };
+  const { entry: afresh } = replayEntry({
+    ...readEntry(file),
+    model: loadModel('mutants/cow-deferred').text,
+  });
   for (const path of [file, saveEntry(folder, afresh)])
     expect(statSync(path).size).toBeLessThan(30_000);
 });

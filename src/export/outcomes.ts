@@ -83,6 +83,7 @@ export function outcomes(shared: Shared, op: Op, a: Value, b: Value): Value[] {
     case Op.FlushCpus:
     case Op.FlushDevice:
     case Op.FlushCpuLeaves:
+    case Op.FlushActiveCpus:
     case Op.FlushDeviceLeaves:
     case Op.DeviceSet:
     case Op.RangeStart:

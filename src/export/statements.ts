@@ -19,6 +19,7 @@ const RANGED = [
   Op.FlushCpus,
   Op.FlushDevice,
   Op.FlushCpuLeaves,
+  Op.FlushActiveCpus,
   Op.FlushDeviceLeaves,
   Op.RangeStart,
   Op.RangeEnd,
@@ -339,7 +340,12 @@ export class Translation {
       : [`DEVICE(${c})`, `flush_device_tlb(${a}, ${b}, ${c})`];
     if (!this.layout.shared.tables) return [entries];
     const leaves = op === Op.FlushCpuLeaves || op === Op.FlushDeviceLeaves;
-    return [entries, leaves ? `refill_range(${a}, ${b})` : `flush_pointers(${a}, ${b}, ${tlb})`];
+    return [
+      entries,
+      leaves
+        ? `refill_range(${a}, ${b})`
+        : `flush_pointers(${a}, ${b}, ${tlb}, ${op !== Op.FlushActiveCpus})`,
+    ];
   }
 
   /** Whether the section that a primitive names is one with interrupts off. */

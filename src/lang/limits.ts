@@ -14,7 +14,7 @@ export const enum Limit {
   StaleEntries = 6,
   /** How deep a thread can be in RCU read sections, or in those with interrupts off. */
   Sections = 63,
-  /** Frees that wait for one thread to leave its section. */
+  /** Frees that wait for a grace period. */
   DeferredFrees = 3,
   Variables = 250,
   Paths = 500,

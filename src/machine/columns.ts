@@ -80,7 +80,7 @@ const MACHINE = {
   Sections: { extent: 'thread', holds: 'integer' },
   /** The threads that wait for it to leave all of those, and to turn interrupts on. */
   Waiters: { extent: 'thread', holds: 'threads', width: 2 },
-  /** The pages that lose a reference when it leaves. */
+  /** The pages that lose a reference once it and the other readers have left. */
   Deferred: { extent: 'thread', holds: 'value', width: Limit.DeferredFrees },
   /** The pages whose entries it has taken away, and whose map counts it has yet to lower. */
   Unmapped: { extent: 'thread', holds: 'value', width: Limit.Pages, needs: Uses.MapCounts },

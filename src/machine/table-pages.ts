@@ -61,16 +61,18 @@ export class TablePages {
     return true;
   }
 
-  /** A thread reads an entry through a pointer that it has kept. */
+  /** The entry in a table that may have been freed since the thread found it. */
+  read(table: number, addr: number): number {
+    if (this.core.memory.get(Cell.IsTable + frameOf(table)) !== 0) return this.entry(table, addr);
+    this.core.watcher.touchedFree(table);
+    return 0;
+  }
+
+  /** The same, with no lock, through a pointer that the model has kept. */
   walk(addr: number, pointer: number): number {
-    const { core } = this;
-    const table = core.checkPage(pointer) & Bits.Page & ~1;
-    if (core.memory.get(Cell.IsTable + frameOf(table)) === 0) {
-      core.watcher.touchedFree(table);
-      return 0;
-    }
-    const pte = this.entry(table, addr);
-    core.watcher.walked(addr, table, pte);
+    const table = this.core.checkPage(pointer) & Bits.Page & ~1;
+    const pte = this.read(table, addr);
+    this.core.watcher.walked(addr, table, pte);
     return pte;
   }
 

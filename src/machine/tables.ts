@@ -30,7 +30,7 @@ export class Tables {
     const { core } = this;
     core.checkAddress(addr);
     const table = core.uses & Uses.Tables ? this.ptls.tableOf(addr) : 0;
-    return table === 0 ? core.memory.get(Cell.Pte + addr) : this.pages.entry(table, addr);
+    return table === 0 ? core.memory.get(Cell.Pte + addr) : this.pages.read(table, addr);
   }
 
   /** Returns the entry that was there. A huge entry goes to both addresses of its pair. */
@@ -86,7 +86,8 @@ export class Tables {
       ptls.follow(addr, (table = pages.supply(addr)));
     if (table === 0) return void this.change(addr, to, false);
     const served = pages.served(table, addr);
-    if (served === 0) core.memory.set(dataCell(table | (addr & 1)), to);
+    if (served === 0 && core.memory.get(Cell.IsTable + frameOf(table)))
+      core.memory.set(dataCell(table | (addr & 1)), to);
     for (let rest = served; rest !== 0; rest &= rest - 1) this.change(lowestBit(rest), to, false);
     pages.refillFrom(table);
   }

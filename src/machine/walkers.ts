@@ -1,5 +1,5 @@
 import { Limit } from '../lang/limits';
-import { Bits, Section, threadSet } from '../lang/values';
+import { Bits, Section, threadSet, upTo } from '../lang/values';
 import { Cell } from './columns';
 import type { Core } from './core';
 import type { Frames } from './frames';
@@ -9,6 +9,9 @@ import { Halt } from './watcher';
 const depth = (word: number, section: Section): number => word & (section * Limit.Sections);
 /** The sections that a model enters by itself. */
 const OWN = Section.Ptl - 1;
+
+export const deferredCell = (thread: number, slot: number): number =>
+  Cell.Deferred + thread * Limit.DeferredFrees + slot;
 
 const waitersCell = (thread: number, section: Section): number =>
   Cell.Waiters + 2 * thread + (section === Section.Irq ? 1 : 0);
@@ -50,11 +53,11 @@ export class Walkers {
     this.locks.releases++;
     if (word !== 0) return;
     memory.set(waitersCell(thread, Section.Rcu), 0);
-    const first = Cell.Deferred + thread * Limit.DeferredFrees;
-    for (let cell = first, page; cell < first + Limit.DeferredFrees; cell++) {
-      if ((page = memory.get(cell)) === 0) break;
-      memory.set(cell, 0);
-      this.frames.count(page, -1);
+    for (let slot = 0; slot < Limit.DeferredFrees; slot++) {
+      const page = memory.get(deferredCell(thread, slot));
+      if (page === 0) continue;
+      memory.set(deferredCell(thread, slot), 0);
+      if (!this.isDeferred(page, slot)) this.frames.count(page, -1);
     }
   }
 
@@ -87,21 +90,25 @@ export class Walkers {
     return true;
   }
 
-  /** Drops a reference as soon as a grace period allows: each reader holds one until it leaves. */
-  putLater(page: number): void {
-    const { memory } = this.core;
-    if (!this.frames.usable(page)) return;
-    for (let reader = 0; reader < this.core.threads; reader++) {
-      if (!this.isIn(reader, Section.Rcu)) continue;
-      const first = Cell.Deferred + reader * Limit.DeferredFrees;
-      let i = 0;
-      while (i < Limit.DeferredFrees && memory.get(first + i) !== 0) i++;
-      if (i === Limit.DeferredFrees)
-        throw new Halt('limit', `more than ${Limit.DeferredFrees} frees wait for one RCU reader`);
-      memory.set(first + i, page & Bits.Page);
-      this.frames.count(page, 1);
-    }
-    this.frames.count(page, -1);
+  /** Drops a reference as soon as a grace period allows. The readers all note it in the same slot. */
+  putLater(pointer: number): void {
+    const { memory, threads } = this.core;
+    if (!this.frames.usable(pointer)) return;
+    const page = pointer & Bits.Page;
+    const readers = upTo(threads).filter((thread) => this.isIn(thread, Section.Rcu));
+    if (readers.length === 0) return this.frames.count(page, -1);
+    const slot = upTo(Limit.DeferredFrees).find(
+      (i) =>
+        !this.isDeferred(page, i) && readers.every((t) => memory.get(deferredCell(t, i)) === 0),
+    );
+    if (slot === undefined)
+      throw new Halt('limit', `more than ${Limit.DeferredFrees} frees wait for a grace period`);
+    for (const reader of readers) memory.set(deferredCell(reader, slot), page);
+  }
+
+  private isDeferred(page: number, slot: number): boolean {
+    const { memory, threads } = this.core;
+    return upTo(threads).some((thread) => memory.get(deferredCell(thread, slot)) === page);
   }
 
   private isIn(thread: number, section: Section): boolean {

@@ -1,10 +1,11 @@
 import type { Site } from '../lang/lower/emit';
 import { Limit } from '../lang/limits';
-import { Bits, frameOf, isPage, pageOf, Uses } from '../lang/values';
+import { Bits, frameOf, isPage, pageOf, upTo, Uses } from '../lang/values';
 import type { Machine } from '../machine/machine';
 import { lowestBit } from '../machine/bits';
 import { Cell, dataCell } from '../machine/columns';
 import { firstSlot } from '../machine/tlbs';
+import { deferredCell } from '../machine/walkers';
 import type { Trace, TraceStep } from './trace';
 
 /**
@@ -32,7 +33,8 @@ export function surpluses(machine: Machine, into = new Int32Array(Limit.Frames))
     }
   }
   variables.eachShared(count);
-  for (let i = 0; i < machine.threads * Limit.DeferredFrees; i++) count(cells[Cell.Deferred + i]);
+  for (let slot = 0; machine.running !== 0 && slot < Limit.DeferredFrees; slot++)
+    new Set(upTo(machine.threads).map((t) => cells[deferredCell(t, slot)])).forEach(count);
   for (let frame = 1; machine.uses & Uses.Tables && frame < Limit.Frames; frame++) {
     if (cells[Cell.IsTable + frame] === 0) continue;
     const [first, second] = [0, 1].map((half) => cells[dataCell(pageOf(frame) | half)]);

@@ -10,7 +10,7 @@ import { expectAgreement, ourKinds } from './compare';
 const MOST_STATES = 20_000;
 
 const [seed, runs, share, shares] = process.argv.slice(2).map(Number);
-const kernels = ['linux-6.1', 'linux-6.12'].map((name) => loadModel(name));
+const kernels = ['linux-6.1', 'linux-6.12', 'linux-7.4'].map((name) => loadModel(name));
 const mutants = MUTANTS.map(({ model }) => loadModel(model));
 const counts = { pass: 0, fail: 0, tooLarge: 0 };
 

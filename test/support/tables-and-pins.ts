@@ -169,6 +169,21 @@ const CASES: [string, string, string[], string[]][] = [
     [],
   ],
   [
+    'a deferred free keeps one reference',
+    PLAIN,
+    [
+      'p = alloc_page(); put_page_rcu(p); if (page_count(p) > 1) BUG();',
+      ...Array(2).fill('rcu_read_lock(); rcu_read_unlock();'),
+    ],
+    [],
+  ],
+  [
+    'a table is freed under the holder of its ptl',
+    TABLE,
+    [`${UNLINK} tell(0); put_page(t);`, 'spin_lock(ptl(0)); ptep_get(0); spin_unlock(ptl(0));'],
+    ['lock-misuse', 'use-after-free'],
+  ],
+  [
     'nothing waits for a walker in no section',
     TABLE,
     [`${UNLINK} tell(0); synchronize_rcu(); put_page(t);`, 'walk(0);'],

@@ -23,17 +23,6 @@ byte moved_to[ADDRS];
 ADDRESS_SET departing, moving[THREADS];
 #define HOME(at) (moved_to[at] == 0 -> at : moved_to[at] - 1)
 
-inline promise_move(from, to) {
-  record(to, latest[from], THROUGH(from));
-  inherit(from, to);
-  files_move(from, to);
-  pins_release(ADDRESS(from), ADDRESS(from) + 1);
-  moved_to[from] = to + 1;
-  moved_to[to] = 0;
-  departing = departing | 1 << from;
-  moving[SELF] = moving[SELF] | 1 << from
-}
-
 inline vacate(at) {
   if
   :: HAS(moving[SELF], 1 << at) ->
@@ -42,6 +31,18 @@ inline vacate(at) {
     if :: moved_to[at] != 0 -> record(at, 0, 0) :: else fi
   :: else
   fi
+}
+
+inline promise_move(from, to) {
+  record(to, latest[from], THROUGH(from));
+  inherit(from, to);
+  files_move(from, to);
+  pins_release(ADDRESS(from), ADDRESS(from) + 1);
+  moved_to[from] = to + 1;
+  moved_to[to] = 0;
+  departing = departing | 1 << from;
+  moving[SELF] = moving[SELF] | 1 << from;
+  if :: Pte[from] == 0 -> vacate(from) :: else fi
 }
 
 /* Once its entry has gone, a new page makes the address its own again. It may be the file's that it had. */
@@ -60,7 +61,6 @@ inline moves_return() {
   skip
 }
 #else
-#define vacate(at) skip
 #define moves_change(at) skip
 #define moves_return() skip
 #define HOME(at) at
@@ -75,7 +75,7 @@ inline harms_share(at, pte) {
 #define harms_start(at) if :: Pte[at] != 0 -> harms_share(at, Pte[at]) :: else fi
 
 /* A table leaves an address, whether or not it had an entry there. Its pointer gets new_mark. */
-inline harms_unlink(at) { vacate(at); new_mark = new_mark | DISCARD_MARK(at) }
+inline harms_unlink(at) { new_mark = new_mark | DISCARD_MARK(at) }
 
 inline harms_change(at) {
   pins_change(at, IS_DISCARD(at) || IS_WRITING(at));

@@ -27,6 +27,7 @@ byte ptl_hold[THREADS * PMDS];
 #define HOLDS_PTL(at) HAS((TABLE_AT(at) == 0 -> PMD_PTL[FIRST_OF_PAIR(at)] : TABLE_PTL[TABLE_AT(at)]), ME)
 
 /* The entry as the running thread sees it. A locked table that has been freed is empty. */
+#define touch_locked(at) harms_walk(LOCKED_TABLE(at) != 0 && !IS_TABLE(LOCKED_TABLE(at)))
 #define ENTRY(at) (LOCKED_TABLE(at) == 0 -> Pte[at] : (IS_TABLE(LOCKED_TABLE(at)) -> TABLE_ENTRY(LOCKED_TABLE(at), at) : 0))
 
 /* The address spaces that have a table, one bit each. */
@@ -44,5 +45,6 @@ inline find_spaces(frame) {
 #define IS_TABLE(frame) false
 #define drop_table(frame) skip
 #define ENTRY(at) Pte[at]
+#define touch_locked(at) skip
 #define fit_store(page) skip
 #endif

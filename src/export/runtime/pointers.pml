@@ -52,9 +52,10 @@ inline refill_range(start, end) {
   skip
 }
 
-inline flush_pointers(start, end, tlb) {
+inline flush_pointers(start, end, tlb, lazy_too) {
   for (tlb_at : 0 .. ADDRS - 1) {
-    if :: IN_PAIR(tlb_at, start, end) -> drop_pointers(tlb_at, tlb, 0); rules_flush_pointers(tlb, tlb_at) :: else fi
+    if :: IN_PAIR(tlb_at, start, end) -> drop_pointers(tlb_at, tlb, 0) :: else fi;
+    if :: lazy_too && IN_PAIR(tlb_at, start, end) -> rules_flush_pointers(tlb, tlb_at) :: else fi
   };
   skip
 }

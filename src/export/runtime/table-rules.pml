@@ -9,18 +9,21 @@ UNFLUSHED unflushed[FRAMES];
 hidden int table_n, in_use;
 
 #if EXCUSES_RULE_A
-/* The tables that were last unlinked by a path with a known finding. */
-int excused_tables;
-#define IS_EXCUSED(frame) HAS(excused_tables, 1 << (frame))
-#define excuse(frame, known) excused_tables = excused_tables & ~(1 << (frame)) | (known) << (frame)
+/* For each table, the address spaces where a path with no known finding was the last to unlink it. */
+byte unexcused_in[FRAMES];
+#define SPACE(at) (1 << (at) / PAGES)
+#define excuse(frame, at, known) unexcused_in[frame] = unexcused_in[frame] & ~SPACE(at) | ((known) -> 0 : SPACE(at))
+#define UNEXCUSED(frame) unexcused_in[frame]
+#define forget_excuses(frame) unexcused_in[frame] = 0
 #else
-#define IS_EXCUSED(frame) false
-#define excuse(frame, known) skip
+#define excuse(frame, at, known) skip
+#define UNEXCUSED(frame) (-1)
+#define forget_excuses(frame) skip
 #endif
 
 inline rules_unlink(at, frame) {
   unflushed[frame] = unflushed[frame] | FLUSH_BITS(at);
-  excuse(frame, KNOWN_rule_a(site, 0))
+  excuse(frame, at, KNOWN_rule_a(site, 0))
 }
 
 inline rules_link(at, frame) { unflushed[frame] = unflushed[frame] & ~FLUSH_BITS(at) }
@@ -39,15 +42,17 @@ byte walks_in[THREADS];
 #endif
 
 inline rules_free_table(frame) {
-  in_use = unflushed[frame] != 0;
+  /* The address spaces that it is still in use for. The devices belong to the first. */
+  in_use = unflushed[frame] >> PMDS != 0;
+  for (table_n : 0 .. PMDS - 1) { in_use = in_use | HAS(unflushed[frame], 1 << table_n) << table_n / PAIRS };
 #if SECTIONS
   for (table_n : 0 .. THREADS - 1) {
-    if :: walks_in[table_n] == frame -> walks_in[table_n] = 0; in_use = in_use || table_n != SELF :: else fi
+    if :: walks_in[table_n] == frame -> walks_in[table_n] = 0; in_use = (table_n != SELF -> -1 : in_use) :: else fi
   };
 #endif
-  FAIL_IF(rule_a, in_use && !IS_EXCUSED(frame));
+  FAIL_IF(rule_a, HAS(in_use, UNEXCUSED(frame)));
   unflushed[frame] = 0;
-  excuse(frame, false)
+  forget_excuses(frame)
 }
 #else
 #define rules_unlink(at, frame) skip

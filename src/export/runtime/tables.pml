@@ -2,7 +2,7 @@
 
 hidden int table_at, gone, moved, half, halves, before, wanted;
 
-inline ptep_get(addr) { table_at = AT(addr); result = ENTRY(table_at) }
+inline ptep_get(addr) { table_at = AT(addr); touch_locked(table_at); result = ENTRY(table_at) }
 
 /* Changes what one address shows. `whole` says that the entry comes or goes with its table. */
 inline replace_entry(at, value, whole) {
@@ -24,6 +24,7 @@ inline replace_entry(at, value, whole) {
 /* Changes the entry at addr, and if halves is 2, then the other of its pair. */
 inline change_entry(addr, value) {
   table_at = AT(addr);
+  touch_locked(table_at);
   before = ENTRY(table_at);
   for (half : 0 .. halves - 1) {
     table_at = AT(addr ^ half);
