@@ -5,7 +5,7 @@ import { Cell, dataCell } from '../machine/columns';
 import type { Watched } from '../machine/machine';
 import type { Findings } from './finding';
 import type { Pins } from './pins';
-import { UNKNOWN, type PlainMemory } from './plain-memory';
+import { Through, UNKNOWN, type PlainMemory } from './plain-memory';
 import type { Promises } from './promises';
 import { spaceOf, type Sharing } from './sharing';
 
@@ -52,7 +52,7 @@ export class DirectHarms {
     const got = elsewhere ? machine.memory.get(dataCell(pte)) : value;
     if (got === value) {
       this.promises.written(addr);
-      return plain.record(addr, value);
+      return plain.record(addr, value, machine.path() | Through.Pin);
     }
     const evidence = { addr, page, other: pte & Bits.Page, got, wanted: value, pinned: true };
     this.findings.report('lost-write', pins.taker(page), machine.path(), evidence);

@@ -9,12 +9,9 @@ import { DirectHarms } from './direct-harms';
 import type { Findings } from './finding';
 import { ghost } from './ghost';
 import { Pins } from './pins';
-import { PlainMemory, UNKNOWN } from './plain-memory';
+import { PlainMemory, Through, UNKNOWN } from './plain-memory';
 import { Promises } from './promises';
 import { Sharing } from './sharing';
-
-/** Beside the path that a write went through: a device made it. */
-const BY_DEVICE = 1 << 10;
 
 /**
  * The harms that a program could observe: `use-after-free`, `stale-read`, `lost-write` and
@@ -153,7 +150,7 @@ export class MemoryHarms {
       const got = elsewhere ? memory.get(dataCell(pte)) : value;
       if (got === value) {
         this.promises.written(home);
-        const byDevice = this.machine.deviceOf(this.machine.thread) >= 0 ? BY_DEVICE : 0;
+        const byDevice = this.machine.deviceOf(this.machine.thread) >= 0 ? Through.Device : 0;
         return this.plain.record(home, value, stale ? cause | byDevice : 0);
       }
       return this.findings.report('lost-write', stale ? this.lastToLeave(addr, entry) : cause, 0, {
@@ -235,10 +232,10 @@ export class MemoryHarms {
       const through = this.plain.wentThrough(addr);
       this.findings.report(
         'lost-write',
-        through & ~BY_DEVICE,
+        through & Through.Path,
         this.machine.path(),
-        { addr, other, got, wanted },
-        (through & BY_DEVICE) !== 0,
+        { addr, other, got, wanted, pinned: (through & Through.Pin) !== 0 },
+        (through & Through.Device) !== 0,
       );
     }
     this.plain.record(addr, got);

@@ -7,12 +7,18 @@ import { ghost } from './ghost';
 
 /** The value of an address that may hold anything, such as one in a child that is still being made. */
 export const UNKNOWN = -3;
+/** Beside the path that a write went through: a device made it, and it went through that path's pin. */
+export const enum Through {
+  Path = (1 << 10) - 1,
+  Device = 1 << 10,
+  Pin = 1 << 11,
+}
 /** The origin of an address whose contents have gone. */
 const NOWHERE = -1;
 
 /** A memory that has no pages and no TLBs: what each address should hold, and where its contents have moved. */
 export class PlainMemory {
-  /** For each address, its latest completed write, and whose stale entry that went through. */
+  /** For each address, its latest completed write, and whose stale entry or pin that went through. */
   private readonly latest: number;
   private readonly through: number;
   /** For an address whose contents have moved: one more than where to. */

@@ -113,6 +113,8 @@ function explainTable(
 function explainPin({ kind, sites, evidence }: Finding, names: Names, who: string): string {
   const [addr, page] = [names.address(evidence.addr!), names.page(evidence.page!)];
   const [got, wanted] = [names.data(evidence.got!), names.data(evidence.wanted ?? 0)];
+  if (evidence.page === undefined)
+    return `${sites.at(-1)} mapped ${names.page(evidence.other!)}, which holds ${got}, at ${addr}, so the write of ${wanted} that ${sites[0]} made through a pin is lost.`;
   const through = `through its hold on ${page}${sites.length > 1 ? `, which ${sites[0]} had taken from ${addr}` : ''}`;
   if (kind === 'revoked-access')
     return `${who} read ${got} ${through}, but another process has written ${page} since ${addr} had it.`;

@@ -32,5 +32,5 @@ describe.each(HISTORY)('$name', ({ name, model, kind }) => {
 });
 
 test.each([...new Set(HISTORY.map(({ fixed }) => fixed))])('check passes %s', (model) => {
-  expect(check(model)).toMatchObject({ verdict: 'pass', findings: [] });
+  expect(check(model)).toMatchObject({ verdict: 'pass', findings: [], warnings: [] });
 });

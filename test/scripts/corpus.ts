@@ -38,6 +38,7 @@ function find(program, wanted, settings = {}) {
 }
 
 const stock = loadModel('linux-6.1');
+const mainline = loadModel('linux-7.4');
 const entries = [
   [
     'corpus/documented-race',
@@ -53,6 +54,18 @@ const entries = [
     ['stale-read at set_tlb_ubc_flush_pending', 'batch_beside_fault'],
     ['lost-write at set_tlb_ubc_flush_pending, do_fault', 'batch_beside_writeback'],
   ].map(([signature, scenario]) => ['corpus/known-cpus', find(stock, signature, { scenario })]),
+  ...[
+    ['stale-read at try_to_unmap_lazyfree', 'batch_beside_fault'],
+    ['stale-read at set_tlb_ubc_flush_pending', 'batch_beside_write'],
+    ['stale-read at zap_page_range', 'two_invalidations'],
+    ['revoked-access at zap_page_range', 'guard_beside_zap'],
+    ['revoked-access at set_tlb_ubc_flush_pending', 'batch_beside_move'],
+    ['rule-a at huge_pmd_unshare', 'unshare_then_exit'],
+  ].map(([signature, scenario]) => ['corpus/known-7.4', find(mainline, signature, { scenario })]),
+  [
+    'corpus/known-tables',
+    find(stock, 'use-after-free at free_pgtables', { scenario: 'munmap_in_nested_batch' }),
+  ],
   ...MUTANTS.map(({ model, harm }) => ['corpus/mutants', find(loadModel(model), harm)]),
   ...HISTORY.map(({ model, kind }) => [
     path.dirname(model),

@@ -31,7 +31,7 @@ inline harms_pin_write(at, page, value) {
   :: else ->
     if
     :: HAS(Pte[at], PRESENT) && DATA(Pte[at]) != value -> REPORT(lost_write, TAKER(FRAME(page)), site)
-    :: else -> written(at); record(at, value, 0)
+    :: else -> written(at); record(at, value, CAUSE(site))
     fi
   fi
 }

@@ -67,7 +67,8 @@ function blameFinding(
   end: number,
 ): Blame | undefined {
   const { addr = -1, page = 0, untold } = evidence;
-  if (evidence.table || evidence.pinned) return blameParting(history, end, evidence);
+  if (evidence.table || (evidence.pinned && evidence.page))
+    return blameParting(history, end, evidence);
   switch (kind) {
     case 'deadlock':
     case 'no-progress':
