@@ -60,5 +60,13 @@ function leaksIn(run: Trace, frame: number): Imbalance[] {
   const isLeak = ({ net, site }: Imbalance): boolean =>
     net > 0 && (site.at.source.isUsers || sure.some((other) => other.site === site));
   if (run.start.surplus![frame] >= 0 && all.every(isLeak)) return all;
-  return sure.filter(({ op }) => !changesEntry(op));
+  // A migration entry holds no reference, so a stock path that replaces one seems to take a spare one.
+  const changing = new Set(
+    run.steps.flatMap(({ op, site }) => (changesEntry(op) ? site.routine : [])),
+  );
+  const isHandedOver = ({ site }: Imbalance): boolean =>
+    site.at.source.isStock &&
+    changing.has(site.routine) &&
+    all.some(({ net, op }) => net < 0 && changesEntry(op));
+  return sure.filter((it) => !changesEntry(it.op) && !isHandedOver(it));
 }

@@ -83,7 +83,7 @@ test.each(KERNELS)('docs/models.md has the table of %s', async (kernel) => {
   const page = readFileSync(join(ROOT, 'docs', 'models.md'), 'utf8');
   const { advice } = await tableOf(kernel);
   const cellOf = (path) =>
-    page.match(new RegExp(`^\\|.*\\| \`${path}\` \\| (.*) \\| (.*) \\|$`, 'm'))?.[
+    page.match(new RegExp(`^\\|.*\\| \`${path}\` \\| (.*) \\| (.*) \\| (.*) \\|$`, 'm'))?.[
       1 + KERNELS.indexOf(kernel)
     ];
   expect(advice.map(({ path }) => [path, cellOf(path)])).toEqual(
@@ -106,7 +106,7 @@ test('on linux-6.12, a zap needs the ptl for a dirty file page', async () => {
   });
 });
 
-test('only on linux-6.12 does range_end need a call beside it', async () => {
+test('only from 6.6 does range_end need a call beside it', async () => {
   const [older, newer] = await Promise.all(KERNELS.map(tableOf));
   const writeOf = ({ advice }) => advice.find(({ path }) => path === 'replace_page').write;
   expect(writeOf(older)).toMatch(/^leave it to mmu_notifier_invalidate_range_end/);

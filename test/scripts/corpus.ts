@@ -15,7 +15,7 @@ const SEED = 1;
 const MOST_RUNS = 20_000;
 
 /** Fuzzes until a signature fits, and gives its minimised entry. */
-function find(program, wanted, settings = {}) {
+function find(program, wanted, settings = {}, suits = (scenario) => !!scenario) {
   const fuzzer = new Fuzzer(program, {
     seed: SEED,
     oracles: 'all',
@@ -31,11 +31,14 @@ function find(program, wanted, settings = {}) {
     const { counterexample } = new Minimiser(fuzzer.sampler, found, Infinity).run(
       fuzzer.source(run),
     );
+    if (!suits(counterexample.scenario)) continue;
     const origin = { minimised: true, provenance: { seed: SEED, run } };
     return describe(fuzzer.sampler.runner, counterexample, origin).entry;
   }
   throw new Error(`${program.text.name} gave no ${wanted}`);
 }
+
+const hasOneDevice = ({ threads }) => threads.filter(({ device }) => device).length === 1;
 
 const stock = loadModel('linux-6.1');
 const mainline = loadModel('linux-7.4');
@@ -44,7 +47,8 @@ const entries = [
     'corpus/documented-race',
     find(loadModel('mutants/cow-deferred'), 'forbidden-outcome', { scenario: 'documented_race' }),
   ],
-  ['corpus/known', find(stock, 'lost-write at write_protect_page, wp_page_copy')],
+  // The README shows this one, and a real kernel replays it.
+  ['corpus/known', find(stock, 'lost-write at write_protect_page, wp_page_copy', {}, hasOneDevice)],
   [
     'corpus/known-mremap',
     find(stock, 'use-after-free at move_ptes', { scenario: 'mremap_beside_reclaim' }),

@@ -19,6 +19,14 @@ describe.each(['linux-6.1', 'linux-6.12', 'mutants/cow-deferred'])('%s', (name) 
   }
 });
 
+test.each(['batch_beside_write', 'guard_beside_zap', 'batch_beside_move'])(
+  'linux-7.4: %s',
+  (name) => {
+    const program = loadModel('linux-7.4');
+    expect(expectAgreement(program, program.scenarios.get(name), 'all')).toBe('pass');
+  },
+);
+
 describe.each(MUTANTS)('$model', ({ model, rule }) => {
   const entries = listEntries([join(ROOT, 'corpus', 'mutants')]).map(readEntry);
   const { scenario } = entries.find((entry) => entry.model.name === model);

@@ -45,7 +45,7 @@ describe.each([
     const run = bin('fuzz', '--runs', '300', '--workers', '2', '--seed', '1', '--json');
     expect(JSON.parse(run.stdout)).toMatchObject({
       verdict: 'pass',
-      explored: [{ scenarios: 300 }, { scenarios: 300 }],
+      explored: Array(3).fill({ scenarios: 300 }),
     });
     expect(bin('init').status).toBe(0);
     expect(bin('fuzz', 'model.mmu', '--runs', '50', '--report', 'race.html').status).toBe(1);

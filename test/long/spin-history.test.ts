@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { loadModel } from '../../src/lang/load';
 import { ROOT } from '../support/cli';
 import { HISTORY } from '../support/history';
-import { expectAgreement } from './compare';
+import { expectAgreement } from '../spin/compare';
 
 function verdicts(model) {
   const program = loadModel(join(ROOT, model));
