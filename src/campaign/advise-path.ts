@@ -12,6 +12,7 @@ import {
   notifyingHelper,
   without,
   type Notification,
+  unlinksTables,
 } from '../search/advice/notifications';
 import { placed, PLACEMENTS, PLANS, rangeEndsOf, type Plan } from '../search/advice/placements';
 import type { Habit, Subject } from '../search/advice/subjects';
@@ -63,6 +64,7 @@ function unjudged(program: Program, { path, habits, exhausted, sampled, doubt }:
     })),
     today: timings[0]?.today ?? 'none',
     timings,
+    unlinks: unlinksTables(program, path),
     caller: told ? sourceOf(instructions[habits[0].caller!].site) : undefined,
     redundant: [],
     scenarios: exhausted.length,

@@ -28,6 +28,8 @@ export interface Advice {
   /** Where it notifies in the first starting state, and in each. */
   today: Today;
   timings: { today: Today; states: string[] }[];
+  /** It, or a path that it calls, can take a table out of a pmd. */
+  unlinks: boolean;
   /** The statement with which a caller notifies for it, in every case. */
   caller?: Line;
   /** The finding with the plan that was tried before the safe one. */
@@ -72,7 +74,14 @@ const WHERE: Partial<Record<Placement, string>> = {
 };
 
 /** What the user would write to follow the advice. */
-function instructions({ latestSafe, again, call, rangeEnds }: Advice): string | undefined {
+function instructions(advice: Advice): string | undefined {
+  const text = placing(advice);
+  return text && advice.unlinks
+    ? `${text}; a notification that follows the unlinking of a page table stays where it is`
+    : text;
+}
+
+function placing({ latestSafe, again, call, rangeEnds }: Advice): string | undefined {
   if (latestSafe === null || latestSafe === 'none') return undefined;
   const notify = call ? `call ${call}` : 'tell the devices';
   const early = WHERE[latestSafe] && `${notify} for the changed pages ${WHERE[latestSafe]}`;

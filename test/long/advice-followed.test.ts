@@ -2,7 +2,8 @@ import { execFile } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadModel } from '../../src/lang/load';
-import { formatScenario } from '../../src/lang/resolve/scenario';
+import { formatScenario, usesIn } from '../../src/lang/resolve/scenario';
+import { Uses } from '../../src/lang/values';
 import { findSubjects } from '../../src/search/advice/subjects';
 import { BIN, ENV, ROOT, scratch } from '../support/cli';
 import { moved, pruned, routinesOf } from './follow-advice';
@@ -29,7 +30,10 @@ const tableOf = (kernel) => (tables[kernel] ??= run('advise', kernel));
 async function check(kernel, edits, scenarios, ...flags) {
   const file = `edited-${kernel}.mmu`;
   const named = scenarios.map((text, i) => text.replace(/scenario \w+/, `scenario s${i}`));
-  writeFileSync(join(folder, file), [`include "${kernel}";`, edits, ...named].join('\n'));
+  writeFileSync(
+    join(folder, file),
+    [`include "${kernel}"; include "mm/pgtable";`, edits, ...named].join('\n'),
+  );
   const { verdict, findings, doubts, error } = await run('check', file, ...flags);
   const signatures = findings.flatMap(({ known, signature }) => (known ? [] : signature));
   return { verdict, signatures, doubts, error };
@@ -50,7 +54,10 @@ test.concurrent.each(KERNELS)(
     let refuted = 0;
     for (const [i, row] of advice.entries()) {
       const { path, latestSafe, again, redundant, counterexample: later } = row;
-      const scenarios = subjects[i].exhausted.map((it) => formatScenario(program, it).join('\n'));
+      const scenarios = subjects[i].exhausted
+        // The edits below take out a table's notification too.
+        .filter((it) => !(usesIn(program, it) & Uses.Tables))
+        .map((it) => formatScenario(program, it).join('\n'));
       const demand = async (what, verdict, ...args) => {
         const result = await check(kernel, ...args);
         if (result.verdict !== verdict) wrong.push({ path, what, ...result });
@@ -72,7 +79,9 @@ test.concurrent.each(KERNELS)(
   exhaust * 30 * 60_000,
 );
 
-test.each(KERNELS)('docs/models.md has the table of %s', async (kernel) => {
+const COLUMNS = [...KERNELS, 'linux-7.4'];
+
+test.each(COLUMNS)('docs/models.md has the table of %s', async (kernel) => {
   const WORDS = {
     'before-set': 'under the ptl, before the set',
     'under-lock': 'under the ptl',
@@ -84,7 +93,7 @@ test.each(KERNELS)('docs/models.md has the table of %s', async (kernel) => {
   const { advice } = await tableOf(kernel);
   const cellOf = (path) =>
     page.match(new RegExp(`^\\|.*\\| \`${path}\` \\| (.*) \\| (.*) \\| (.*) \\|$`, 'm'))?.[
-      1 + KERNELS.indexOf(kernel)
+      1 + COLUMNS.indexOf(kernel)
     ];
   expect(advice.map(({ path }) => [path, cellOf(path)])).toEqual(
     advice.map(({ path, latestSafe, again, tooLate }) => [

@@ -1,5 +1,5 @@
 import type { Instruction, Site } from '../../lang/lower/emit';
-import { changesEntry, flushesDevice } from '../../lang/instructions';
+import { changesEntry, flushesDevice, Op } from '../../lang/instructions';
 import type { Program } from '../../lang/program';
 import { rewrite } from './rewrite';
 
@@ -19,6 +19,13 @@ export function changingPaths({ instructions, paths, stepPaths }: Program): stri
     instructions.filter(({ op }) => changesEntry(op)).map(({ site }) => paths[site.path]),
   );
   return stepPaths.filter((name) => names.has(name));
+}
+
+export function unlinksTables({ instructions, paths }: Program, name: string): boolean {
+  const path = paths.indexOf(name);
+  return instructions.some(
+    ({ op, site }) => op === Op.PmdClear && (site.path === path || site.callers.includes(path)),
+  );
 }
 
 /**

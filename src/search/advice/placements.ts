@@ -85,7 +85,7 @@ export function placed(program: Program, name: string, plan: Plan): Program {
   );
 }
 
-const REGISTERS = 7;
+const REGISTERS = 8;
 
 /** Writes the code that keeps track of a path's changes, and notifies of them. */
 class Placer {
@@ -97,6 +97,8 @@ class Placer {
   private readonly looked: number;
   /** How many ptls the thread holds. */
   private readonly held: number;
+  /** The operation has taken a table out of a pmd. Its notifications then stay as they are. */
+  private readonly unlinked: number;
   private readonly scratch: number[];
   private readonly atRangeEnd: boolean;
   private readonly call: string;
@@ -107,7 +109,7 @@ class Placer {
     private readonly path: number,
     private readonly plan: Plan,
   ) {
-    [this.pending, this.owed, this.looked, this.held, ...this.scratch] = Array.from(
+    [this.pending, this.owed, this.looked, this.held, this.unlinked, ...this.scratch] = Array.from(
       { length: REGISTERS },
       (_, i) => program.registers + i,
     );
@@ -117,12 +119,15 @@ class Placer {
 
   start({ site }: Instruction): Instruction[] {
     const out = new Writer(site);
-    return [this.pending, this.owed, this.looked, this.held].map((r) => out.make(Op.Move, r));
+    return [this.pending, this.owed, this.looked, this.held, this.unlinked].map((r) =>
+      out.make(Op.Move, r),
+    );
   }
 
   expand(it: Instruction, { closer }: Use): Instruction[] {
     const own = it.site.path === this.path;
-    if (notifies(this.program, it)) return own ? [] : this.leavingOutOwed(it);
+    if (notifies(this.program, it)) return this.notifying(it, own);
+    if (it.op === Op.PmdClear) return this.unlinking(it);
     if (changesEntry(it.op)) return this.changing(it, own);
     if (it.op === Op.PteGet) {
       const out = new Writer(it.site);
@@ -138,6 +143,25 @@ class Placer {
     if (it.op === Op.Return && closer === undefined && this.atRangeEnd)
       return [...this.announce(it, this.looked), it];
     return [it];
+  }
+
+  private notifying(it: Instruction, own: boolean): Instruction[] {
+    const out = new Writer(it.site);
+    const unlinked = register(this.unlinked);
+    return [
+      ...out.ifAny(unlinked, [it]),
+      ...(own ? [] : out.ifZero(unlinked, this.leavingOutOwed(it))),
+    ];
+  }
+
+  private unlinking(it: Instruction): Instruction[] {
+    const out = new Writer(it.site);
+    const [table] = this.scratch;
+    return [
+      { ...it, target: table },
+      ...(it.target === NO_TARGET ? [] : [out.make(Op.Move, it.target, register(table))]),
+      ...out.ifAny(register(table), [out.make(Op.Move, this.unlinked, constant(1))]),
+    ];
   }
 
   private changing(it: Instruction, own: boolean): Instruction[] {
