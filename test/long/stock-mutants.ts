@@ -6,21 +6,32 @@ import { DEFAULT_SCHEDULES } from '../../src/search/fuzzer';
 import { knownRaces } from '../../src/search/known';
 import { Runner } from '../../src/search/runner';
 import { routinesIn } from '../support/model';
-import { BUGS, COVERED, EQUAL, IN_TIME, RARE } from './survivors';
+import { BUGS, COVERED, EQUAL, IN_TIME, NEEDLESS, RARE } from './survivors';
 
 /** Fuzzing ends at the first finding. Nearly all come within a few thousand scenarios. */
 const MOST_RUNS = 30_000;
 /** The scenarios for each bug that the tables call harmless. */
 const HARMLESS_RUNS = Number(process.env.MMUFUZZ_RUNS ?? 100);
 
-/** Drops, weakens and delays each flush and notification of a stock model. */
-export function testStockMutants(kernel) {
+function bugsOf(kernel) {
   const stock = loadModel(kernel);
   const targets = [...routinesIn(stock).keys()];
-  const mutants = listMutants(stock.text, targets).filter(
+  const all = listMutants(stock.text, targets).filter(
     ({ subject, verb }) => ['flush', 'notification'].includes(subject) && verb !== 'narrow',
   );
-  const own = (rows) => rows.filter(({ kernels = [kernel] }) => kernels.includes(kernel));
+  return { stock, targets, all };
+}
+
+/** Drops, weakens and delays each flush and notification of a stock model, but for those that its base has. */
+export function testStockMutants(kernel, base?: string) {
+  const { stock, targets, all } = bugsOf(kernel);
+  const inBase = base ? bugsOf(base).all : [];
+  const mutants = all.filter(
+    ({ path, change }) => !inBase.some((it) => it.path === path && it.change === change),
+  );
+  const own = (rows) => rows.filter(({ kernels }) => kernels?.includes(kernel) ?? !base);
+  // Jest refuses an empty table.
+  const each = (rows) => (rows.length > 0 ? test.each(rows) : () => {});
   const mutantsOf = ([routine, call], bugs) =>
     bugs.flatMap((bug) =>
       mutants.filter(
@@ -28,10 +39,9 @@ export function testStockMutants(kernel) {
           path === routine && change.includes(` ${call}()`) && BUGS[bug].test(change),
       ),
     );
-  const rows = own([...COVERED, ...EQUAL, ...IN_TIME]);
-  const listed = new Set(
-    [...rows, ...own(RARE)].flatMap(({ step, bugs }) => mutantsOf(step, bugs)),
-  );
+  const rows = own([...COVERED, ...EQUAL, ...NEEDLESS, ...IN_TIME]);
+  const mutantsIn = (table) => new Set(table.flatMap(({ step, bugs }) => mutantsOf(step, bugs)));
+  const [harmless, listed] = [mutantsIn(rows), mutantsIn([...rows, ...own(RARE)])];
 
   function fuzz({ number, subject }, runs) {
     const settings = {
@@ -71,7 +81,7 @@ export function testStockMutants(kernel) {
     expect(planted.filter((mutant) => fuzz(mutant, HARMLESS_RUNS).status === 'caught')).toEqual([]);
   });
 
-  test.each(own(COVERED))('$step is covered by $cover', ({ step, bugs, cover, scenario }) => {
+  each(own(COVERED))('$step is covered by $cover', ({ step, bugs, cover, scenario }) => {
     const [[one], [other]] = [mutantsOf(step, bugs), mutantsOf(cover, ['drop'])];
     expect(check(scenario, one)).toEqual([]);
     const anyway = check(scenario, other);
@@ -79,11 +89,13 @@ export function testStockMutants(kernel) {
   });
 
   test.each(own(IN_TIME))('$step may be late, but not missing', ({ step }) => {
-    expect(mutantsOf(step, ['drop']).map((mutant) => listed.has(mutant))).toEqual([false]);
+    expect(mutantsOf(step, ['drop']).map((mutant) => harmless.has(mutant))).toEqual([false]);
   });
 
-  test.each(own(RARE))('check finds that $step must not be late', ({ step, bugs, scenario }) => {
+  each(own(RARE))('check finds that $step cannot do with $bugs', ({ step, bugs, scenario }) => {
     expect(check(scenario)).toEqual([]);
-    expect(check(scenario, ...mutantsOf(step, bugs))).not.toEqual([]);
+    const planted = mutantsOf(step, bugs);
+    expect(planted).not.toEqual([]);
+    for (const mutant of planted) expect(check(scenario, mutant)).not.toEqual([]);
   });
 }

@@ -1,6 +1,7 @@
 // The bugs in a stock model’s flushes and notifications that fuzzing does not catch, and why.
 
-const [OLDER, NEWER] = [['linux-6.1'], ['linux-6.12']];
+// A row is for 6.1 and 6.12 unless it says otherwise. 7.4 is given only the bugs that 6.12 has no place for.
+const [OLDER, NEWER, MAINLINE] = [['linux-6.1'], ['linux-6.12'], ['linux-7.4']];
 
 /** How a bug's description ends. Of the bugs in a row, the first is taken out together with its cover. */
 export const BUGS = {
@@ -17,7 +18,6 @@ const DELAYS = ['pastSet', 'pastUnlock', 'pastEnd'];
 
 const BATCHED = 'flush_tlb_batched_pending';
 const END = 'mmu_notifier_invalidate_range_end';
-const ZAP = 'page A anon; cpu { madvise_dontneed(A); } device { read(A); }';
 const HUGETLB = 'page A hugetlb, B hugetlb; cpu { mprotect_read(A, 2); } device { write(A, 1); }';
 
 /**
@@ -79,25 +79,9 @@ export const COVERED = [
     kernels: NEWER,
     step,
     bugs: ['cpusOnly'],
-    cover: ['set_tlb_ubc_flush_pending', 'arch_tlbbatch_add_pending'],
+    cover: ['tlb_ubc_add', 'arch_tlbbatch_add_pending'],
     scenario: `page A anon, B anon; cpu { reclaim_batched(A); ${op}(A); write(B, 1); }
       device { done = read(B); a = read(A); } forbid (done && a != 0);`,
-  })),
-  ...[
-    [
-      ['tlb_flush', 'mmu_notifier_invalidate_range'],
-      ['drop', 'pastEnd'],
-    ],
-    [['tlb_flush_mmu_tlbonly', 'tlb_flush'], ['cpusOnly']],
-    [['tlb_finish_mmu', 'tlb_flush_mmu_tlbonly'], ['cpusOnly']],
-    [['zap_page_range', 'tlb_finish_mmu'], ['cpusOnly']],
-  ].map(([step, bugs]) => ({
-    why: 'range_end comes before the batch frees its pages.',
-    kernels: OLDER,
-    step,
-    bugs,
-    cover: ['zap_page_range', END],
-    scenario: ZAP,
   })),
   {
     why: 'range_end follows. Until then, a write can be lost as in the known race with writeback.',
@@ -187,6 +171,44 @@ export const EQUAL = [
   })),
 ];
 
+/** The step has nothing to do, or two later flushes do it again. */
+export const NEEDLESS = [
+  ...['shrink_folio_list', 'collapse_file'].map((routine) => ({
+    why: 'Without the walk, the page stays mapped and is left alone.',
+    step: [routine, 'try_to_unmap'],
+    bugs: ['whole'],
+  })),
+  {
+    why: 'This is the range in a VMA that mremap is leaving, and the collapse frees no page.',
+    kernels: OLDER,
+    step: ['collapse_file', 'try_to_unmap'],
+    bugs: ['drop', 'pastUnlock', 'pastEnd'],
+  },
+  {
+    why: 'Its caller flushes the batch, and then finishes it.',
+    step: ['protect_shared_hugetlb', 'tlb_flush_mmu_tlbonly'],
+    bugs: ['drop', 'pastUnlock', 'pastEnd'],
+  },
+  {
+    why: 'Its caller’s flush tells the devices.',
+    kernels: OLDER,
+    step: ['protect_shared_hugetlb', 'tlb_flush_mmu_tlbonly'],
+    bugs: ['cpusOnly'],
+  },
+  {
+    why: 'Batched reclaim tells the devices at once.',
+    kernels: NEWER,
+    step: ['madvise_split_folio', BATCHED],
+    bugs: ['cpusOnly'],
+  },
+  {
+    why: '6.1 has no such flush, so the model never comes to it.',
+    kernels: OLDER,
+    step: ['do_cow_fault', 'flush_tlb_page'],
+    bugs: ANY,
+  },
+];
+
 /** The delayed flush still comes in time, and so covers itself. Without it there is a finding. */
 export const IN_TIME = [
   ...['zap_pte', 'change_pte', 'madvise_free_pte'].map((routine) => ({
@@ -194,9 +216,18 @@ export const IN_TIME = [
     step: [routine, BATCHED],
     bugs: ['pastSet', 'pastUnlock'],
   })),
-  {
+  ...[
+    ['madvise_free_single_vma', 'tlb_finish_mmu'],
+    ['madvise_split_folio', BATCHED],
+  ].map((step) => ({
     why: 'MADV_FREE frees nothing, and promises nothing until it returns.',
-    step: ['madvise_free_single_vma', 'tlb_finish_mmu'],
+    step,
+    bugs: ['pastEnd'],
+  })),
+  {
+    why: 'The old VMA is unmapped next. Until then, a page can be freed as in the known race with reclaim.',
+    kernels: OLDER,
+    step: ['move_page_tables', END],
     bugs: ['pastEnd'],
   },
   {
@@ -227,6 +258,49 @@ export const IN_TIME = [
     bugs: ['pastUnlock'],
   },
   {
+    why: 'The table is freed, and the pages are copied, after the IPI.',
+    step: ['collapse_huge_page', 'pmdp_collapse_flush'],
+    bugs: ['pastUnlock'],
+  },
+  {
+    why: 'The table is empty, and is freed later.',
+    kernels: NEWER,
+    step: ['retract_page_tables', 'pmdp_collapse_flush'],
+    bugs: ['pastUnlock'],
+  },
+  {
+    why: 'The rmap locks are still held.',
+    step: ['move_normal_pmd', 'flush_pmd_tlb_range'],
+    bugs: ['pastUnlock'],
+  },
+  {
+    why: 'The entry that is set is a migration entry, or the old one again.',
+    step: ['try_to_migrate_one', 'ptep_clear_flush'],
+    bugs: ['pastSet'],
+  },
+  ...[
+    ['try_to_unmap_one', 'flush_tlb_range'],
+    ['try_to_unmap_lazyfree', 'flush_tlb_range'],
+    ['try_to_unmap_lazyfree', 'tlb_ubc_add'],
+  ].map((step) => ({
+    why: 'The entry that is set is not present or is the old one, and reclaim holds the page.',
+    kernels: MAINLINE,
+    step,
+    bugs: ['pastSet'],
+  })),
+  {
+    why: 'The page is unlocked, but both ptls are still held.',
+    kernels: MAINLINE,
+    step: ['move_present_ptes', 'flush_tlb_range'],
+    bugs: ['pastUnlock'],
+  },
+  {
+    why: 'MADV_FREE frees nothing, and promises nothing until it returns.',
+    kernels: MAINLINE,
+    step: ['madvise_free', 'madvise_finish'],
+    bugs: ['pastEnd'],
+  },
+  {
     why: 'The mmap lock is still held.',
     kernels: OLDER,
     step: ['change_protection', END],
@@ -249,11 +323,8 @@ export const IN_TIME = [
 const beside = (first, second) =>
   `page A anon = 1; cpu { reclaim_batched(A); } cpu { ${first}(A); } cpu { ${first}(A); ${second} }`;
 
-/**
- * These are not harmless. The flush comes after the mmap lock is dropped, and a second call of the same
- * operation returns before it. Fuzzing needs over 10,000 scenarios for that, so `check` is given one.
- */
-export const RARE = [
+/** The flush comes after the mmap lock is dropped, and a second call of the same operation returns before it. */
+const LATE_CALLS = [
   { step: ['zap_pte', BATCHED], scenario: beside('munmap', 'read(A);') },
   { step: ['change_pte', BATCHED], scenario: beside('mprotect_read', 'write(A, 2);') },
   {
@@ -267,3 +338,27 @@ export const RARE = [
       cpu { mprotect_read(A); } device { write(A, 1); }`,
   },
 ].map((row) => ({ ...row, bugs: ['pastEnd'] }));
+
+/** These are not harmless. Fuzzing seldom meets their races, so `check` is given a scenario. */
+export const RARE = [
+  ...LATE_CALLS,
+  {
+    step: ['madvise_split_folio', BATCHED],
+    bugs: ['drop', 'devicesOnly'],
+    scenario:
+      'page A thp = 1, B thp = 1; cpu { reclaim_batched(A); } cpu { madvise_free(A); write(A, 2); }',
+  },
+  {
+    kernels: NEWER,
+    step: ['do_cow_fault', 'flush_tlb_page'],
+    bugs: DELAYS,
+    scenario:
+      'page A private_file; cpu { invalidate_cache(A); } cpu { write(A, 1); } cpu { write(A, 2); read(A); }',
+  },
+  {
+    step: ['move_normal_pmd', 'flush_pmd_tlb_range'],
+    bugs: ['pastEnd'],
+    scenario: `page A anon_table, B anon_table, C no_table, D no_table;
+      cpu { mremap_table(A); } cpu { reclaim(C); read(A); }`,
+  },
+];

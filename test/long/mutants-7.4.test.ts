@@ -1,0 +1,3 @@
+import { testStockMutants } from './stock-mutants';
+
+testStockMutants('linux-7.4', 'linux-6.12');
