@@ -38,7 +38,8 @@ test.each(HISTORY)('history: $name has an entry of its text for $kind', ({ model
   const own = stored.filter(({ model: kept, scenario }) => {
     const { root, files } = kept;
     const whole = { ...kept, files: { ...files, [root]: text } };
-    return files[root] === trimModel(whole, scenario).files[root];
+    const codeOf = (it) => trimModel(it, scenario, []).files[root];
+    return codeOf(kept) === codeOf(whole);
   });
   expect(own.map(({ finding, minimised }) => [finding.kind, minimised])).toEqual([[kind, true]]);
 });
