@@ -45,6 +45,10 @@ fs.cpSync('src', 'dist', {
   recursive: true,
   filter: (file) => !/\.(ts|peggy)$/.test(file) && isBuilt(path.basename(file)),
 });
+// The grammar's package has an install script for a native binding, so users get this file without it.
+const grammarOfC = path.dirname(tool('tree-sitter-c/package.json'));
+fs.copyFileSync(path.join(grammarOfC, 'tree-sitter-c.wasm'), 'dist/c/tree-sitter-c.wasm');
+fs.copyFileSync(path.join(grammarOfC, 'LICENSE'), 'dist/c/tree-sitter-c.LICENSE');
 require('./dist/lang/load').prebuild();
 fs.chmodSync('dist/cli/main.js', 0o755);
 fs.writeFileSync(STAMP, stamp);

@@ -41,6 +41,7 @@ const SUBJECTS = {
     'r = r * 3 + x;',
     'r = r * 3 + y;',
     'r += atomic_add_return(1, &y);',
+    'r += cmpxchg(&y, 1, 2);',
     'r += choose(2);',
     'if (x == 2 && y == 1) BUG();',
     'if (x) BUG(); x = 1;',

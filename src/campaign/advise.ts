@@ -4,6 +4,7 @@ import type { Advice } from '../report/advice';
 import { withCommonCauses } from '../report/causes';
 import type { Gaps } from '../report/gaps';
 import type { Result } from '../report/result';
+import { readingDoubts } from '../report/reading';
 import { listed } from '../report/words';
 import { candidates, type SubjectOptions, type Subjects } from '../search/advice/subjects';
 import { addCoverage } from '../search/coverage';
@@ -55,6 +56,7 @@ export async function adviceCampaign(
       doubts: [stop],
       unreachedLines: [],
       warnings: program.warnings,
+      reading: program.reading,
     };
 
   const { subjects } = survey;
@@ -91,6 +93,6 @@ export async function adviceCampaign(
     ...gaps,
     list,
     results: withCommonCauses(results),
-    doubts: [...doubts, ...unsureDoubts(results)],
+    doubts: [...new Set([...doubts, ...readingDoubts(program.reading), ...unsureDoubts(results)])],
   };
 }

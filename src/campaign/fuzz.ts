@@ -37,6 +37,8 @@ export interface CampaignOptions extends FuzzSettings {
   /** Where entries go. Without it, nothing is written. */
   corpus?: string;
   requireCoverage?: boolean;
+  /** End the search with the first batch of runs that has a new finding. */
+  stopsEarly?: boolean;
   workers?: number;
   /** Of every `count` runs, take only the one numbered `index`, from 1. */
   shard?: Shard;
@@ -115,7 +117,8 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   }
 
   let tally = emptyTally();
-  const take = (batch: Tally): void => {
+  let isDone = false;
+  const take = (batch: Tally): boolean => {
     for (const found of batch.found) {
       if (tally.found.some((other) => isSameFinding(other, found) || supersedes(other, found)))
         continue;
@@ -126,6 +129,7 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
     }
     tally = addTallies(tally, batch);
     onProgress?.(tally);
+    return (isDone = !!options.stopsEarly && tally.found.some(({ standing }) => standing === 'new'));
   };
   let cut: string | undefined;
   const onOutOfMemory = (doubt: string): void => void (cut = doubt);
@@ -139,6 +143,7 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   });
   doubts.push(...unsureDoubts(results));
   if (signal?.aborted) doubts.unshift('the run was interrupted');
+  else if (isDone) doubts.splice(0, Infinity, 'the search stopped there, and --runs makes it go on');
   else if (cut) doubts.unshift(`${cut} after ${plural(tally.scenarios, 'scenario')}`);
   else if (tally.scenarios === 0) doubts.unshift('no scenario ran');
   else if (runs !== Infinity && tally.scenarios < planned)
@@ -146,5 +151,7 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   if (tally.limit)
     doubts.push(`${plural(tally.cut, 'schedule')} had to stop, because ${tally.limit}`);
   const reached = reachedPaths(program, tally.coverage);
+  // A search that a finding has ended has had no chance to reach every line.
+  if (isDone) gaps.unreachedLines = [];
   return { program, tally, reached, results: withCommonCauses(results), doubts, ...gaps };
 }

@@ -3,16 +3,16 @@ import { adviceCampaign } from '../campaign/advise';
 import { verdictOf } from '../campaign/result';
 import { checkWritable } from '../corpus/store';
 import { InputError, plural } from '../lang/errors';
-import { loadModel } from '../lang/load';
 import type { Family } from '../oracles/oracles';
 import { adviceJson, adviceNotes, adviceTable, planWords } from '../report/advice';
 import { gapsJson } from '../report/gaps';
 import { countResults } from '../report/result';
 import type { Selection } from '../search/selection';
 import { cores, deadlineIn, integer, option } from './options';
+import { openModel, withTreeOptions, type TreeFlags } from './tree';
 import { interruption, Output, type OutputFlags } from './output';
 
-interface Flags extends Selection, OutputFlags {
+interface Flags extends Selection, OutputFlags, TreeFlags {
   path?: string;
   others: number;
   exhaust?: number;
@@ -23,9 +23,9 @@ interface Flags extends Selection, OutputFlags {
 }
 
 export function adviseCommand(): Command {
-  return new Command('advise')
+  return withTreeOptions(new Command('advise'))
     .description('find how late each path may tell the devices, by trying every placement')
-    .argument('<model>', 'a file or a built-in name')
+    .argument('[model]', 'a file or a built-in name')
     .option('--path <name>', 'advise on this path only, and show its counterexample in full')
     .option('--others <n>', 'other CPU operations that run beside the path', integer(0, 3), 1)
     .option(
@@ -46,13 +46,14 @@ export function adviseCommand(): Command {
     .action(run);
 }
 
-async function run(model: string, flags: Flags): Promise<void> {
+async function run(model: string | undefined, flags: Flags): Promise<void> {
   const output = new Output(flags);
   const { path, others, exhaust = path === undefined ? 1 : 3, oracles = 'all' } = flags;
   const deadline = deadlineIn(flags.time);
   if (oracles === 'rules')
     throw new InputError('advice needs the harms, so --oracles rules does not apply');
-  const program = loadModel(model);
+  const program = openModel(model, flags, output);
+  if (!program) return;
   checkWritable(flags.corpus);
   const { list, results, doubts, ...gaps } = await adviceCampaign(program, {
     path,

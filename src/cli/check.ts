@@ -6,19 +6,19 @@ import type { Shard } from '../campaign/shard';
 import { checkWritable } from '../corpus/store';
 import { plural } from '../lang/errors';
 import { Limit } from '../lang/limits';
-import { loadModel } from '../lang/load';
 import type { Family } from '../oracles/oracles';
 import { gapsJson } from '../report/gaps';
 import { countResults } from '../report/result';
 import type { Bounds } from '../search/combinations';
 import { describeCoverage, describeStates, unreachedPaths } from '../search/coverage';
 import { cores, deadlineIn, integer, option } from './options';
+import { openModel, withTreeOptions, type TreeFlags } from './tree';
 import { interruption, Output, type OutputFlags } from './output';
 
 const BOUND_FLAGS = ['threads', 'pages', 'calls', 'ops', 'states'] as const;
 const MEGABYTE = 2 ** 20;
 
-interface Flags extends Partial<Bounds>, OutputFlags {
+interface Flags extends Partial<Bounds>, OutputFlags, TreeFlags {
   scenario?: string;
   time?: number;
   memory?: number;
@@ -30,11 +30,11 @@ interface Flags extends Partial<Bounds>, OutputFlags {
 }
 
 export function checkCommand(): Command {
-  return new Command('check')
+  return withTreeOptions(new Command('check'))
     .description(
       "search every schedule of a model's own scenarios or, if it has none, of every combination of its operations",
     )
-    .argument('<model>', 'a file or a built-in name')
+    .argument('[model]', 'a file or a built-in name')
     .addOption(
       new Option(
         '--scenario <name>',
@@ -75,10 +75,11 @@ export function checkCommand(): Command {
     .action(run);
 }
 
-async function run(model: string, flags: Flags): Promise<void> {
+async function run(model: string | undefined, flags: Flags): Promise<void> {
   const output = new Output(flags);
   const deadline = deadlineIn(flags.time);
-  const program = loadModel(model);
+  const program = openModel(model, flags, output);
+  if (!program) return;
   const {
     scenario,
     oracles = 'all',

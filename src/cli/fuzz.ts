@@ -9,7 +9,7 @@ import {
 import { verdictOf } from '../campaign/result';
 import { checkWritable, checkWritableFile } from '../corpus/store';
 import { plural } from '../lang/errors';
-import { loadModel } from '../lang/load';
+import type { Program } from '../lang/program';
 import type { Family } from '../oracles/oracles';
 import { htmlReport } from '../report/html/page';
 import { gapsJson } from '../report/gaps';
@@ -17,12 +17,13 @@ import { countResults } from '../report/result';
 import { describeCoverage, describeStates, unreachedPaths } from '../search/coverage';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
 import { cores, integer, newSeed, option, seconds } from './options';
+import { openModel, withTreeOptions, type TreeFlags } from './tree';
 import { interruption, Output, type OutputFlags } from './output';
 import type { Shard } from '../campaign/shard';
 
 const STOCK = ['linux-6.1', 'linux-6.12', 'linux-7.4'];
 
-interface Flags extends OutputFlags {
+interface Flags extends OutputFlags, TreeFlags {
   seed?: number;
   runs?: number;
   time?: number;
@@ -41,7 +42,7 @@ interface Flags extends OutputFlags {
 }
 
 export function fuzzCommand(): Command {
-  return new Command('fuzz')
+  return withTreeOptions(new Command('fuzz'))
     .description('run random scenarios under random schedules, and save each finding, minimised')
     .argument('[model...]', `files or built-in names (default: ${STOCK.join(' ')})`)
     .addOption(option.seed())
@@ -106,7 +107,12 @@ async function run(models: string[], flags: Flags): Promise<void> {
     states,
     generatedOnly: flags.generatedOnly,
   };
-  const programs = (models.length > 0 ? models : STOCK).map(loadModel);
+  const programs: Program[] = [];
+  for (const name of models.length > 0 ? models : flags.tree === undefined ? STOCK : [undefined]) {
+    const program = openModel(name, flags, output);
+    if (!program) return;
+    programs.push(program);
+  }
   for (const program of programs) prepare(program, settings);
   checkWritable(corpus);
   if (flags.report !== undefined) checkWritableFile(flags.report, models);
@@ -122,6 +128,7 @@ async function run(models: string[], flags: Flags): Promise<void> {
       seconds: flags.time && flags.time / programs.length,
       workers: flags.workers ?? (isLong(flags, programs.length) ? cores() : 1),
       shard: flags.shard,
+      stopsEarly: flags.tree !== undefined && runs === undefined,
       requireCoverage: flags.requireCoverage,
       shrinkSeconds: flags.shrinkTime,
       corpus,

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { builtinModels, builtinSummary, loadModel } from '../lang/load';
+import { builtinModels, builtinSummary, importingModels, loadModel } from '../lang/load';
 import type { Program } from '../lang/program';
 import { option } from './options';
 import { Output } from './output';
@@ -18,7 +18,7 @@ export function modelsCommand(): Command {
 }
 
 function list(output: Output): object[] {
-  return builtinModels().map((name) => {
+  return [...builtinModels(), ...importingModels()].map((name) => {
     const description = builtinSummary(name);
     output.lines([output.screen.colors.bold(name)]);
     output.say(description, '    ');

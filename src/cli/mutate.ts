@@ -5,7 +5,6 @@ import { verdictOf } from '../campaign/result';
 import { shareOf, type Shard } from '../campaign/shard';
 import { checkWritable } from '../corpus/store';
 import { InputError, plural } from '../lang/errors';
-import { loadModel } from '../lang/load';
 import { listMutants } from '../mutation/plan';
 import { gapsJson } from '../report/gaps';
 import { formatMutants, mutantJson } from '../report/mutants';
@@ -13,9 +12,10 @@ import { countResults } from '../report/result';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
 import type { Selection } from '../search/selection';
 import { cores, deadlineIn, integer, newSeed, option } from './options';
+import { openModel, withTreeOptions, type TreeFlags } from './tree';
 import { interruption, Output, type OutputFlags } from './output';
 
-interface Flags extends Selection, OutputFlags {
+interface Flags extends Selection, OutputFlags, TreeFlags {
   path?: string;
   seed?: number;
   runs: number;
@@ -26,9 +26,9 @@ interface Flags extends Selection, OutputFlags {
 }
 
 export function mutateCommand(): Command {
-  return new Command('mutate')
+  return withTreeOptions(new Command('mutate'))
     .description('plant bugs in your paths, and see which of them fuzzing would catch')
-    .argument('<model>', 'a file or a built-in name')
+    .argument('[model]', 'a file or a built-in name')
     .option('--path <name>', 'plant them in this path or helper, which may be a built-in one')
     .addOption(option.seed())
     .option(
@@ -49,16 +49,17 @@ export function mutateCommand(): Command {
     .action(run);
 }
 
-async function run(model: string, flags: Flags): Promise<void> {
+async function run(model: string | undefined, flags: Flags): Promise<void> {
   const output = new Output(flags);
   const { seed = newSeed(), runs, ops, states, workers = cores(), corpus } = flags;
   const deadline = deadlineIn(flags.time);
-  const program = loadModel(model);
+  const program = openModel(model, flags, output);
+  if (!program) return;
   const targets = flags.path === undefined ? undefined : [flags.path];
   const all = listMutants(program.text, targets);
   const mutants = [...shareOf(all, flags.shard)];
   if (all.length === 0 && !targets && program.own.lines.length === 0)
-    throw new InputError(`${model} has no path of its own; name one with --path`);
+    throw new InputError(`${program.text.name} has no path of its own; name one with --path`);
   checkWritable(corpus);
   const signal = interruption();
   const settings = { seed, oracles: 'all', schedules: DEFAULT_SCHEDULES, ops, states } as const;

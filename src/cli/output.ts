@@ -2,6 +2,8 @@ import picocolors from 'picocolors';
 import type { Verdict } from '../campaign/result';
 import { writeAtomically } from '../corpus/store';
 import { InputError } from '../lang/errors';
+import type { Reading } from '../lang/reading';
+import { formatReading } from '../report/reading';
 import { byCause } from '../report/causes';
 import { formatGaps, type Gaps } from '../report/gaps';
 import type { TestCase } from '../report/junit';
@@ -59,6 +61,10 @@ export class Output {
 
   result(result: Result): void {
     this.lines(['', ...formatResult(result, this.screen), '']);
+  }
+
+  reading(reading: Reading): void {
+    this.lines(formatReading(reading, this.screen));
   }
 
   gaps(gaps: Gaps): void {

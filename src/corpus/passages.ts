@@ -30,6 +30,7 @@ export function passagesOf(source: Source, declarations: Declaration[]): Passage
       if (unclosed === 0) endAt(index);
       line++;
     } else if (token[0] === '/') line += token.split('\n').length - 1;
+    else if (token === ';' && unclosed === 0) continue;
     else if (unclosed === 0) unclosed = token === 'edit' ? 2 : 1;
     else if (token === '{') depth++;
     else if (token === '}' ? --depth === 0 : token === ';' && depth === 0) unclosed--;

@@ -37,6 +37,9 @@ function needs(node: Declaration): string[] {
   switch (node.type) {
     case 'routine':
       return usedIn(node.body);
+    case 'glue':
+    case 'field':
+      return node.routine ? needs(node.routine) : [`call ${node.name}`];
     case 'device':
       return node.members.flatMap(needs);
     case 'edit':

@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import { builtinText } from '../lang/library';
 import { GUEST_FILE, stockKernels, storedReader } from '../lang/load';
 import type { ModelText } from '../lang/program';
-import { declarationsOf } from '../lang/resolve/include';
+import { declarationsOf, GLUE_FILE, isTreeKey } from '../lang/resolve/include';
 import { stockDrivers } from '../lang/stock';
 import type { Declaration } from '../lang/syntax/ast';
 import { EXCERPT_RADIUS, Source, type Surroundings } from '../lang/syntax/source';
@@ -44,8 +44,13 @@ const isShown = (node: Declaration): boolean =>
  */
 export function trimModel(text: ModelText, scenario: string, shown?: Shown): ModelText {
   const read = storedReader(text);
-  const files = new Map(Object.keys(text.files).map((key) => [key, divide(key, read(key))]));
+  const keys = Object.keys(text.files).filter((key) => !isTreeKey(key));
+  const files = new Map(keys.map((key) => [key, divide(key, read(key))]));
   const own = [...files.values()].flat();
+  // What C calls shows only once it is linked, so a model with glue loses nothing but stock routines.
+  const isForC = ({ source, declarations }: Passage): boolean =>
+    !source.isStock || declarations.some(({ type }) => type === 'const');
+  const forC = GLUE_FILE in text.files ? own.filter(isForC) : [];
 
   // A replay may add built-in files, and what those use of the model has to be there: the guest's
   // forms for a real kernel, and a driver or a kernel for the stock model of a known finding.
@@ -60,14 +65,14 @@ export function trimModel(text: ModelText, scenario: string, shown?: Shown): Mod
     ? stockDrivers().flatMap((name) => joining(`${name}.mmu`, present))
     : [];
   const parts = hasKernel ? [] : own.filter(({ source }) => source.isStock);
-  const reached = reachedBy(scenario, [...own, ...guest], [...drivers, ...parts]);
+  const reached = reachedBy(scenario, [...own, ...guest], [...drivers, ...parts, ...forC]);
 
   const trimmed = [...files].map(
     ([key, passages]) => [key, ...trimFile(passages, reached, shown)] as const,
   );
   return {
     ...text,
-    files: Object.fromEntries(trimmed.map(([key, kept]) => [key, kept])),
+    files: { ...text.files, ...Object.fromEntries(trimmed.map(([key, kept]) => [key, kept])) },
     surroundings: Object.fromEntries(trimmed.map(([key, , around]) => [key, around])),
   };
 }

@@ -45,7 +45,7 @@ export function finished(layout: Layout): string[] {
         const { op, swap } = OPERATORS[e.op];
         return term(swap ? binary(op, b, a) : binary(op, a, b));
       }
-      case 'call':
+      default:
         throw new Error('a forbid clause has no calls');
     }
   };

@@ -37,7 +37,8 @@ export const DIRECT = [Op.PinRead, Op.PinWrite, Op.CacheWrite];
 /** Which operand of an instruction refers to a variable, if one does. */
 export function referenceIn(op: Op): number | undefined {
   if (op === Op.AtomicAdd) return 1;
-  return op === Op.Load || op === Op.Store || op === Op.WaitWhile || LOCKS.has(op) ? 0 : undefined;
+  const isAccess = [Op.Load, Op.Store, Op.CompareExchange, Op.WaitWhile].includes(op);
+  return isAccess || LOCKS.has(op) ? 0 : undefined;
 }
 
 const isSecondHalf = (page: Value): boolean => page === null || (page & 1) !== 0;

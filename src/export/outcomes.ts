@@ -32,6 +32,9 @@ export function outcomes(shared: Shared, op: Op, a: Value, b: Value): Value[] {
     case Op.AtomicAdd:
       shared.store(b, null);
       return [null];
+    case Op.CompareExchange:
+      shared.store(a, null);
+      return [null];
     case Op.Choose:
       return a !== null && a >= 0 && a <= MOST_VALUES ? upTo(a) : [null];
     case Op.Bug:

@@ -217,6 +217,11 @@ export class Translation {
         return this.onVariable(
           ({ cell }) => `result = WRAP(${cell} + ${a}); fit_word(result); ${cell} = result`,
         );
+      case Op.CompareExchange:
+        return this.onVariable(
+          ({ cell }) =>
+            `compared = ${cell}; ${cell} = (compared == ${b} -> ${c} : compared); result = compared`,
+        );
       case Op.WaitWhile:
       case Op.MightSleep:
         return ['may_sleep()'];

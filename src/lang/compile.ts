@@ -12,7 +12,9 @@ import { deviceOf, link, type Linked } from './resolve/link';
 import { lower } from './lower/statements';
 import type { Context } from './lower/expansion';
 import { resolveMixes } from './resolve/mixes';
-import { optimise } from './lower/optimise';
+import { dropAllDead, optimise } from './lower/optimise';
+import { foldConstants } from './lower/constants';
+import { problemsOf, refuseProblems, type Problem } from './problems';
 import {
   callbacksIn,
   checkCallbacks,
@@ -37,6 +39,8 @@ export interface CompileOptions {
   link?: typeof link;
   /** The lines whose coverage is wanted, in place of the user's. */
   lines?: (linked: Linked) => Position[];
+  /** Is told what has become of the C. Without it, anything that cannot be run is an error. */
+  onC?: (linked: Linked, problems: Problem[]) => void;
 }
 
 export function compile(
@@ -58,8 +62,8 @@ export function compile(
     variables: [...linked.variables.values()],
     devices: linked.devices,
     paths: pathNames(linked),
-    helpers: [...linked.routines.values()].flatMap(({ kind, name, params }) =>
-      kind === 'helper'
+    helpers: [...linked.routines.values()].flatMap(({ kind, name, params, origin }) =>
+      kind === 'helper' && !origin
         ? `${name}(${params.map((param) => param.name.replace("'", '')).join(', ')})`
         : [],
     ),
@@ -87,7 +91,7 @@ export function compile(
   };
   const addsNoCode = inRoot.every(({ type }) => ['scenario', 'mix', 'known'].includes(type));
   const included = addsNoCode ? options.compiled?.([...sources].slice(1)) : undefined;
-  const called = included ? adopt(program, included) : lowerAll(program, linked, needed);
+  const called = included ? adopt(program, included) : lowerAll(program, linked, options);
   program.own.devices = ownDevices(linked, users, program.flows);
   if (needed) return program;
 
@@ -105,7 +109,7 @@ export function compile(
 }
 
 /** Gives a program its operations and states, and says which paths the operations call. */
-function lowerAll(program: Program, linked: Linked, needed: CompileOptions['needed']): Set<string> {
+function lowerAll(program: Program, linked: Linked, { needed, onC }: CompileOptions): Set<string> {
   const expanded = new Set<string>();
   const context: Context = {
     pathId(path) {
@@ -114,6 +118,9 @@ function lowerAll(program: Program, linked: Linked, needed: CompileOptions['need
     },
     watched: new Set(program.own.lines),
     budget: { left: Limit.Instructions },
+    variables: program.variables,
+    numbers: new Map(),
+    uses: new Map(),
   };
   const wanted = ({ name: routine }: Routine): boolean => needed?.(routine) ?? true;
   for (const [key, routine] of linked.routines) {
@@ -153,6 +160,9 @@ function lowerAll(program: Program, linked: Linked, needed: CompileOptions['need
       entry,
     });
   }
+  const problems = problemsOf(program.instructions.flatMap(({ problem }) => problem ?? []), context.uses, linked);
+  if (onC) onC(linked, problems);
+  else refuseProblems(problems);
   program.code = encode(program.instructions);
   return called;
 }
@@ -200,8 +210,9 @@ function append(
 ): { entry: number; edited: boolean } {
   const { instructions } = program;
   const lowered = lower(linked, key, routine, context);
+  if (lowered.usesC) foldConstants(lowered.instructions, lowered.registers);
   const flow = lowered.instructions.some(({ mark }) => mark) && flowOf(lowered.instructions);
-  const code = optimise(lowered.instructions);
+  const code = optimise(lowered.usesC ? dropAllDead(lowered.instructions) : lowered.instructions);
   markOwnRmaps(code);
   const entry = instructions.length;
   if (flow)

@@ -42,6 +42,7 @@ export const enum Op {
   Load = FirstStep,
   Store,
   AtomicAdd,
+  CompareExchange,
   WaitWhile,
   Choose,
   Bug,
@@ -138,6 +139,7 @@ const fixed = (op: Op, operand: number, then?: Op): Primitive => ({ ...newer(op)
 
 export const PRIMITIVES: ReadonlyMap<string, Primitive> = new Map([
   ['atomic_add_return', primitive(Op.AtomicAdd, 'amount', '&variable')],
+  ['cmpxchg', newer(Op.CompareExchange, '&variable', 'old', 'new')],
   ['wait_while', primitive(Op.WaitWhile, '&variable', 'value')],
   ['choose', primitive(Op.Choose, 'count')],
   ['BUG', primitive(Op.Bug)],
@@ -224,6 +226,9 @@ export type Operand = number;
 export const register = (index: number): Operand => index << 1;
 export const constant = (value: number): Operand => (value << 1) | 1;
 export const isConstant = (operand: Operand): boolean => (operand & 1) === 1;
+
+/** As the second operand of `Op.Bug`: the first is the variable that says that an object has been freed. */
+export const FREED = -2;
 
 /** The target of a primitive whose result nobody uses. */
 export const NO_TARGET = -1;

@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import { isSame } from './resolve/edit';
-import { nodesIn, type Declaration, type Word } from './syntax/ast';
+import { targetsIn, type Declaration, type Word } from './syntax/ast';
 import { parse } from './syntax/parse';
 import { Source } from './syntax/source';
 import { readText } from './syntax/text';
@@ -88,8 +88,8 @@ export function firstClash(declarations: Declaration[], keys: string[]): Word | 
     if (node.type === 'routine' && changed.has(definedBy(node)!)) return node;
     const routines = node.type === 'device' ? node.members : node.type === 'routine' ? [node] : [];
     const body = node.type === 'edit' ? node.to : routines.flatMap((routine) => routine.body);
-    for (const it of nodesIn(body))
-      if (it.type === 'assign' && changed.has(`name ${it.target.name}`)) return it.target;
+    const target = targetsIn(body).find(({ name }) => changed.has(`name ${name}`));
+    if (target) return target;
   }
   return undefined;
 }

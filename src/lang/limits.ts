@@ -17,6 +17,7 @@ export const enum Limit {
   /** Frees that wait for a grace period. */
   DeferredFrees = 3,
   Variables = 250,
+  Objects = 1000,
   Paths = 500,
   Weight = 100,
   /** The ways that `choose` can go. */

@@ -1,8 +1,10 @@
 import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { modelFor, Tree } from '../c/tree';
 import { compile } from './compile';
+import { compileReading, Unreadable } from './reading';
 import { fail, InputError, suggest } from './errors';
-import { isUserKey, type Reader } from './resolve/include';
+import { expandIncludes, isTreeKey, isUserKey, TREE, type Reader } from './resolve/include';
 import {
   builtinFiles,
   builtinText,
@@ -25,57 +27,92 @@ import { writeTrees } from './syntax/trees';
 /** What the guest of `mmufuzz kernel` adds to a model. */
 export const GUEST_FILE = 'mm/guest.mmu';
 
-/** The names of the built-in models. The files under mm/ are their parts. */
+/** What a model that imports nothing itself gets with a tree. */
+const CORE_PATHS = 'c/paths';
+
+/** The built-in models that need a tree. */
+export const importingModels = (): string[] => builtinFiles().filter((name) => name.startsWith('imports/')).sort();
+
+/** The names of the other built-in models. The files under mm/ and c/ are their parts. */
 export function builtinModels(): string[] {
   return builtinFiles()
-    .filter((name) => !name.startsWith('mm/'))
+    .filter((name) => !/^(mm|c|imports)\//.test(name))
     .sort((a, b) => Number(a.includes('/')) - Number(b.includes('/')) || (a < b ? -1 : 1));
 }
 
 export const stockKernels = (): string[] => builtinModels().filter((name) => !name.includes('/'));
 
 /** Compiles a model given by its built-in name or the path of its file. */
-export function loadModel(name: string): Program {
-  if (builtinModels().includes(name)) {
+export const loadModel = (name: string): Program => loadModelIn(undefined, name);
+
+/** The same, with its C from a kernel tree. Without one, a model's imports are read from its own folder. */
+export function loadModelIn(tree: Tree | undefined, name: string): Program {
+  const program = findModel(tree, name);
+  if (tree) checkVersion(program, tree);
+  return program;
+}
+
+function checkVersion({ text, warnings }: Program, { version, folder }: Tree): void {
+  const [wanted, linux] = [modelFor(version!), `Linux ${version!.join('.')}`];
+  const used = ['linux-7.4', 'linux-6.12', 'linux-6.1'].find((it) => `${it}.mmu` in text.files)!;
+  if ((wanted === 'linux-6.1') !== (used === 'linux-6.1'))
+    throw new InputError(`${folder} is ${linux}, whose notifiers are not those of ${used}; use a model that is built on ${wanted}`);
+  if (used !== `linux-${version!.join('.')}`)
+    warnings.push(`the tree is ${linux}, and all that is not read from it is modelled on ${used}`);
+}
+
+function findModel(tree: Tree | undefined, name: string): Program {
+  if (importingModels().includes(name) && !tree)
+    throw new InputError(`${name} reads its driver from a kernel tree; give --tree DIR`);
+  if ([...builtinModels(), ...importingModels()].includes(name)) {
     if (existsSync(name) && statSync(name).isFile())
       throw new InputError(
         `${name} is both a file and a built-in model; write ./${name} for the file, or move it`,
       );
-    const program = compileFrom(name, `${name}.mmu`, '.');
+    const program = compileFrom({ name, root: `${name}.mmu`, folder: '.', tree });
     if (existsSync(`${name}.mmu`))
       program.warnings.push(`${name} is the built-in model; for your own file write ${name}.mmu`);
     return program;
   }
   if (!existsSync(name)) {
     throw new InputError(
-      `${name} is neither a file nor a built-in model${existsSync(`${name}.mmu`) ? `; did you mean ${name}.mmu?` : suggest(name, builtinModels())}`,
+      `${name} is neither a file nor a built-in model${existsSync(`${name}.mmu`) ? `; did you mean ${name}.mmu?` : suggest(name, [...builtinModels(), ...importingModels()])}`,
     );
   }
-  return compileFrom(name, `./${basename(name)}`, dirname(name));
+  return compileFrom({ name, root: `./${basename(name)}`, folder: dirname(name), tree });
 }
 
 /** Compiles a model from a string. It may include built-in models, and files from `folder`. */
-export function compileModel(name: string, text: string, folder = '.'): Program {
-  return compileFrom(name, `./${basename(name)}`, folder, text);
+export function compileModel(name: string, text: string, folder = '.', tree?: Tree): Program {
+  return compileFrom({ name, root: `./${basename(name)}`, folder, rootText: text, tree });
+}
+
+/** Where a model comes from. */
+interface Origin {
+  name: string;
+  root: string;
+  folder: string;
+  rootText?: string;
+  tree?: Tree;
 }
 
 /**
  * Compiles a model with today's built-in files. One that does not fit them, or would change their meaning
  * by a name, may have been written for those of format 1. It gets those if it fits them.
  */
-function compileFrom(name: string, root: string, folder: string, rootText?: string): Program {
+function compileFrom(origin: Origin): Program {
   const attempt = (library: Library): Program | InputError => {
     try {
-      return compileWith(library, name, root, folder, rootText);
+      return compileWith(library, origin);
     } catch (error) {
-      if (error instanceof InputError) return error;
+      if (error instanceof InputError && !(error instanceof Unreadable)) return error;
       throw error;
     }
   };
   const program = attempt(current);
   const reason =
     program instanceof InputError ? `${program.message.split('\n')[0]}.` : clashIn(program);
-  const older = reason === undefined || !isUserKey(root) ? undefined : attempt(format1);
+  const older = reason === undefined || !isUserKey(origin.root) || origin.tree ? undefined : attempt(format1);
   if (older && !(older instanceof InputError)) {
     older.warnings.unshift(
       `${reason} So this model gets the stock text of the first release, which has no page tables or pins. ` +
@@ -95,14 +132,8 @@ function clashIn({ text }: Program): string | undefined {
   return clash && `${place(clash.at)}: the built-in ${clash.name} is new or has changed.`;
 }
 
-function compileWith(
-  library: Library,
-  name: string,
-  root: string,
-  folder: string,
-  rootText?: string,
-): Program {
-  const read: Reader = (key, at) => {
+function compileWith(library: Library, { name, root, folder, rootText, tree }: Origin): Program {
+  const readModel: Reader = (key, at) => {
     const path = join(folder, key);
     if (!at && rootText !== undefined) return new Source(path, normalise(rootText));
     if (isUserKey(key)) {
@@ -123,10 +154,24 @@ function compileWith(
     if (!at.source.isUsers || isUserKey(key) || own === at.source.name || !existsSync(own)) return;
     shadowed.push(`${place(at)}: this includes the built-in ${key}; for your own write "./${key}"`);
   };
+  const read = tree ? withCorePaths(root, readModel) : readModel;
+  const treeAt = (at: Position): Tree =>
+    tree ?? (at.source.isUsers ? new Tree(folder) : fail(at, 'this reads a kernel tree; give --tree DIR'));
   const program =
-    prebuiltFor(name, root, read) ?? compile(name, root, read, { onInclude, compiled });
-  program.warnings.push(...shadowed);
+    prebuiltFor(name, root, read) ??
+    compileReading(treeAt, (readC, onC) =>
+      compile(name, root, (key, at) => (isTreeKey(key) ? readC(key.slice(TREE.length), at!) : read(key, at)), { onInclude, compiled, onC }),
+    );
+  program.warnings.push(...new Set(shadowed));
   return program;
+}
+
+/** The include goes into the model's own text, so that its entries and its workers have it too. */
+function withCorePaths(root: string, read: Reader): Reader {
+  const { sources } = expandIncludes(root, (key, at) => (isTreeKey(key) ? new Source(key, '') : read(key, at)));
+  if ([...sources.keys()].some(isTreeKey)) return read;
+  const { name, text } = sources.get(root)!;
+  return (key, at) => (key === root ? new Source(name, `${text}\ninclude "${CORE_PATHS}";\n`) : read(key, at));
 }
 
 function prebuiltFor(name: string, root: string, read: Reader): Program | undefined {
@@ -158,7 +203,7 @@ export function storedReader({ name, files, surroundings }: ModelText): Reader {
   return (key, at) => {
     if (Object.hasOwn(files, key))
       return new Source(
-        isUserKey(key) ? join(dirname(name), key) : key,
+        isUserKey(key) ? join(dirname(name), key) : key.replace(TREE, ''),
         files[key],
         surroundings?.[key],
       );

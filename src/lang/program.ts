@@ -1,5 +1,6 @@
 import type { Instruction } from './lower/emit';
 import type { Flow } from './lower/flow';
+import type { Reading } from './reading';
 import type { Listing } from './resolve/known';
 import type { Device, Variable } from './resolve/link';
 import type { Mix } from './resolve/mixes';
@@ -45,6 +46,8 @@ export interface Program {
   /** It has no code but that of stock files. */
   isStock: boolean;
   warnings: string[];
+  /** What has become of the functions that it imports. Only a model that was loaded from files has this. */
+  reading?: Reading;
   /** The operations and states that have any of the own lines. */
   flows: Flow[];
   /** Each callback, as `device.name`, and whether it is called as a notifier range closes. */

@@ -1,4 +1,4 @@
-import { calculate, Op } from '../lang/instructions';
+import { calculate, FREED, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import { Bits, frameOf, isPage, Uses } from '../lang/values';
 import type { Core } from './core';
@@ -61,7 +61,7 @@ export class Primitives {
           throw new Halt('crash', `choose takes a count from 1 to ${Limit.Choices}`);
         return this.core.choose(a);
       case Op.Bug:
-        throw new Halt('crash', 'BUG() was reached');
+        throw new Halt('crash', b === FREED ? this.usedAfterFree(a) : 'BUG() was reached');
 
       case Op.SpinLock:
         return this.ptls.take(a, true) ? 0 : Outcome.Blocked;
@@ -167,6 +167,11 @@ export class Primitives {
   private rare(op: Op, a: number, b: number): number {
     const { core, tablePages, walkers, frames } = this;
     switch (op) {
+      case Op.CompareExchange: {
+        const old = core.memory.get(this.variables.cell(a));
+        if (old === b) this.store(a, core.third());
+        return old;
+      }
       case Op.AllocTable:
         this.sleep(true);
         return tablePages.allocate();
@@ -220,6 +225,11 @@ export class Primitives {
     if (core.deviceOf(core.thread) >= 0) this.tables.succeeded |= 1 << core.deviceOf(core.thread);
     core.watcher.accessedDirectly(op, addr, page & Bits.Page, value);
     return op === Op.PinRead ? value : 0;
+  }
+
+  private usedAfterFree(flag: number): string {
+    const { name } = this.variables.of(flag);
+    return `${name.slice(0, name.lastIndexOf('.'))} is used after it has been freed`;
   }
 
   private store(reference: number, value: number): number {

@@ -10,7 +10,7 @@ function isSensitive({ routine, effects }: Spot, expression: Expression): boolea
     if (effects.of(source).has('read')) return true;
     const names = nodesIn([source]).flatMap((node) => (node.type === 'name' ? node.name : []));
     for (const { target, value } of assignments)
-      if (names.includes(target.name)) sources.add(value);
+      if (target.type === 'name' && names.includes(target.name)) sources.add(value);
   }
   return false;
 }

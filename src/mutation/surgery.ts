@@ -1,5 +1,6 @@
 import {
   blocksOf,
+  copy,
   flatten,
   nodesIn,
   type Call,
@@ -9,15 +10,6 @@ import {
 import { link, type Linked } from '../lang/resolve/link';
 import { parse } from '../lang/syntax/parse';
 import { Source, type Position } from '../lang/syntax/source';
-
-/** A copy of a syntax tree, which shares its positions. */
-function copy<T>(tree: T): T {
-  if (Array.isArray(tree)) return tree.map(copy) as T;
-  if (typeof tree !== 'object' || tree === null) return tree;
-  return Object.fromEntries(
-    Object.entries(tree).map(([key, value]) => [key, key === 'at' ? value : copy(value)]),
-  ) as T;
-}
 
 /** Changes a linked model in place. In the text that it is given, `$` starts a name of its own. */
 export class Surgery {
@@ -36,7 +28,7 @@ export class Surgery {
 
   /** Adds helpers and per-thread variables. With `watch`, a call of such a helper reaches the change. */
   declare(text: string, watch = false): void {
-    const { routines, variables } = link(parse(new Source('(mutant)', this.name(text))));
+    const { routines, variables } = link(parse(new Source('(mutant)', this.name(text)), true));
     for (const variable of [...variables.values()].slice(1))
       this.linked.variables.set(variable.name, { ...variable, id: this.linked.variables.size + 1 });
     for (const [name, routine] of routines) {
@@ -47,7 +39,7 @@ export class Surgery {
   }
 
   statement(text: string): Statement {
-    const [routine] = parse(new Source('(mutant)', `helper x() { ${this.name(text)} }`));
+    const [routine] = parse(new Source('(mutant)', `helper x() { ${this.name(text)} }`), true);
     return (routine as Routine).body[0];
   }
 

@@ -1,4 +1,6 @@
 import { plural } from '../lang/errors';
+import type { Reading } from '../lang/reading';
+import { readingJson } from './reading';
 import type { Way } from '../search/reach';
 import { wrap, type Screen } from './terminal';
 import { listed } from './words';
@@ -8,12 +10,14 @@ export interface UnreachedLine {
   line: number;
   text: string;
   way?: Way;
+  isImported?: boolean;
 }
 
 /** What a search has to say about the user's files, whatever its verdict. */
 export interface Gaps {
   unreachedLines: UnreachedLine[];
   warnings: string[];
+  reading?: Reading;
 }
 
 const MOST_LINES = 20;
@@ -26,10 +30,24 @@ function describeWay({ op, states, beside }: Way): string {
   return `${op}${beside ? `, beside ${beside},` : ''} reaches it on a page that starts as${some}.`;
 }
 
-export function formatGaps(
-  { unreachedLines, warnings }: Gaps,
-  { width, colors }: Screen,
-): string[] {
+/** For each file, a line such as "mm/ksm.c: 10-14, 30". */
+function describeImported(lines: UnreachedLine[], width: number): string[] {
+  if (lines.length === 0) return [];
+  const runs = new Map<string, number[][]>();
+  for (const { file, line } of lines) {
+    const list = runs.get(file) ?? runs.set(file, []).get(file)!;
+    const last = list.at(-1);
+    if (last && last[last.length - 1] === line - 1) last[1] = line;
+    else list.push([line]);
+  }
+  return [
+    ...wrap(`${plural(lines.length, 'line')} of the C never ran, or not in full, so a fault there would not show:`, width),
+    ...[...runs].flatMap(([file, list]) => wrap(`${file}: ${list.map((run) => run.join('-')).join(', ')}`, width, '  ')),
+  ];
+}
+
+export function formatGaps({ unreachedLines: all, warnings }: Gaps, { width, colors }: Screen): string[] {
+  const unreachedLines = all.filter(({ isImported }) => !isImported);
   const shown = unreachedLines.slice(0, MOST_LINES).flatMap(({ file, line, text, way }, i) => {
     const hint = way && describeWay(way);
     const next = unreachedLines[i + 1]?.way;
@@ -49,6 +67,7 @@ export function formatGaps(
       : []),
     ...shown,
     ...(rest > 0 ? wrap(`and ${rest} more, which --json lists`, width, '  ') : []),
+    ...describeImported(all.filter(({ isImported }) => isImported), width),
     ...warnings.flatMap((warning) => wrap(`warning: ${warning}`, width).map(colors.yellow)),
   ];
 }
@@ -59,5 +78,6 @@ export function gapsJson(list: Gaps[]): object {
       unreachedLines.map(({ file, line, way }) => ({ file, line, reachedBy: way ?? null })),
     ),
     warnings: [...new Set(list.flatMap(({ warnings }) => warnings))],
+    ...readingJson(list.flatMap(({ reading }) => reading ?? [])),
   };
 }

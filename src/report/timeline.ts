@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import type { Site } from '../lang/lower/emit';
 import { Op } from '../lang/instructions';
 import type { Program } from '../lang/program';
-import { EXCERPT_RADIUS } from '../lang/syntax/source';
+import { EXCERPT_RADIUS, type Source } from '../lang/syntax/source';
 import { formatCall, type Scenario } from '../lang/resolve/scenario';
 import type { Finding } from '../oracles/finding';
 import type { Trace, TraceStep } from '../search/trace';
@@ -47,6 +47,8 @@ const isAccess = (op: Op): boolean => op === Op.TlbRead || op === Op.TlbWrite;
 const isLockOp = (op: Op): boolean =>
   (op >= Op.SpinLock && op <= Op.DowngradeWrite) || op === Op.MightLock;
 
+const fileOf = ({ name, isImported }: Source): string => (isImported ? name : posix.basename(name));
+
 export function sourceOf({ at }: Site): { text: string; place: string } {
   const { line, text } = at.source.locate(at.offset);
   const code = text
@@ -54,7 +56,7 @@ export function sourceOf({ at }: Site): { text: string; place: string } {
     .trim()
     .replace(/\s+/g, ' ')
     .replace(/^\} | \{$/g, '');
-  return { text: code, place: `${posix.basename(at.source.name)}:${line}` };
+  return { text: code, place: `${fileOf(at.source)}:${line}` };
 }
 
 const EXCERPT_WIDTH = 200;
@@ -65,7 +67,7 @@ function excerptOf({ at: { source, offset } }: Site): Excerpt {
   const lines = source
     .lines(first, line + EXCERPT_RADIUS)
     .map((text) => text.slice(0, EXCERPT_WIDTH));
-  return { file: posix.basename(source.name), first, line, lines };
+  return { file: fileOf(source), first, line, lines };
 }
 
 export function timeline(

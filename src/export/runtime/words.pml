@@ -49,6 +49,6 @@
  * through macros, since Spin crashes on an inline's argument of over a few hundred characters.
  */
 hidden int r[REGISTERS];
-hidden int result;
+hidden int result, compared;
 /* The path that the current primitive belongs to. */
 hidden int site;

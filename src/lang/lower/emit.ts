@@ -1,7 +1,9 @@
 import { fail } from '../errors';
 import type { Mark } from './flow';
-import { constant, isJump, NO_TARGET, Op, type Operand } from '../instructions';
+import { constant, isConstant, isJump, NO_TARGET, Op, register, type Operand } from '../instructions';
 import { Limit } from '../limits';
+import type { Found } from '../problems';
+import type { Target } from './targets';
 import type { Position } from '../syntax/source';
 
 /** Where an instruction came from. */
@@ -17,6 +19,8 @@ export interface Site {
   /** The routine that `at` is in: the path, or a mirror's callback. And where that was called. */
   routine: string;
   from?: Site;
+  /** That routine is C. */
+  isC: boolean;
 }
 
 export interface Instruction {
@@ -32,6 +36,9 @@ export interface Instruction {
   node?: number;
   /** A jump to the next instruction that must stay, so that the tests which lead to it do. */
   pinned?: true;
+  /** A read that is dropped unless its value is used. */
+  isIdle?: true;
+  problem?: Found;
 }
 
 export interface Label {
@@ -42,6 +49,9 @@ export interface Label {
 
 const ZERO = constant(0);
 
+/** Until the code is finished, registers from here on stand for those that are outside the stack. */
+const LASTING = 1 << 20;
+
 /** Collects instructions and hands out registers, which are released as a stack. */
 export class Emitter {
   readonly instructions: Instruction[] = [];
@@ -49,6 +59,14 @@ export class Emitter {
   unreachable = false;
   top = 0;
   registers = 0;
+  /** The code has pointers or unknowns, which take more work from the optimiser. */
+  usesC = false;
+  /** What each register points to, if anything. */
+  readonly targets = new Map<number, Target>();
+  /** By the depth of an expansion: its registers outside the stack, and how many the present one has taken. */
+  private readonly pools: { registers: number[]; taken: number }[] = [];
+  private lasting = 0;
+  private readonly clears = new Map<Instruction, number[]>();
   private readonly jumps: { instruction: Instruction; label: Label }[] = [];
 
   /** @param budget What is left for the whole model. */
@@ -57,7 +75,32 @@ export class Emitter {
   allocate(count = 1): number {
     this.top += count;
     this.registers = Math.max(this.registers, this.top);
+    if (this.targets.size > 0) this.targets.delete(this.top - count);
     return this.top - count;
+  }
+
+  /** A register that lasts as long as the open expansion of some depth, however deep the one that asks is. */
+  allocateLasting(depth: number): number {
+    const pool = (this.pools[depth] ??= { registers: [], taken: 0 });
+    const r = (pool.registers[pool.taken++] ??= LASTING + this.lasting++);
+    this.targets.delete(r);
+    return r;
+  }
+
+  /** An expansion of this depth begins. */
+  enter(depth: number): void {
+    if (this.pools[depth]) this.pools[depth].taken = 0;
+  }
+
+  /** Holds a place for `clearAt`. */
+  placeholder(site: Site): Instruction {
+    const it = this.emit(site, Op.Move, this.allocate());
+    this.clears.set(it, []);
+    return it;
+  }
+
+  clearAt(placeholder: Instruction, r: number): void {
+    this.clears.get(placeholder)!.push(r);
   }
 
   /** Counts work that goes into the model, so that no text can make compiling endless. */
@@ -67,7 +110,7 @@ export class Emitter {
         at,
         `the model exceeds ${Limit.Instructions.toLocaleString('en-US')} instructions once its calls are expanded`,
       );
-    if (this.registers > Limit.Registers)
+    if (this.registers + this.lasting > Limit.Registers)
       fail(at, `more than ${Limit.Registers} locals exist at once here`);
   }
 
@@ -114,7 +157,20 @@ export class Emitter {
 
   finish(): Instruction[] {
     for (const { instruction, label } of this.jumps) instruction.target = label.index;
-    return this.instructions;
+    if (this.clears.size + this.lasting === 0) return this.instructions;
+    const moved: number[] = [];
+    const code: Instruction[] = [];
+    for (const it of this.instructions) {
+      moved.push(code.length);
+      code.push(it, ...(this.clears.get(it) ?? []).map((target) => ({ ...it, target })));
+    }
+    const renumber = (r: number): number => (r >= LASTING ? r - LASTING + this.registers : r);
+    for (const it of code) {
+      it.target = isJump(it.op) ? moved[it.target] : renumber(it.target);
+      for (const key of ['a', 'b', 'c'] as const) if (!isConstant(it[key])) it[key] = register(renumber(it[key] >> 1));
+    }
+    this.registers += this.lasting;
+    return code;
   }
 }
 

@@ -1,9 +1,11 @@
-import { assignedNames, flatten, type Expression, type Routine } from '../syntax/ast';
+import { assignedNames, nodesIn, plainName, type Expression, type Routine } from '../syntax/ast';
 import type { Emitter, Label, Site } from './emit';
 import { fail } from '../errors';
-import { NO_TARGET, Op, register, type Operand } from '../instructions';
+import { constant, NO_TARGET, register, type Operand } from '../instructions';
 import { Limit } from '../limits';
-import { deviceOf, type Linked } from '../resolve/link';
+import type { Use } from '../problems';
+import { deviceOf, type Linked, type Variable } from '../resolve/link';
+import type { Slot } from './targets';
 import { depthOf } from '../syntax/nesting';
 import type { Position } from '../syntax/source';
 
@@ -23,6 +25,11 @@ export interface Frame {
   /** The device whose callback or operation this is, or -1. */
   device: number;
   locals: Map<string, Operand>;
+  /** The locals that have fields or elements, or that something may point to. */
+  slots?: Map<string, Slot>;
+  /** It is C or glue, and the outermost C function that it is in. */
+  isC: boolean;
+  function?: string;
   labels: ReadonlyMap<string, Label>;
   result: number;
   done: Label;
@@ -38,10 +45,16 @@ export interface Context {
   watched: ReadonlySet<Position>;
   /** The instructions that the model may still have. */
   budget: { left: number };
+  /** The variables in order, the numbers of pointers to objects, and how undeclared names are used. */
+  variables: Variable[];
+  numbers: Map<unknown, number>;
+  uses: Map<string, Use>;
 }
 
 interface Outline {
+  /** The names that it assigns to, and those among them that it may change through a pointer. */
   assigned: Set<string>;
+  pointed: Set<string>;
   labels: string[];
   depth: number;
   formula?: Expression;
@@ -52,11 +65,21 @@ const OUTLINES = new WeakMap<Routine, Outline>();
 /** A routine is expanded many times, and read once. */
 export function outline(routine: Routine): Outline {
   if (!OUTLINES.has(routine)) {
-    const labels = flatten(routine.body).flatMap((s) => (s.type === 'label' ? s.label : []));
+    const nodes = nodesIn(routine.body);
+    const labels = nodes.flatMap((s) => (s.type === 'label' ? s.label : []));
+    const pointed = new Set(
+      nodes.flatMap((it) => (it.type === 'unary' && it.op === '&' && it.operand.type === 'name' ? it.operand.name : [])),
+    );
+    const written = assignedNames(routine.body);
+    // C's own locals all have a mark, and the model's are made by assigning to them.
+    const isLocal = (name: string): boolean =>
+      routine.origin === 'c' ? name !== plainName(name) : written.has(name) || routine.params.some((it) => it.name === name);
+    const declared = nodes.flatMap((it) => (it.type === 'declare' ? it.name : []));
     const [first, second] = routine.body.filter(({ type }) => type !== 'gap');
     OUTLINES.set(routine, {
       formula: first?.type === 'return' && !second ? first.value : undefined,
-      assigned: assignedNames(routine.body),
+      assigned: new Set([...written, ...pointed].filter((name) => isLocal(name) && !declared.includes(name))),
+      pointed,
       labels,
       depth: depthOf(routine),
     });
@@ -68,8 +91,8 @@ const NO_LABELS: Frame['labels'] = new Map();
 const NO_HELPERS: Site['helpers'] = [];
 
 /** The site of a helper's code. It is spelt out, since a spread would give sites a second shape. */
-function within({ path, callers, at, helpers, routine, from }: Site, helper: string): Site {
-  return { path, callers, at, helpers: helpers.concat(helper), routine, from };
+function within({ at, helpers, routine, from, isC }: Site, helper: string, path: number, callers: Site['callers']): Site {
+  return { path, callers, at, helpers: helpers.concat(helper), routine, from, isC };
 }
 
 /** Keeps track of the routines that are being expanded in place: their scopes, and the sites of their code. */
@@ -85,17 +108,22 @@ export abstract class Expansion {
   ) {}
 
   protected site(at: Position): Site {
+    const isC = this.frame.routine.origin === 'c';
     return (
       this.frame.calledFrom ?? {
         path: this.frame.path,
         callers: this.frame.callers,
         at,
-        helpers: NO_HELPERS,
-        routine: this.frame.key,
+        helpers: isC ? this.frame.from!.helpers : NO_HELPERS,
+        routine: isC ? this.frame.routine.name : this.frame.key,
         from: this.frame.from,
+        isC,
       }
     );
   }
+
+  /** Copies a value to a register. */
+  protected abstract move(site: Site, r: number, value?: Operand): void;
 
   /** Notes that a statement or call begins here, if its coverage is wanted. */
   protected mark(at: Position): void {
@@ -125,17 +153,27 @@ export abstract class Expansion {
         `statements and expressions nest more than ${Limit.ExpandedNesting} deep once calls are expanded`,
       );
     const locals = new Map<string, Operand>();
-    for (let i = 0; i < args.length; i++) locals.set(routine.params[i].name, args[i]);
+    routine.params.forEach(({ name }, i) => locals.set(name, args[i] ?? constant(0)));
+    this.out.enter(calls);
+    if (routine.origin) this.out.usesC = true;
     for (const name of assigned) {
       if (this.linked.variables.has(name)) continue;
       const r = this.out.allocate();
-      this.out.emit(from, Op.Move, r, locals.get(name));
+      this.move(from, r, locals.get(name));
       locals.set(name, register(r));
     }
     // A callback runs on behalf of the path that notified, which stays the one to blame.
-    const transparent = isHelper || routine.kind === 'callback';
-    // A mirror's callbacks are its author's subject, so they show their own lines.
-    const shown = !transparent || (!isHelper && this.linked.devices[device].mirror);
+    // So does C, unless the model has a path of the same name.
+    const isC = routine.origin === 'c';
+    const isNamed = isC && this.linked.routines.get(routine.name)?.kind === 'path';
+    const named = isNamed ? this.context.pathId(routine.name) : from.path;
+    const transparent = (isHelper && named === from.path) || routine.kind === 'callback';
+    // A mirror's callbacks are its author's subject, so they show their own lines. A path
+    // that C calls through the glue only lends its name to the C's lines.
+    const shown = isC || (!transparent && !(routine.via && from.isC)) || (!isHelper && device >= 0 && this.linked.devices[device].mirror);
+    const path = transparent || isC ? named : this.context.pathId(key);
+    const callers = transparent || !caller ? from.callers : [...from.callers, from.path];
+    // A macro of a file shows at the line that uses it, like a helper.
     this.frame = {
       key,
       routine,
@@ -143,11 +181,14 @@ export abstract class Expansion {
       caller,
       calls,
       nesting,
-      path: transparent ? from.path : this.context.pathId(key),
-      callers: transparent || !caller ? from.callers : [...from.callers, from.path],
-      calledFrom: shown ? undefined : within(from, key),
+      path,
+      callers,
+      calledFrom: shown && !routine.isMacro ? undefined : within(from, key, path, callers),
       device: device >= 0 ? device : (caller?.device ?? -1),
       locals,
+      slots: undefined,
+      isC: routine.origin !== undefined,
+      function: caller?.function ?? (isC ? routine.name : undefined),
       labels:
         labels.length === 0
           ? NO_LABELS

@@ -1,7 +1,11 @@
-import type { Binary, Call, Expression, Name } from '../syntax/ast';
+import { plainName, type Binary, type Call, type Expression, type Name } from '../syntax/ast';
 import type { Label, Site } from './emit';
 import { fail } from '../errors';
-import { Expansion, outline, type Frame } from './expansion';
+import { Accesses } from './accesses';
+import { outline, type Frame } from './expansion';
+import { Slot } from './targets';
+import { LOCKS } from '../locks';
+import { LARGEST } from '../resolve/evaluate';
 import {
   calculate,
   constant,
@@ -14,14 +18,12 @@ import {
   type Operand,
   type Primitive,
 } from '../instructions';
-import { PAGE_COUNT, primitiveOf, PTL, type Variable } from '../resolve/link';
+import { primitiveOf, PTL } from '../resolve/link';
 import type { Position } from '../syntax/source';
 import { Bits } from '../values';
 
 /** Lowers expressions, and the calls in them. */
-export abstract class Expressions extends Expansion {
-  protected readonly perThread = new Map<string, number>();
-
+export abstract class Expressions extends Accesses {
   /** Lowers the statements of the current routine, which returns into a register. */
   protected abstract body(result: number): void;
 
@@ -36,35 +38,33 @@ export abstract class Expressions extends Expansion {
     this.out.place(end);
   }
 
-  private result(site: Site, op: Op, a?: Operand, b?: Operand, c?: Operand): Operand {
-    const r = this.out.allocate();
-    this.out.emit(site, op, r, a, b, c);
-    return register(r);
-  }
-
   protected compute(site: Site, op: Op, a: Operand, b: Operand): Operand {
-    const folds = isConstant(a) && isConstant(b);
-    return folds ? constant(calculate(op, a >> 1, b >> 1)) : this.result(site, op, a, b);
-  }
-
-  protected reference(site: Site, { id }: Variable, index?: Operand): Operand {
-    if (index === undefined) return constant(id << Bits.VariableShift);
-    return this.result(site, Op.Element, constant(id), index);
-  }
-
-  protected read({ name, at }: Name, index?: Operand): Operand {
-    const site = this.site(at);
-    if (name === PAGE_COUNT) return this.result(site, Op.PageCount);
-    const variable = this.linked.variables.get(name);
-    if (!variable) return this.frame.locals.get(name) ?? constant(this.linked.constants.get(name)!);
-    if (variable.kind === 'per_thread') {
-      // Copied, since a call later in the same expression may change it.
-      const first = this.perThread.get(name)!;
-      if (index === undefined) return this.result(site, Op.Move, register(first));
-      return this.result(site, Op.ArrayGet, constant(first), index);
+    const moves = op === Op.Add || op === Op.Subtract;
+    const other = this.targetOf(b);
+    const isNumber = !other || (other.kind === 'path' && !other.isAddress) || other.kind === 'several';
+    const target = moves && isNumber ? this.targetOf(a) : undefined;
+    if (target?.kind === 'slot') {
+      if (target.slot.isAggregate && b !== constant(0)) target.slot.isIndexed = true;
+      return this.pointing(site, this.result(site, op, a, b), target);
     }
-    const reference = this.reference(site, variable, index);
-    return variable.kind === 'shared' ? this.result(site, Op.Load, reference) : reference;
+    if (this.isReference(target) && this.frame.isC) {
+      // Arithmetic would cut off the variable's number.
+      const index = this.result(site, op, this.result(site, Op.And, a, constant(Bits.PageNumber)), b);
+      const variable = this.result(site, Op.And, a, constant(~Bits.PageNumber));
+      return this.pointing(site, this.result(site, Op.Or, variable, index), { kind: 'variable' });
+    }
+    if (!isConstant(a) || !isConstant(b)) return this.result(site, op, a, b);
+    const [x, y] = [a >> 1, b >> 1];
+    const value = calculate(op, x, y);
+    const exact = op === Op.ShiftLeft ? x * 2 ** y : op === Op.Multiply ? x * y : value;
+    if (exact === value || !this.frame.isC) return constant(value);
+    return this.unknown(site.at, { what: `${exact} is too large, since whole numbers go up to ${LARGEST}`, acts: false });
+  }
+
+  private read(node: Name): Operand {
+    const local = node.index ? undefined : this.frame.locals.get(node.name);
+    const isPlain = local !== undefined && !outline(this.frame.routine).pointed.has(node.name);
+    return isPlain ? local : this.load(this.place(node), node.at);
   }
 
   protected value(node: Expression): Operand {
@@ -74,7 +74,23 @@ export abstract class Expressions extends Expansion {
       case 'number':
         return constant(node.value);
       case 'name':
-        return this.read(node, node.index && this.value(node.index));
+        return this.read(node);
+      case 'member':
+      case 'index':
+      case 'container':
+        return this.load(this.place(node), node.at);
+      case 'sequence':
+        this.statements(node.body);
+        return this.value(node.value);
+      case 'function':
+        return this.pointing(site, this.numberOf(node.name), { kind: 'function', key: node.name });
+      case 'within':
+        return constant(Number(this.frames().some(({ key }) => plainName(key) === node.name)));
+      case 'object': {
+        const slot = new Slot(0);
+        this.reset(slot, node.at);
+        return this.addressOf({ kind: 'slot', slot }, node.at);
+      }
       case 'call':
         return this.call(node);
       case 'choice':
@@ -84,12 +100,10 @@ export abstract class Expressions extends Expansion {
           () => this.value(node.otherwise),
         );
       case 'unary': {
-        if (node.op !== '&') {
-          const { op, by } = PREFIXES[node.op];
-          return this.compute(site, op, this.value(node.operand), constant(by));
-        }
-        const { name, index } = node.operand as Name;
-        return this.reference(site, this.linked.variables.get(name)!, index && this.value(index));
+        if (node.op === '*') return this.load(this.place(node), node.at);
+        if (node.op === '&') return this.addressOf(this.place(node.operand), node.at);
+        const { op, by } = PREFIXES[node.op];
+        return this.compute(site, op, this.value(node.operand), constant(by));
       }
       case 'binary': {
         if (!OPERATORS[node.op])
@@ -119,7 +133,7 @@ export abstract class Expressions extends Expansion {
   private select(condition: Expression, then: () => Operand, otherwise: () => Operand): Operand {
     const r = this.out.allocate();
     const move = (arm: () => Operand) => () =>
-      void this.out.emit(this.site(condition.at), Op.Move, r, arm());
+      this.move(this.site(condition.at), r, arm());
     this.either(condition, move(then), move(otherwise));
     return register(r);
   }
@@ -127,13 +141,15 @@ export abstract class Expressions extends Expansion {
   /** Jumps to the label if the truth of the expression is `when`. */
   protected branch(node: Expression, when: boolean, label: Label): void {
     const top = this.out.top;
-    const formula = node.type === 'call' && this.formula(node);
+    const formula = node.type === 'call' && !this.isOpen(this.keyOf(node)) && this.formula(node);
     if (node.type === 'unary' && node.op === '!') this.branch(node.operand, !when, label);
     else if (node.type === 'binary' && ['&&', '||', '==', '!=', '&'].includes(node.op)) {
       this.branchOnBinary(node, when, label);
     } else if (formula) {
       this.mark(node.at);
-      this.inline(node, () => this.branch(formula, when, label));
+      const key = this.keyOf(node as Call);
+      const routine = this.linked.routines.get(key)!;
+      this.expand(key, routine, this.argumentsOf(node as Call), this.site(node.at), () => this.branch(formula, when, label));
     } else this.jumpIf(node.at, Op.NotEqual, this.value(node), constant(0), when, label);
     this.out.top = top;
   }
@@ -182,24 +198,79 @@ export abstract class Expressions extends Expansion {
 
   /** What a routine returns, if that is all it does: such a call needs no result register. */
   private formula(node: Call): Expression | undefined {
-    if (primitiveOf(this.linked, node)) return undefined;
+    if (node.unknown || node.callee || primitiveOf(this.linked, node)) return undefined;
     const routine = this.linked.routines.get(this.keyOf(node));
     return routine && outline(routine).formula;
   }
 
-  private inline<T>(node: Call, inside: () => T): T {
-    const key = this.keyOf(node);
-    const routine = this.linked.routines.get(key)!;
+  /** The open expansions, innermost first. */
+  private frames(): Frame[] {
+    const all = [];
+    for (let frame: Frame | undefined = this.frame; frame; frame = frame.caller) all.push(frame);
+    return all;
+  }
+
+  private isOpen(key: string): boolean {
+    const routine = this.linked.routines.get(key);
     for (let frame: Frame | undefined = this.frame; frame; frame = frame.caller) {
-      if (frame.routine === routine) fail(node.at, `${key} calls itself; write a loop instead`);
+      if (frame.routine === routine) return true;
+      // A callback may use what its notifier is in the middle of, as long as that does not call it again.
+      if (frame.routine.kind === 'callback' && routine?.kind !== 'callback') break;
     }
-    const args = node.args.map((arg) => this.value(arg));
-    return this.expand(key, routine, args, this.site(node.at), inside);
+    return false;
+  }
+
+  private argumentsOf(node: Call): Operand[] {
+    return node.args.map((arg) => this.value(arg));
+  }
+
+  protected callWith(key: string, args: Operand[], at: Position): Operand {
+    const routine = this.linked.routines.get(key)!;
+    if (this.isOpen(key)) {
+      const what = `${plainName(key)} calls itself`;
+      if (!this.frames().some(({ isC }) => isC)) fail(at, `${what}; write a loop instead`);
+      return this.refuse(at, `${what}, and every call has to be expanded`);
+    }
+    const { formula } = outline(routine);
+    if (formula) return this.expand(key, routine, args, this.site(at), () => this.value(formula));
+    const r = this.out.allocate();
+    this.expand(key, routine, args, this.site(at), () => this.body(r));
+    this.out.top = r + 1;
+    return register(r);
+  }
+
+  private callThrough(node: Call): Operand {
+    const pointer = this.value(node.callee!);
+    const target = this.targetOf(pointer);
+    const args = this.argumentsOf(node);
+    if (target?.kind === 'function') {
+      target.isFollowed = true;
+      return this.callWith(target.key, args, node.at);
+    }
+    const stub = target?.kind === 'path' ? `const ${target.path} = FUNCTION;` : undefined;
+    return this.refuse(node.at, `it is not known which function ${target?.kind === 'path' ? target.path : 'this'} calls`, stub);
+  }
+
+  /** Checks the operand that names a primitive's variable. Gives what to use in place of the primitive, if anything. */
+  private withoutVariable(op: Op, args: Operand[], at: Position): Operand | undefined {
+    const kind = LOCKS.get(op)?.kind ?? ([Op.AtomicAdd, Op.WaitWhile, Op.CompareExchange].includes(op) && 'shared');
+    const target = kind && this.targetOf(args[Number(op === Op.AtomicAdd)]);
+    if (!target) return undefined;
+    if (target.kind === 'slot') return this.refuse(at, 'a local is used as a lock or an atomic variable');
+    if (target.kind !== 'path') return undefined;
+    const { path } = target;
+    if (this.isReference(target) || (!target.isAddress && this.linked.variables.has(path))) return void this.checkAlive(path, at);
+    this.context.uses.set(path, kind);
+    // A counter that nothing reads needs no declaration.
+    const acts = op !== Op.AtomicAdd || !this.frame.isC;
+    return this.unknown(at, { what: `${path} is not declared`, acts }, path);
   }
 
   private primitive(node: Call, { op, operand, then, needs }: Primitive, site: Site): Operand {
     const { device } = this.frame;
-    const args = node.args.map((arg) => this.value(arg));
+    const args = this.argumentsOf(node);
+    const instead = this.withoutVariable(op, args, node.at);
+    if (instead !== undefined) return instead;
     if (operand !== undefined) args.push(constant(operand));
     if (op === Op.DeviceSet && !this.linked.devices[device]?.mirror)
       fail(node.at, `${node.name} works only for a device that is declared a mirror`);
@@ -224,14 +295,14 @@ export abstract class Expressions extends Expansion {
     if (this.out.unreachable) return constant(0);
     this.mark(node.at);
     const site = this.site(node.at);
+    if (node.unknown) {
+      this.argumentsOf(node);
+      return this.unknown(node.at, node.unknown);
+    }
+    if (node.callee) return this.callThrough(node);
     if (node.name === PTL.name) return this.reference(site, PTL, this.value(node.args[0]));
     const primitive = primitiveOf(this.linked, node);
     if (primitive) return this.primitive(node, primitive, site);
-    const formula = this.formula(node);
-    if (formula) return this.inline(node, () => this.value(formula));
-    const r = this.out.allocate();
-    this.inline(node, () => this.body(r));
-    this.out.top = r + 1;
-    return register(r);
+    return this.callWith(this.keyOf(node), this.argumentsOf(node), node.at);
   }
 }

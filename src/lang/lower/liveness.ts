@@ -2,7 +2,7 @@ import type { Instruction } from './emit';
 import { isJump, NO_TARGET, Op } from '../instructions';
 import { Limit } from '../limits';
 
-export const isPure = (op: Op): boolean => op <= Op.ArrayGet;
+export const isPure = ({ op, isIdle }: Instruction): boolean => op <= Op.ArrayGet || isIdle === true;
 
 export const writesTarget = ({ op, target }: Instruction): boolean =>
   target !== NO_TARGET && !isJump(op);
@@ -52,12 +52,13 @@ export class Liveness {
     return registers;
   }
 
-  private describe({ op, target, a, b, c }: Instruction, i: number, end: number): void {
+  private describe(it: Instruction, i: number, end: number): void {
+    const { op, target, a, b, c } = it;
     const jumps = isJump(op);
     this.next[i] = op === Op.Return || op === Op.Jump ? end : i + 1;
     this.jump[i] = jumps ? target : end;
     this.writes[i] = jumps || target === NO_TARGET ? NONE : target;
-    this.pure[i] = isPure(op) ? 1 : 0;
+    this.pure[i] = isPure(it) ? 1 : 0;
     if ((a & 1) === 0) this.read(i, a >> 1);
     if ((b & 1) === 0) this.read(i, b >> 1);
     if ((c & 1) === 0) this.read(i, c >> 1);

@@ -55,7 +55,7 @@ function dropDead(code: Instruction[]): Instruction[] {
     const next = code[i + 1];
     const result = register(it.target);
     if (!liveness.isLiveAfter(i, it.target)) {
-      if (isPure(it.op)) kept[i] = 0;
+      if (isPure(it)) kept[i] = 0;
       else it.target = NO_TARGET;
     } else if (
       next.op === Op.Move &&
@@ -126,6 +126,13 @@ function shortenJumps(code: Instruction[]): Instruction[] {
 }
 
 const countTests = (code: Instruction[]): number => code.filter(({ op }) => isTest(op)).length;
+
+/** Goes on until nothing is left that only feeds what is dead. C has long chains of that. */
+export function dropAllDead(code: Instruction[]): Instruction[] {
+  code = dropUnreachable(code);
+  for (let length = 0; length !== code.length; code = dropDead(shortenJumps(code))) length = code.length;
+  return code;
+}
 
 /** Whether the work before an operation's first step might loop, or is all there is. */
 function needsFirstStep(code: Instruction[]): boolean {

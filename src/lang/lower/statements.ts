@@ -1,7 +1,7 @@
-import type { Assignment, Loop, Name, Routine, Statement } from '../syntax/ast';
+import type { Assignment, Loop, Routine, Statement } from '../syntax/ast';
 import { Emitter, type Instruction, type Label } from './emit';
 import type { Context } from './expansion';
-import { constant, NO_TARGET, Op, OPERATORS, register } from '../instructions';
+import { NO_TARGET, Op, OPERATORS, register } from '../instructions';
 import { Limit } from '../limits';
 import { callbacksOf, type Linked } from '../resolve/link';
 import { Expressions } from './expressions';
@@ -15,11 +15,12 @@ export function lower(
   key: string,
   routine: Routine,
   context: Context,
-): { instructions: Instruction[]; registers: number; edited: boolean } {
+): { instructions: Instruction[]; registers: number; edited: boolean; usesC: boolean } {
   const lowering = new Lowering(linked, context, new Emitter(context.budget));
   lowering.entry(key, routine);
   const { out, edited } = lowering;
-  return { instructions: out.finish(), registers: out.registers, edited };
+  const instructions = out.finish();
+  return { instructions, registers: out.registers, edited, usesC: out.usesC };
 }
 
 class Lowering extends Expressions {
@@ -30,6 +31,8 @@ class Lowering extends Expressions {
       at: routine.at,
       helpers: [],
       routine: key,
+      from: undefined,
+      isC: false,
     };
     const args = routine.params.map(() => register(this.out.allocate()));
     for (const { name, kind, scope } of this.linked.variables.values()) {
@@ -46,12 +49,12 @@ class Lowering extends Expressions {
   protected body(result: number): void {
     const { routine, done } = this.frame;
     this.frame.result = result;
-    this.block(routine.body);
+    this.statements(routine.body);
     this.out.emit(this.site(routine.at), Op.Move, result);
     this.out.place(done);
   }
 
-  private block(body: Statement[]): void {
+  protected statements(body: Statement[]): void {
     for (const statement of body) {
       if (statement.type !== 'gap') this.out.spend(statement.at);
       this.mark(statement.at);
@@ -66,7 +69,9 @@ class Lowering extends Expressions {
     const site = this.site(node.at);
     switch (node.type) {
       case 'block':
-        return this.block(node.body);
+        return this.statements(node.body);
+      case 'declare':
+        return this.declare(node.name, node.at);
       case 'gap':
         return out.pin(site);
       case 'assign':
@@ -76,15 +81,15 @@ class Lowering extends Expressions {
       case 'if':
         return this.either(
           node.condition,
-          () => this.block(node.then),
-          () => this.block(node.otherwise),
+          () => this.statements(node.then),
+          () => this.statements(node.otherwise),
         );
       case 'loop':
         return this.loop(node);
       case 'subscribers':
         return this.subscribers(node.callback.name, node.body);
       case 'return':
-        out.emit(site, Op.Move, frame.result, this.value(node.value));
+        this.move(site, frame.result, this.value(node.value));
         return out.jump(site, frame.done);
       case 'label':
         return out.place(frame.labels.get(node.label)!);
@@ -101,7 +106,7 @@ class Lowering extends Expressions {
     const outer = this.frame.loop;
     const next = this.out.label();
     this.frame.loop = { exit, next };
-    this.block(body);
+    this.statements(body);
     this.frame.loop = outer;
     this.out.place(next);
   }
@@ -110,11 +115,11 @@ class Lowering extends Expressions {
     // A goto can lead into the body of a loop that nothing else reaches.
     const entered = !this.out.unreachable || this.frame.labels.size > 0;
     const [start, exit] = [this.out.label(entered), this.out.label()];
-    this.block(node.init);
+    this.statements(node.init);
     this.out.place(start);
     if (node.testFirst) this.branch(node.condition, false, exit);
     this.loopBody(node.body, exit);
-    this.block(node.next);
+    this.statements(node.next);
     if (!node.testFirst) this.branch(node.condition, false, exit);
     this.out.jump(this.site(node.at), start);
     this.out.place(exit);
@@ -134,26 +139,9 @@ class Lowering extends Expressions {
   }
 
   private assign({ target, op, value, at }: Assignment): void {
-    const name = target as Name;
-    const site = this.site(at);
-    const variable = this.linked.variables.get(name.name);
-    const index = name.index && this.value(name.index);
+    const place = this.place(target);
     let operand = this.value(value);
-    if (op) operand = this.compute(site, OPERATORS[op].op, this.read(name, index), operand);
-    if (variable?.kind === 'shared') {
-      this.out.emit(site, Op.Store, NO_TARGET, this.reference(site, variable, index), operand);
-    } else if (index !== undefined) {
-      this.out.emit(
-        site,
-        Op.ArrayPut,
-        NO_TARGET,
-        constant(this.perThread.get(name.name)!),
-        index,
-        operand,
-      );
-    } else {
-      const r = this.perThread.get(name.name) ?? this.frame.locals.get(name.name)! >> 1;
-      this.out.emit(site, Op.Move, r, operand);
-    }
+    if (op) operand = this.compute(this.site(at), OPERATORS[op].op, this.load(place, at, true), operand);
+    this.store(place, operand, at);
   }
 }

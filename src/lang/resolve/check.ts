@@ -1,4 +1,4 @@
-import { assignedNames, blocksOf, flatten } from '../syntax/ast';
+import { assignedNames, blocksOf, flatten, plainName } from '../syntax/ast';
 import type { Call, Expression, Name, Routine, Statement } from '../syntax/ast';
 import { fail, plural, suggest } from '../errors';
 import { checkedNumber } from './evaluate';
@@ -25,7 +25,7 @@ const LOCK_KINDS = [
 /** Checks the names, calls and jumps of every routine, whether or not an operation reaches it. */
 export function check(linked: Linked): void {
   for (const routine of [...linked.routines.values(), ...linked.states.values()]) {
-    new Checker(linked).routine(routine);
+    if (routine.origin !== 'c') new Checker(linked).routine(routine);
     for (const { name, scope } of routine.tables ? TABLE_LOCKS : []) {
       const lock = linked.variables.get(name);
       if (lock?.kind !== 'spinlock' || lock.scope !== scope)
@@ -46,6 +46,10 @@ class Checker {
     for (const name of assignedNames(body)) if (!this.isGlobal(name)) locals.add(name);
     const labels = new Set<string>();
     for (const statement of flatten(body)) {
+      if (statement.type === 'declare') {
+        if (this.isGlobal(statement.name)) fail(statement.at, `${statement.name} is already declared`);
+        locals.add(statement.name);
+      }
       if (statement.type !== 'label') continue;
       if (labels.has(statement.label)) fail(statement.at, `label ${statement.label} is used twice`);
       labels.add(statement.label);
@@ -55,9 +59,8 @@ class Checker {
   }
 
   private isGlobal(name: string): boolean {
-    return (
-      this.linked.constants.has(name) || this.linked.variables.has(name) || name === PAGE_COUNT
-    );
+    const { constants, variables, pointers } = this.linked;
+    return constants.has(name) || variables.has(name) || pointers.has(name) || name === PAGE_COUNT;
   }
 
   private statement(node: Statement, context: Context): void {
@@ -99,9 +102,10 @@ class Checker {
     for (const block of blocksOf(node)) for (const inner of block) this.statement(inner, context);
   }
 
-  private target(node: Name | Call, context: Context): void {
-    const kind = this.linked.variables.get(node.name)?.kind;
+  private target(node: Expression, context: Context): void {
     if (node.type === 'call') fail(node.at, 'a call cannot be assigned to');
+    if (node.type !== 'name') return this.expression(node, context);
+    const kind = this.linked.variables.get(node.name)?.kind;
     if (!context.locals.has(node.name) && kind !== 'shared' && kind !== 'per_thread') {
       fail(node.at, `${node.name} is a ${kind ?? 'constant'} and cannot be assigned to`);
     }
@@ -119,12 +123,17 @@ class Checker {
         return this.call(node, context);
       case 'unary': {
         const { operand } = node;
-        const variable = operand.type === 'name' && this.linked.variables.get(operand.name);
-        if (node.op === '&' && (!variable || variable.kind === 'per_thread')) {
-          fail(node.at, '& applies to a shared variable or a lock');
-        }
+        const isConstant = operand.type === 'name' && this.linked.constants.has(operand.name);
+        if (node.op === '&' && (isConstant || ['number', 'binary', 'choice'].includes(operand.type)))
+          fail(node.at, '& applies to a variable, a lock or an object');
         return this.expression(operand, context);
       }
+      case 'member':
+        return this.expression(node.object, context);
+      case 'container':
+        return this.expression(node.pointer, context);
+      case 'index':
+        return [node.array, node.index].forEach((e) => this.expression(e, context));
       case 'binary':
         return [node.left, node.right].forEach((e) => this.expression(e, context));
       case 'choice':
@@ -136,17 +145,20 @@ class Checker {
 
   private name({ name, at, index }: Name, context: Context): void {
     const { constants, variables } = this.linked;
-    if (!context.locals.has(name) && !this.isGlobal(name)) {
+    if (!context.locals.has(name) && !this.isGlobal(name) && !this.linked.objects.has(name)) {
       const known = [...context.locals, ...constants.keys(), ...variables.keys(), PAGE_COUNT];
       fail(at, `unknown name ${name}${suggest(name, known)}`);
     }
     const scope = variables.get(name)?.scope ?? 'global';
-    if (index && scope === 'global') fail(at, `${name} is not an array`);
+    if (index && scope === 'global' && !context.locals.has(name)) fail(at, `${name} is not an array`);
     if (!index && scope !== 'global') fail(at, `${name} needs an index: ${name}[${scope}]`);
     if (index) this.expression(index, context);
   }
 
-  private call({ name, at, args }: Call, context: Context): void {
+  private call({ name, at, args, callee, unknown }: Call, context: Context): void {
+    // Linking has matched the calls of glue and of C.
+    if (callee || unknown || name !== plainName(name))
+      return [...(callee ? [callee] : []), ...args].forEach((e) => this.expression(e, context));
     for (const params of this.signatures(name, at, context) ?? fail(at, this.unknownCall(name))) {
       if (params.length !== args.length) {
         const callee = this.linked.routines.get(name);
@@ -182,7 +194,10 @@ class Checker {
   }
 
   private unknownCall(name: string): string {
-    const known = [...PRIMITIVES.keys(), ...this.linked.routines.keys()];
+    const keys = [...this.linked.routines.keys()];
+    const glue = keys.flatMap((key) => (/^(\w+)'\d/.exec(key)?.[1] === name ? this.linked.routines.get(key)! : []));
+    if (glue.length > 0) return `${name} takes ${glue.map(({ params }) => `(${params.map((it) => it.name).join(', ')})`).join(' or ')}`;
+    const known = [...PRIMITIVES.keys(), ...keys.map(plainName)];
     return `unknown path or helper ${name}${callHint(name) ?? suggest(name, known)}`;
   }
 }

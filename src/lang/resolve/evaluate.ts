@@ -4,7 +4,7 @@ import { calculate, OPERATORS, PREFIXES } from '../instructions';
 import { Limit } from '../limits';
 import type { Position } from '../syntax/source';
 
-const LARGEST = 2 ** (Limit.NumberBits - 1) - 1;
+export const LARGEST = 2 ** (Limit.NumberBits - 1) - 1;
 
 export function checkedNumber({ value, at }: { value: number; at: Position }): number {
   return value <= LARGEST ? value : fail(at, `numbers go up to ${LARGEST}`);
@@ -27,7 +27,7 @@ export function evaluate(expression: Expression, lookup: (name: Name) => number)
       return value(expression.condition) ? then : otherwise;
     }
     case 'unary': {
-      const { op, by } = PREFIXES[expression.op] ?? fail(expression.at, '& is not allowed here');
+      const { op, by } = PREFIXES[expression.op] ?? fail(expression.at, `${expression.op} is not allowed here`);
       return calculate(op, value(expression.operand), by);
     }
     case 'binary': {
@@ -37,5 +37,7 @@ export function evaluate(expression: Expression, lookup: (name: Name) => number)
       const { op, swap } = OPERATORS[expression.op];
       return swap ? calculate(op, b, a) : calculate(op, a, b);
     }
+    default:
+      return fail(expression.at, 'a constant is needed here');
   }
 }

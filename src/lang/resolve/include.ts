@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import type { Declaration } from '../syntax/ast';
+import { isAboutC, type Declaration } from '../syntax/ast';
 import { fail } from '../errors';
 import { Limit } from '../limits';
 import { parse } from '../syntax/parse';
@@ -9,7 +9,7 @@ import { kilobytes } from '../syntax/text';
 
 /**
  * Gives the file for a key, or fails at the include that asked for it. A key is `NAME.mmu` for a
- * built-in file, and `./PATH` or `../PATH`, from the model's own file, for a user's.
+ * built-in file, `./PATH` or `../PATH`, from the model's own file, for a user's, and `tree:PATH` for C.
  */
 export type Reader = (key: string, includedAt?: Position) => Source;
 
@@ -17,7 +17,13 @@ export const isUserKey = (key: string): boolean => /^\.\.?\//.test(key);
 
 /** A built-in file that models a kernel or driver as it is. */
 export const isStockKey = (key: string): boolean =>
-  !isUserKey(key) && !/^(mutants|fixes)\//.test(key);
+  !isUserKey(key) && !isTreeKey(key) && !/^(mutants|fixes|c|imports)\//.test(key);
+
+export const TREE = 'tree:';
+export const isTreeKey = (key: string): boolean => key.startsWith(TREE);
+
+/** What a model gets as soon as it has anything to do with C. */
+export const GLUE_FILE = 'c/mm.mmu';
 
 function resolve(from: string, name: string): string {
   if (!isUserKey(name) && !name.endsWith('.mmu')) return `${name}.mmu`;
@@ -29,6 +35,7 @@ function resolve(from: string, name: string): string {
 export function declarationsOf(key: string, source: Source): Declaration[] {
   source.isUsers = isUserKey(key);
   source.isStock = isStockKey(key);
+  source.isGlue = key.startsWith('c/');
   return source.isUsers ? parse(source) : builtinTree(source);
 }
 
@@ -41,6 +48,14 @@ export function expandIncludes(
   const declarations: Declaration[] = [];
   const sources = new Map<string, Source>();
   let size = 0;
+  const imported = (file: string, at: Position): Source => {
+    const path = posix.normalize(file);
+    if (posix.isAbsolute(path) || /^\.\.(\/|$)|\\/.test(path))
+      fail(at, `an import names a file within the tree, and ${file} is outside it`);
+    if (sources.size === Limit.Files) fail(at, `a model can have ${Limit.Files} files`);
+    if (!sources.has(TREE + path)) sources.set(TREE + path, Object.assign(read(TREE + path, at), { isUsers: true, isImported: true }));
+    return sources.get(TREE + path)!;
+  };
   const visit = (key: string, open: string[], at?: Position): void => {
     if (at && open.includes(key))
       fail(at, `includes go round in a circle: ${[...open, key].join(', ')}`);
@@ -56,11 +71,17 @@ export function expandIncludes(
       fail(at ?? { source, offset: 0 }, `a model can have ${kilobytes(Limit.ModelBytes)} in all`);
     sources.set(key, source);
     for (const declaration of declarationsOf(key, source)) {
+      if (isAboutC(declaration) && !sources.has(GLUE_FILE) && !source.isGlue)
+        visit(GLUE_FILE, [...open, key], declaration.at);
+      if (declaration.type === 'import') declaration.source = imported(declaration.file, declaration.at);
       if (declaration.type !== 'include') {
         declarations.push(declaration);
         continue;
       }
+      if (declaration.after && !sources.has(resolve(key, declaration.after))) continue;
       const choices = declaration.names.map((name) => resolve(key, name));
+      // The glue may be included from within the kernel's own file.
+      if (source.isGlue && choices.some((choice) => sources.has(choice))) continue;
       visit(
         choices.find((choice) => sources.has(choice)) ?? choices[0],
         [...open, key],

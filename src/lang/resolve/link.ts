@@ -1,8 +1,10 @@
-import type * as ast from '../syntax/ast';
-import { VARIABLE_KINDS } from '../syntax/ast';
+import * as ast from '../syntax/ast';
 import { applyEdit } from './edit';
 import { fail, suggest } from '../errors';
-import { evaluate } from './evaluate';
+import { Glue } from './glue';
+import { Imports, type Import } from './imports';
+import { Objects } from './objects';
+import type { Unit } from '../../c/unit';
 import { PRIMITIVES, type Primitive } from '../instructions';
 import { Limit } from '../limits';
 import { Scopes } from './scopes';
@@ -11,7 +13,7 @@ import { BUILTIN_CONSTANTS } from '../values';
 
 /** What a variable has one element for. */
 export type Scope = 'global' | (typeof SCOPES)[number];
-const SCOPES = ['addr', 'mm', 'page'] as const;
+export const SCOPES = ['addr', 'mm', 'page'] as const;
 
 export interface Variable {
   id: number;
@@ -35,6 +37,14 @@ export interface Device {
 export interface Linked {
   constants: Map<string, number>;
   variables: Map<string, Variable>;
+  /** The constants that point to something, and the names that have fields. */
+  pointers: Map<string, ast.Expression>;
+  objects: Set<string>;
+  structs: Map<string, ast.StructNode>;
+  /** The constants and variables that the user has declared. */
+  usersNames: Set<string>;
+  imports: Import[];
+  units: Unit[];
   devices: Device[];
   /** A device's callbacks and operations are under `device.name`. */
   routines: Map<string, ast.Routine>;
@@ -55,9 +65,16 @@ export const TABLE_LOCKS = [
 export const PAGE_COUNT = 'NR_PAGES';
 
 export function link(declarations: ast.Declaration[]): Linked {
+  const imports = new Imports(declarations);
   const linked: Linked = {
     constants: new Map(BUILTIN_CONSTANTS),
     variables: new Map([[PTL.name, PTL]]),
+    pointers: new Map(),
+    objects: new Set(),
+    structs: new Map(),
+    usersNames: new Set(),
+    imports: imports.list,
+    units: imports.units,
     devices: [],
     routines: new Map(),
     states: new Map(),
@@ -67,22 +84,39 @@ export function link(declarations: ast.Declaration[]): Linked {
     warnings: [],
   };
   const scopes = new Scopes();
+  const objects = new Objects(linked);
+  const glue = new Glue(linked, imports);
+  const adapters: ast.Routine[] = [];
   let edits = 0;
-  for (const node of declarations) {
+  const read = (node: ast.Declaration): ast.Declaration[] =>
+    node.type === 'pasted' ? imports.unitOf(node.at.source).declarations(node.at.offset, node.end) : [node];
+  for (const node of declarations.flatMap(read)) {
     switch (node.type) {
       case 'const':
-        declareConstant(linked, node);
-        scopes.global(node);
-        break;
       case 'variable':
-        declareVariable(linked, node);
-        scopes.global(node);
+      case 'instance':
+        objects.declare(node);
+        if (node.type !== 'instance') scopes.global(node);
+        if (node.at.source.isUsers) linked.usersNames.add(node.name);
+        break;
+      case 'struct':
+        linked.structs.set(node.name, node);
+        break;
+      case 'import':
+        imports.add(node);
+        break;
+      case 'glue':
+      case 'field':
+      case 'ignore':
+        glue.declare(node);
+        if (node.type !== 'ignore' && node.routine) scopes.statements(node.routine, node.routine.body);
         break;
       case 'routine':
         if (node.kind !== 'state' && isReserved(node.name)) {
           fail(node.at, `${node.name} is a primitive and cannot be replaced`);
         }
-        define(node.kind === 'state' ? linked.states : linked.routines, node.name, node);
+        if (node.via) adapters.push(node);
+        else define(node.kind === 'state' ? linked.states : linked.routines, node.name, node);
         scopes.statements(node, node.body);
         break;
       case 'device':
@@ -113,6 +147,9 @@ export function link(declarations: ast.Declaration[]): Linked {
     }
   }
   linked.warnings = scopes.separate();
+  objects.initialise();
+  imports.adapt(linked, adapters);
+  if (declarations.some(ast.isAboutC) || linked.pointers.size > 0) glue.resolve();
   return linked;
 }
 
@@ -133,40 +170,9 @@ function define<T extends { at: Position }>(table: Map<string, T>, name: string,
   table.set(name, node);
 }
 
-function claim(linked: Linked, { name, at }: ast.Word): void {
-  if (linked.constants.has(name) || linked.variables.has(name) || name === PAGE_COUNT) {
-    fail(at, `${name} is already declared`);
-  }
-}
-
-function declareConstant(linked: Linked, node: ast.ConstantNode): void {
-  claim(linked, node);
-  const value = evaluate(
-    node.value,
-    ({ name, at }) =>
-      linked.constants.get(name) ??
-      fail(at, `${name} is not a constant${suggest(name, linked.constants.keys())}`),
-  );
-  linked.constants.set(node.name, value);
-}
-
-function declareVariable(linked: Linked, node: ast.VariableNode): void {
-  claim(linked, node);
-  const scopes: readonly string[] = node.kind === 'per_thread' ? ['addr'] : SCOPES;
-  if (node.scope && !scopes.includes(node.scope.name)) {
-    fail(node.scope.at, `a ${node.kind} array is indexed by ${scopes.join(' or ')}`);
-  }
-  if (linked.variables.size > Limit.Variables) {
-    fail(node.at, `a model can have ${Limit.Variables} variables and locks`);
-  }
-  const { name, kind } = node;
-  const id = linked.variables.size + 1;
-  linked.variables.set(name, withLiterals({ id, name, kind, scope: node.scope?.name }));
-}
-
 /** The machine compares kinds and scopes at every step, which is fast only for literals, not for text that was read. */
 export function withLiterals(read: Omit<Variable, 'scope'> & { scope?: string }): Variable {
-  const kind = VARIABLE_KINDS.find((name) => name === read.kind)!;
+  const kind = ast.VARIABLE_KINDS.find((name) => name === read.kind)!;
   const scope = SCOPES.find((name) => name === read.scope) ?? 'global';
   return { id: read.id, name: read.name, kind, scope };
 }

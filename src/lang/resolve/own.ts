@@ -4,10 +4,12 @@ import { marksOf, type Flow } from '../lower/flow';
 import type { Linked } from './link';
 import type { Position } from '../syntax/source';
 
+const LINES = 'assign loop if subscribers return run goto gap break continue call'.split(' ');
+
 /** The statements and calls in some routines that do something, or stand for an edit. */
 export function linesIn(routines: Routine[]): Position[] {
   return nodesIn(routines.flatMap(({ body }) => body)).flatMap(({ type, at }) =>
-    ['block', 'label', 'number', 'name', 'binary', 'unary', 'choice'].includes(type) ? [] : at,
+    LINES.includes(type) ? at : [],
   );
 }
 
@@ -21,7 +23,7 @@ export function ownLines({ routines, states }: Linked): Position[] {
 /** The paths that some declarations define or edit, with the place of each. */
 export function pathsIn(linked: Linked, declarations: Declaration[]): Map<string, Position> {
   const found = declarations.flatMap((node): [string, Position][] => {
-    if (node.type !== 'routine' && node.type !== 'edit') return [];
+    if ((node.type !== 'routine' || node.via) && node.type !== 'edit') return [];
     const kind = node.type === 'routine' ? node.kind : linked.routines.get(node.name)!.kind;
     return kind === 'path' || kind === 'op' ? [[node.name, node.at]] : [];
   });

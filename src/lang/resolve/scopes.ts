@@ -1,11 +1,9 @@
-import { flatten, nodesIn, type Routine, type Statement, type Word } from '../syntax/ast';
+import { nodesIn, targetsIn, type Routine, type Statement, type Word } from '../syntax/ast';
 import { place } from '../syntax/source';
 
 /** The plain names that some statements assign to. Those that nobody declares are locals. */
 const assignedPlainly = (body: Statement[]): string[] =>
-  flatten(body).flatMap((s) =>
-    s.type === 'assign' && s.target.type === 'name' && !s.target.index ? s.target.name : [],
-  );
+  targetsIn(body).flatMap(({ name, index }) => (index ? [] : name));
 
 /** Keeps the locals of built-in routines apart from a user's globals, as C's scopes would. */
 export class Scopes {

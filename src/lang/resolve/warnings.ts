@@ -1,4 +1,4 @@
-import { flatten, nodesIn, type Routine } from '../syntax/ast';
+import { nodesIn, targetsIn, type Routine } from '../syntax/ast';
 import { nearest } from '../errors';
 import type { Linked } from './link';
 import { place, type Source } from '../syntax/source';
@@ -16,8 +16,9 @@ export function warningsOf(linked: Linked, root: Source): string[] {
   ];
 }
 
-function unread({ variables }: Linked, { body, params }: Routine): string[] {
-  const writes = flatten(body).flatMap((s) => (s.type === 'assign' ? s.target : []));
+function unread({ variables }: Linked, { body, params, origin }: Routine): string[] {
+  if (origin === 'c') return [];
+  const writes = targetsIn(body).filter(({ index }) => !index);
   const own = writes.filter(({ at, name }) => at.source.isUsers && !variables.has(name));
   if (own.length === 0) return [];
   const read = nodesIn(body).flatMap((n) =>

@@ -1,4 +1,4 @@
-import type { Position } from './source';
+import type { Position, Source } from './source';
 
 interface Node<Type extends string> {
   type: Type;
@@ -10,19 +10,46 @@ export interface Word {
   at: Position;
 }
 
+/** Something in C that has no meaning for the machine. It is an error only where it makes a difference. */
+export interface Unknown {
+  what: string;
+  /** A declaration that would give it a meaning. */
+  stub?: string;
+  /** It may have effects. Otherwise it matters only if its value does. */
+  acts: boolean;
+}
+
 export type Literal = Node<'number'> & { value: number };
 export type Name = Node<'name'> & { name: string; index?: Expression };
-export type Call = Node<'call'> & { name: string; args: Expression[] };
+export type Call = Node<'call'> & {
+  name: string;
+  args: Expression[];
+  /** A call through a pointer has this in place of a name. */
+  callee?: Expression;
+  /** It stands for something that cannot be run. Its arguments are still worked out. */
+  unknown?: Unknown;
+};
+export type Member = Node<'member'> & { object: Expression; name: string; arrow: boolean };
 export type Binary = Node<'binary'> & { op: string; left: Expression; right: Expression };
 export type Expression =
   | Literal
   | Name
   | Call
   | Binary
+  | Member
+  | (Node<'index'> & { array: Expression; index: Expression })
+  // Statements that run before a value is worked out, for C's assignments within expressions.
+  | (Node<'sequence'> & { body: Statement[]; value: Expression })
+  | (Node<'container'> & { pointer: Expression; member: string })
+  // A pointer to a routine, and whether a routine is among the callers.
+  | (Node<'function'> & { name: string })
+  | (Node<'within'> & { name: string })
+  // A pointer to a new object of the thread's own.
+  | Node<'object'>
   | (Node<'unary'> & { op: string; operand: Expression })
   | (Node<'choice'> & { condition: Expression; then: Expression; otherwise: Expression });
 
-export type Assignment = Node<'assign'> & { target: Name | Call; op?: string; value: Expression };
+export type Assignment = Node<'assign'> & { target: Expression; op?: string; value: Expression };
 export type Loop = Node<'loop'> & {
   init: Statement[];
   condition: Expression;
@@ -40,6 +67,8 @@ export type Statement =
   | (Node<'run'> & { call: Call })
   | (Node<'goto'> & { label: string })
   | (Node<'label'> & { label: string })
+  // A local struct or array, which this sets to zeros.
+  | (Node<'declare'> & { name: string })
   // Where an edit took statements out, and put none in.
   | Node<'gap'>
   | Node<'break'>
@@ -56,7 +85,29 @@ export interface Routine extends Node<'routine'> {
   /** States only: it sets up an aligned pair of pages. */
   huge?: boolean;
   tables?: boolean;
+  /** It takes the place of the model's routine if this C function is read. */
+  via?: string;
+  /** It is translated from C, or is glue, which C calls. */
+  origin?: 'c' | 'glue';
+  isMacro?: boolean;
+  /** It takes any further arguments. These parameters get a pointer to their argument. */
+  variadic?: boolean;
+  references?: number[];
 }
+
+/** Without a routine, C calls the model's own of this name. */
+export type GlueNode = Node<'glue'> & { name: string; routine?: Routine };
+/** What `x->name` means where `x` is a number, such as a VMA. The routine returns that. */
+export type FieldNode = Node<'field'> & { name: string; routine: Routine };
+/** The names may have `*` in them. The arguments of such a call are worked out unless it is `whole`. */
+export type IgnoreNode = Node<'ignore'> & { names: string[]; whole: boolean };
+/** Each function is a list of alternatives. Including gives it the file. */
+export type ImportNode = Node<'import'> & { file: string; functions: Word[][]; source?: Source };
+/** Pasted C, which goes up to the offset `end`. */
+export type PastedNode = Node<'pasted'> & { end: number };
+export type ObjectNode = Node<'instance'> & { name: string; struct: string };
+export type Field = VariableNode | ConstantNode | ObjectNode;
+export type StructNode = Node<'struct'> & { name: string; fields: Field[] };
 
 export const VARIABLE_KINDS = ['shared', 'per_thread', 'spinlock', 'mutex', 'rwsem'] as const;
 export type VariableKind = (typeof VARIABLE_KINDS)[number];
@@ -64,6 +115,7 @@ export type VariableNode = Node<'variable'> & {
   kind: VariableKind;
   name: string;
   scope: Word | null;
+  initial?: Expression;
 };
 export type ConstantNode = Node<'const'> & { name: string; value: Expression };
 export type DeviceNode = Node<'device'> & { name: string; traits: Word[]; members: Routine[] };
@@ -93,9 +145,14 @@ export type ScenarioItem =
 export type ScenarioNode = Node<'scenario'> & { name: string; items: ScenarioItem[] };
 
 export type Declaration =
-  | (Node<'include'> & { names: string[] })
-  | ConstantNode
-  | VariableNode
+  | (Node<'include'> & { names: string[]; after?: string })
+  | Field
+  | StructNode
+  | ImportNode
+  | PastedNode
+  | GlueNode
+  | FieldNode
+  | IgnoreNode
   | Routine
   | DeviceNode
   | Edit
@@ -142,10 +199,28 @@ export function nodesIn(
   return into;
 }
 
-/** The names that a body assigns to. */
-export function assignedNames(body: Statement[]): Set<string> {
-  return new Set(flatten(body).flatMap((s) => (s.type === 'assign' ? [s.target.name] : [])));
+/** A copy of a syntax tree, which shares its positions. */
+export function copy<T>(tree: T): T {
+  if (Array.isArray(tree)) return tree.map(copy) as T;
+  if (typeof tree !== 'object' || tree === null) return tree;
+  return Object.fromEntries(
+    Object.entries(tree).map(([key, value]) => [key, key === 'at' ? value : copy(value)]),
+  ) as T;
 }
+
+/** The names that some statements assign to, as a whole or by an element. */
+export const targetsIn = (body: Statement[]): Name[] =>
+  nodesIn(body).flatMap((s) => (s.type === 'assign' && s.target.type === 'name' ? s.target : []));
+
+export const assignedNames = (body: Statement[]): Set<string> =>
+  new Set(targetsIn(body).map(({ name }) => name));
+
+/** The name that a user knows. C's routines and locals have keys that a mark keeps apart from the model's. */
+export const plainName = (key: string): string => key.split("'")[0];
+
+/** Whether a declaration brings C into a model. */
+export const isAboutC = (node: Declaration): boolean =>
+  ['import', 'pasted', 'glue', 'field', 'ignore'].includes(node.type);
 
 export const isCode = ({ type }: Declaration): boolean =>
   !['include', 'scenario', 'mix', 'known'].includes(type);

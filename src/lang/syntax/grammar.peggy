@@ -6,6 +6,8 @@
   const rank = { '||': 1, '&&': 2, '|': 3, '^': 4, '&': 5, '==': 6, '!=': 6, '<': 7, '<=': 7,
     '>': 7, '>=': 7, '<<': 8, '>>': 8, '+': 9, '-': 9, '*': 10, '/': 10, '%': 10 };
 
+  const copy = options.copy;
+
   let depth = 0;
 
   // Applies C's precedence to a flat list of operators and operands.
@@ -25,11 +27,19 @@
 File = _ declarations:Declaration* { return declarations.flat(); }
 
 Declaration
-  = "include" End names:String|1.., "or" End| ";" _ { return node('include', { names }); }
-  / "const" End @Constant|1.., "," _| ";" _
-  / kind:$("shared" / "per_thread" / "spinlock" / "mutex" / "rwsem") End list:Variable|1.., "," _| ";" _
-    { return list.map((variable) => ({ ...variable, kind })); }
-  / kind:$("path" / "helper") End routine:Routine { return { ...routine, kind }; }
+  = "include" End names:String|1.., "or" End| after:("if" End @String)? ";" _
+    { return node('include', after ? { names, after } : { names }); }
+  / Fields
+  / kind:$("path" / "helper") End name:Name params:Parameters via:("via" End @Name)? body:Block
+    { return node('routine', { kind, name, params, body, ...(via && { via }) }); }
+  / "import" End file:String functions:(Word|1.., "or" End|)|.., "," _| ";" _ { return node('import', { file, functions }); }
+  / how:$("ignore" / "omit") End names:Pattern|1.., "," _| ";" _ { return node('ignore', { names, whole: how === 'omit' }); }
+  / "glue" End names:Word|1.., "," _| routine:(";" _ { return undefined; } / Glue)
+    { return names.map(({ name, at }) => ({ type: 'glue', at, name, routine: routine && { ...copy(routine), name } })); }
+  / "field" End names:Word|1.., "," _| "(" _ param:Word ")" _ "=" _ value:Expression ";" _
+    { return names.map(({ name, at }) => ({ type: 'field', at, name, routine:
+        copy(node('routine', { kind: 'helper', origin: 'glue', name, params: [param], body: [node('return', { value })] })) })); }
+  / "struct" End name:Name "{" _ fields:Fields* "}" _ ";" _ { return node('struct', { name, fields: fields.flat() }); }
   / "state" End name:Name params:Parameters huge:("huge" End)? tables:("tables" End)? body:Block
     { return node('routine', { kind: 'state', name, params, body, huge: huge !== null, tables: tables !== null }); }
   / Operation
@@ -44,9 +54,31 @@ Declaration
   / "known" End kinds:Kind|1.., "," _| sites:("at" End @Word|1.., "," _|)? open:("," _ "*" _)?
     beside:("beside" End @Word)? reason:String+ ";" _
     { return kinds.map((kind) => node('known', { kind, sites: sites ?? [], open: open !== null, beside: beside ?? undefined, reason: reason.join(' ') })); }
+  / Pasted end:Offset _ { return node('pasted', { end }); }
 
-Constant = name:Name "=" _ value:Expression { return node('const', { name, value }); }
-Variable = name:Name scope:("[" _ @Word "]" _)? { return node('variable', { name, scope }); }
+Fields
+  = "const" End @Constant|1.., "," _| ";" _
+  / kind:$("shared" / "per_thread" / "spinlock" / "mutex" / "rwsem") End list:Variable|1.., "," _| ";" _
+    { return list.map((variable) => ({ ...variable, kind })); }
+  / "struct" End struct:Name names:Path|1.., "," _| ";" _ { return names.map((name) => node('instance', { name, struct })); }
+Constant = name:Path "=" _ value:Expression { return node('const', { name, value }); }
+Variable = name:Path scope:("[" _ @Word "]" _)? initial:("=" _ @Expression)?
+  { return node('variable', { name, scope, ...(initial && { initial }) }); }
+Path = names:Name|1.., "." _| { return names.join('.'); }
+Pattern "a name" = @$[a-zA-Z0-9_*]+ _
+
+Glue = "(" _ list:(("&" _)? Word)|.., "," _| more:(("," _)? "..." _)? ")" _ body:Block
+  { return node('routine', { kind: 'helper', origin: 'glue', params: list.map((pair) => pair[1]), body,
+      variadic: more !== null, references: list.flatMap((pair, i) => (pair[0] ? [i] : [])) }); }
+
+// This only finds where a piece of C ends. src/c reads it.
+Pasted "C"
+  = "#" [ \t]* "define" ("\\\n" / Comment / [^\n])*
+  / &CType (!(")" _ "{") !";" CAtom)* (";" / ")" _ CBraces)
+CType = ("static" / "inline" / "struct" / "enum" / "void" / "bool" / "char" / "int" / "long" / "unsigned" / [us] [0-9]+) !Letter
+  / word:$Letter+ &{ return /_t$|^(DEFINE|DECLARE)_/.test(word); }
+CAtom = "//" [^\n]* / Comment / '"' ("\\" . / [^"\n])* '"' / "'" ("\\" . / [^'\n])* "'" / CBraces / [^{}]
+CBraces = "{" Enter CAtom* Leave "}" / &"{" Never
 
 MixList = of:$("op" / "state" / "device") End names:Word|1.., "," _| ";" _ { return { of, names }; }
 Weight = "weight" End @Integer
@@ -99,16 +131,18 @@ PlainStatement
   / "return" End value:Expression? ";" _ { return node('return', { value: value ?? number(0) }); }
   / type:$("break" / "continue") End ";" _ { return node(type, {}); }
   / "goto" End label:Name ";" _ { return node('goto', { label }); }
+  / "struct" End Name name:Name ";" _ { return node('declare', { name }); }
   / label:Name ":" _ { return node('label', { label }); }
   / @Simple ";" _
 
 Simple
-  = op:("++" / "--") _ target:Reference { return node('assign', { target, op: op[0], value: number(1) }); }
-  / target:Reference change:(Change / !Assigns) {
+  = op:("++" / "--") _ target:Target { return node('assign', { target, op: op[0], value: number(1) }); }
+  / target:Target change:(Change / !Assigns) {
     if (change) return node('assign', { target, ...change });
     if (target.type !== 'call') error('this statement does nothing: expected a call or an assignment');
     return node('run', { call: target });
   }
+Target = &[*(] @Unary / Access
 Change
   = op:("++" / "--") _ { return { op: op[0], value: number(1) }; }
   / op:Assigns value:Expression { return { op: op || undefined, value }; }
@@ -122,11 +156,19 @@ Operand = op:Operator operand:Unary { return { op, operand, at: at() }; }
 Operator "an operator" = @$("||" / "&&" / "==" / "!=" / "<=" / ">=" / "<<" / ">>" / [-+*/%&|^<>]) _
 Unary
   = op:Prefix operand:Prefixed { return node('unary', { op, operand }); }
-  / "(" _ @Expression ")" _
   / Literal
+  / Access
+Access = head:Primary tail:Selector* { return tail.reduce((object, select) => select(object), head); }
+Primary
+  = "(" _ @Expression ")" _
+  / "container_of" _ "(" _ pointer:Expression "," _ "struct" End Name "," _ member:Path ")" _ { return node('container', { pointer, member }); }
   / Reference
+Selector "an operator"
+  = arrow:("->" / ".") _ name:Name { const made = node('member', { name, arrow: arrow === '->' }); return (object) => ({ ...made, object }); }
+  / "[" _ index:Expression "]" _ { const made = node('index', { index }); return (array) => ({ ...made, array }); }
+  / "(" _ args:Expression|.., "," _| ")" _ { const made = node('call', { name: '', args }); return (callee) => ({ ...made, callee }); }
 Prefixed = Enter @Unary Leave / Leave Never
-Prefix "an operator" = @[-!~&] _
+Prefix "an operator" = @[-!~&*] _
 Literal = value:Integer { return number(value); }
 Reference = name:Name suffix:(
       "(" _ args:Expression|.., "," _| ")" _ { return { type: 'call', args }; }
@@ -139,7 +181,7 @@ Name "a name" = !(Keyword !Letter) @$([a-zA-Z_] Letter*) _
 Keyword = "if" / "else" / "while" / "do" / "for_each_subscriber" / "for" / "return" / "break" / "continue" / "goto"
 Integer "a number" = digits:$("0x"i [0-9a-f]i+ / "0" / [1-9] [0-9]*) [uUlL]* End { return Number(digits); }
 String "a string" = '"' @$[^"\n]* '"' _
-Letter = [a-zA-Z0-9_]
+Letter = [a-zA-Z0-9_] / "'" &{ return options.marks; }
 End "the end of the word" = !Letter _
 _ "space" = $(Blank+ / "//" [^\n]* / Comment)*
 // With what web pages and East Asian keyboards put in place of a space.

@@ -1,4 +1,4 @@
-import type { Declaration } from './ast';
+import { copy, type Declaration } from './ast';
 import { fail } from '../errors';
 import * as grammar from './grammar';
 import { syntaxHint } from './hints';
@@ -6,13 +6,19 @@ import { Limit } from '../limits';
 import { depthOf, TOO_DEEP } from './nesting';
 import type { Source } from './source';
 
-/** Parses one file, or throws an error with its position. */
-export function parse(source: Source): Declaration[] {
+/**
+ * Parses one file, or throws an error with its position.
+ *
+ * @param marks Names may be the keys of C's routines.
+ */
+export function parse(source: Source, marks = false): Declaration[] {
   try {
     const declarations = grammar.parse(source.text, {
       source,
       nesting: Limit.Nesting,
       tooDeep: TOO_DEEP,
+      marks,
+      copy,
     });
     depthOf(declarations);
     return declarations;

@@ -9,6 +9,10 @@ export class Source {
   /** Including it sets these. A built-in mutant is neither the user's nor stock. */
   isUsers = false;
   isStock = false;
+  /** It is the built-in glue between C and the models. */
+  isGlue = false;
+  /** It is C from a tree. */
+  isImported = false;
   private starts?: number[];
 
   /** @param name How messages refer to the file. */

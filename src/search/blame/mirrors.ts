@@ -108,7 +108,7 @@ function blameHandshake(
 
   // The fault went ahead after the callback. Either its check is at fault, or nothing sets what it checks.
   const stored = steps.flatMap(({ op, args }) =>
-    op === Op.Store ? args[0] : op === Op.AtomicAdd ? args[1] : [],
+    op === Op.Store || op === Op.CompareExchange ? args[0] : op === Op.AtomicAdd ? args[1] : [],
   );
   const checked = steps
     .slice(locked, commit)

@@ -1,0 +1,88 @@
+// What --since adds to the account of a tree: the changes that matter, and were not read.
+import { Limit } from '../lang/limits';
+import type { Program } from '../lang/program';
+import { lineOf, Source } from '../lang/syntax/source';
+import { normalise } from '../lang/syntax/text';
+import { Git } from './git';
+import { bare } from './lexical';
+import { outline } from './outline';
+import type { Tree } from './tree';
+
+/** Names that are about entries, flushes or notifiers. */
+const TOUCHES =
+  /(?<![a-zA-Z\d])(ptep?|ptes|pmdp?|pudp?|ptl|pgtables?|page_tables?|(io|dev|huge)?tlb[a-z]*|mmu_(notifier|interval|gather|invalidate)|hmm_range|pvmw|page_vma_mapped|zap|try_to_(unmap|migrate)|unmap_(mapping|vmas|region|page_range)|(page|folio)_mkclean)(?![a-zA-Z\d])/;
+
+/** Generated headers can be larger than any file that is imported. */
+const MOST_BYTES = 64 * Limit.FileBytes;
+
+interface Line {
+  number: number;
+  /** Without its comments and spaces. */
+  code: string;
+  touches: boolean;
+}
+
+/** Each function and macro, by its lines. Those that `#if` defines twice count as one. */
+function definitionsIn(text: string): Map<string, Line[]> {
+  const code = bare(text);
+  const source = new Source('', code);
+  const found = new Map<string, Line[]>();
+  for (const { kind, names, start, end } of outline(code)) {
+    if (kind !== 'function' && kind !== 'macro') continue;
+    const first = lineOf({ source, offset: start });
+    const lines = code.slice(start, end).split('\n').map((it, i) => ({ number: first + i, code: it.replace(/\s/g, ''), touches: TOUCHES.test(it) }));
+    found.set(names[0], [...(found.get(names[0]) ?? []), ...lines.filter((it) => it.code)]);
+  }
+  return found;
+}
+
+const joined = (lines: Line[]): string => lines.map(({ code }) => code).join('');
+
+/** The new lines at which one that matters was added, or taken out. */
+function changedLines(before: Line[], after: Line[]): number[] {
+  // The length of the longest common subsequence of the rests.
+  const common = Array.from({ length: before.length + 1 }, () => new Uint16Array(after.length + 1));
+  for (let i = before.length - 1; i >= 0; i--)
+    for (let j = after.length - 1; j >= 0; j--)
+      common[i][j] = before[i].code === after[j].code ? common[i + 1][j + 1] + 1 : Math.max(common[i + 1][j], common[i][j + 1]);
+  const numbers: number[] = [];
+  for (let i = 0, j = 0; j < after.length; ) {
+    if (before[i]?.code === after[j].code) [i, j] = [i + 1, j + 1];
+    else if (i < before.length && common[i + 1][j] >= common[i][j + 1]) {
+      // The statement above it is in the same block more often than the one below.
+      if (before[i++].touches) numbers.push(after[Math.max(0, j - 1)].number);
+    } else if (after[j++].touches) numbers.push(after[j - 1].number);
+  }
+  return numbers;
+}
+
+/** Adds to a program's reading what has changed in its tree since a revision. */
+export function noteChanges({ reading, paths }: Program, tree: Tree, revision: string): void {
+  const git = new Git(tree.folder);
+  const { imported, extents } = reading!;
+  const changed: string[] = (reading!.changed = []);
+  for (const [file, readOld] of git.changed(git.base(revision))) {
+    const [old, text] = [normalise(readOld()), tree.isLink(file) ? '' : (tree.raw(file, MOST_BYTES) ?? '')];
+    if (old === text) continue;
+    const [before, after] = [definitionsIn(old), definitionsIn(text)];
+    for (const [name, lines] of after) {
+      const earlier = before.get(name) ?? [];
+      if (joined(earlier) === joined(lines)) continue;
+      const unread = (why: string): void => {
+        if (!imported.some((it) => it.function === name && it.file === file && !it.read))
+          imported.push({ function: name, file, read: false, why: `it has changed since ${revision}, and ${why}` });
+      };
+      const extent = extents.find((it) => it.function === name && it.file === file);
+      if (!extent) {
+        if (paths.includes(name) || [...earlier, ...lines].some(({ touches }) => touches)) unread('the model does not import it');
+        continue;
+      }
+      const numbers = changedLines(earlier, lines);
+      const configured = tree.configured(file)!.text.split('\n');
+      const isLeftOut = (n: number): boolean => !configured[n - 1].trim() && !/^\s*#/.test(text.split('\n')[n - 1]);
+      if (numbers.some(isLeftOut)) reading!.leftOut = [...(reading!.leftOut ?? []), `${file}:${numbers.find(isLeftOut)}`];
+      extent.isWanted ||= imported.some((it) => it.function === name);
+      changed.push(...numbers.map((n) => `${file}:${n}`));
+    }
+  }
+}

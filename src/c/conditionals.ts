@@ -1,0 +1,128 @@
+import { InputError, fail } from '../lang/errors';
+import { evaluate } from '../lang/resolve/evaluate';
+import { parse } from '../lang/syntax/parse';
+import { Source } from '../lang/syntax/source';
+import { bare, blank, DIRECTIVE } from './lexical';
+
+/** The options that are set, without `CONFIG_`, and their values. */
+export type Config = ReadonlyMap<string, string>;
+
+/** What holds without a `.config`: the x86-64 kernel that the models describe. docs/trees.md lists them. */
+export const DEFAULT_CONFIG: Config = new Map(
+  `64BIT X86 X86_64 SMP MMU NUMA MMU_NOTIFIER HMM_MIRROR SWAP KSM MIGRATION UPROBES USERFAULTFD HUGETLB_PAGE
+  TRANSPARENT_HUGEPAGE MEM_SOFT_DIRTY PER_VMA_LOCK PT_RECLAIM ARCH_WANT_BATCHED_UNMAP_TLB_FLUSH`
+    .split(/\s+/)
+    .map((name) => [name, 'y']),
+);
+
+export const parseConfig = (text: string): Config =>
+  new Map([...text.matchAll(/^CONFIG_(\w+)=(.*?)\s*$/gm)].map(([, name, value]) => [name, value]));
+
+/** A test of a macro that the file does not define. A header may, and yet it counts as undefined. */
+export interface Guess {
+  name: string;
+  start: number;
+  end: number;
+}
+
+interface Branch {
+  active: boolean;
+  /** No later branch can be active. */
+  settled: boolean;
+  start: number;
+  guessed: string[];
+}
+
+const IS_ENABLED = /\bIS_(ENABLED|BUILTIN|MODULE|REACHABLE)[ \t]*\([ \t]*CONFIG_(\w+)[ \t]*\)/g;
+
+function isEnabled(config: Config, how: string, name: string): number {
+  const value = config.get(name);
+  return Number((value === 'y' && how !== 'MODULE') || (value === 'm' && how !== 'BUILTIN'));
+}
+
+/** The text with `#if`, the lines that it leaves out and `IS_ENABLED` settled. Offsets stay as they are. */
+export function applyConfig(source: Source, config: Config): { text: string; guesses: Guess[] } {
+  const code = bare(source.text);
+  const macros = new Map([['__KERNEL__', '1']]);
+  const open: Branch[] = [];
+  const guesses: Guess[] = [];
+  const macro = (name: string): string | undefined => {
+    if (macros.has(name)) return macros.get(name);
+    if (!name.startsWith('CONFIG_')) return void open.at(-1)!.guessed.push(name);
+    const [, option, module] = /^CONFIG_(\w*?)(_MODULE)?$/.exec(name)!;
+    if (module && config.get(option) === 'm') return '1';
+    const value = config.get(option + (module ?? ''));
+    return value === 'y' ? '1' : value === 'm' || value === 'n' ? undefined : value;
+  };
+  const holds = (kind: string, test: string): boolean => {
+    if (kind === 'else') return true;
+    if (kind.endsWith('def')) return (macro(test.trim()) === undefined) === kind.endsWith('ndef');
+    const numbers = test
+      .replace(IS_ENABLED, (_, how: string, name: string) => String(isEnabled(config, how, name)))
+      .replace(/\bdefined\s*(?:\(\s*(\w+)\s*\)|(\w+))/g, (_, a?: string, b?: string) =>
+        macro(a ?? b!) === undefined ? '0' : '1',
+      )
+      .replace(/\b([a-zA-Z_]\w*)(\s*\([^()]*\))?/g, (_, name: string) => macro(name) ?? '0');
+    const value = numberOf(numbers);
+    if (value === undefined) open.at(-1)!.guessed.push(test.trim());
+    return !!value;
+  };
+
+  const pieces: string[] = [];
+  let done = 0;
+  const isActive = (): boolean => open.at(-1)?.active ?? true;
+  const copyTo = (end: number, keeps: boolean): void => {
+    const piece = source.text.slice(done, end);
+    pieces.push(keeps ? piece : blank(piece));
+    done = end;
+  };
+  for (const { 0: line, 1: kind, 2: rest, index } of code.matchAll(DIRECTIVE)) {
+    const test = rest.replaceAll('\\\n', ' ');
+    const [, name = '', value] = /^\s*(\w+)(.*)/.exec(test) ?? [];
+    if (kind === 'define' && isActive()) macros.set(name, value ?? '');
+    if (kind === 'undef' && isActive()) macros.delete(name);
+    if (!/^((el)?if(n?def)?|else|endif)$/.test(kind)) continue;
+    copyTo(index, isActive());
+    // A comment may run on past the line, and must go whole.
+    copyTo(Math.max(index + line.length, endOfComment(source.text, index, line.length)), false);
+    if (kind.startsWith('if'))
+      open.push({ active: false, settled: !isActive(), start: index, guessed: [] });
+    const branch = open.at(-1) ?? fail({ source, offset: index }, `this #${kind} has no #if`);
+    if (kind === 'endif') {
+      open.pop();
+      for (const it of branch.guessed) guesses.push({ name: it, start: branch.start, end: done });
+    } else {
+      branch.active = !branch.settled && holds(kind, test);
+      branch.settled ||= branch.active;
+    }
+  }
+  if (open.length > 0) fail({ source, offset: open.at(-1)!.start }, 'this #if has no #endif');
+  copyTo(code.length, true);
+  const text = pieces
+    .join('')
+    .replace(IS_ENABLED, (found, how: string, name: string, offset: number) =>
+      code[offset] === 'I'
+        ? `${isEnabled(config, how, name)} /* CONFIG_${name} */`.padEnd(found.length)
+        : found,
+    );
+  return { text, guesses };
+}
+
+function endOfComment(text: string, start: number, length: number): number {
+  const line = text.slice(start, start + length);
+  const opens = line.lastIndexOf('/*');
+  return opens > line.lastIndexOf('*/') ? text.indexOf('*/', start + opens + 2) + 2 : 0;
+}
+
+/** The value of an expression of numbers, which is written as in a model. */
+function numberOf(text: string): number | undefined {
+  try {
+    const [node] = parse(new Source('#if', `const X = ${text};`));
+    return node.type === 'const'
+      ? evaluate(node.value, ({ at }) => fail(at, 'no number'))
+      : undefined;
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,43 @@
+// Rewrites of C text. Each keeps every offset and line, so positions hold in the user's own file.
+
+export const blank = (text: string): string => text.replace(/[^\n]+/g, (line) => ' '.repeat(line.length));
+
+const LITERAL = /\/\*[^]*?(?:\*\/|$)|\/\/(?:\\\n|[^\n])*|"(?:\\[^]|[^"\\\n])*"|'(?:\\.[^'\n]*|[^'\\\n])'/g;
+
+/** Without comments, and with nothing in its strings. Odd spaces become plain ones. */
+export const bare = (text: string): string =>
+  text
+    .replace(LITERAL, (found) => {
+      if (found[0] === '/') return blank(found);
+      return found[0] === '"' ? `"${blank(found.slice(1, -1))}"` : found.replace(/[{}();"]/, '?');
+    })
+    .replace(/[\u00a0\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]/g, ' ');
+
+/** A whole preprocessor line, with those that continue it. */
+export const DIRECTIVE = /^[ \t]*#[ \t]*(\w*)((?:\\\n|[^\n])*)/gm;
+
+const WORDS =
+  'always_inline|init|exit|initdata|user|iomem|rcu|percpu|force|maybe_unused|always_unused|must_check|cold|weak|' +
+  'pure|sched|ref|meminit|read_mostly|ro_after_init|visible|packed|kprobes|attribute_const__|flatten';
+const WITH_ARGUMENTS = 'acquires|releases|must_hold|cond_acquires|aligned|printf|section|counted_by';
+/** `__free` and `__cleanup` are not among them, since they run code. */
+const ATTRIBUTE = new RegExp(
+  String.raw`\b(?:__(?:${WORDS})|noinline(?:_for_stack)?|notrace|noinstr|asmlinkage|fallthrough)\b|\b__(?:${WITH_ARGUMENTS})\s*\((?:[^()]|\([^()]*\))*\)`,
+  'g',
+);
+
+export const withoutAttributes = (code: string): string => code.replace(ATTRIBUTE, blank);
+
+const TYPE = String.raw`(?:const\s+)?(?:(?:struct|union|enum)\s+\w+|(?:unsigned|signed)(?:\s+(?:long|int|short|char))*|long(?:\s+long)?|int|typeof\s*\([^()]*\))[\s*]*`;
+const TYPE_ARGUMENT = new RegExp(
+  String.raw`(\b(?!sizeof\b|return\b|else\b|case\b|typeof\b)\w+\s{0,9}\(\s*|,\s*)(${TYPE})(?=[,)])`,
+  'g',
+);
+const LOOP_MACRO = /\b\w*for_each\w*(?=\s*\()/g;
+
+/** A function's body as the parser can take it: a type as an argument is one word, and a loop macro is a `while`. */
+export const parsable = (body: string): string =>
+  body
+    .replace(/\\\n/g, ' \n')
+    .replace(TYPE_ARGUMENT, (_, before: string, type: string) => before + type.replace(/\W/g, '_'))
+    .replace(LOOP_MACRO, (name) => 'while'.padEnd(name.length));

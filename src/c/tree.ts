@@ -1,0 +1,69 @@
+import { existsSync, lstatSync, realpathSync, statSync } from 'node:fs';
+import { isAbsolute, join, relative, sep } from 'node:path';
+import { InputError } from '../lang/errors';
+import { Limit } from '../lang/limits';
+import { Source } from '../lang/syntax/source';
+import { readText, withFile } from '../lang/syntax/text';
+import { applyConfig, DEFAULT_CONFIG, parseConfig, type Config, type Guess } from './conditionals';
+
+export type Version = [major: number, minor: number];
+
+/** A folder that C is read from. Nothing is written there or run from there, and nothing outside it is read. */
+export class Tree {
+  private readonly files = new Map<string, { text: string; guesses: Guess[] } | undefined>();
+  private config?: Config;
+
+  constructor(readonly folder: string) {}
+
+  /** The text of a file as it is saved, if there is one. */
+  raw(path: string, most: number = Limit.FileBytes): string | undefined {
+    const file = join(this.folder, path);
+    if (!existsSync(file)) return undefined;
+    const inside = withFile('read', file, () => relative(realpathSync(this.folder), realpathSync(file)));
+    if (inside.split(sep)[0] === '..' || isAbsolute(inside))
+      throw new InputError(`${file} is a link to a file outside the tree, and an import cannot leave it`);
+    return readText(file, most);
+  }
+
+  /** A file with `#if` settled. */
+  configured(path: string): { text: string; guesses: Guess[] } | undefined {
+    if (!this.files.has(path)) {
+      const text = this.raw(path);
+      this.config ??= this.hasConfig ? parseConfig(this.raw('.config')!) : DEFAULT_CONFIG;
+      this.files.set(path, text === undefined ? text : applyConfig(new Source(path, text), this.config));
+    }
+    return this.files.get(path);
+  }
+
+  isLink(path: string): boolean {
+    return lstatSync(join(this.folder, path), { throwIfNoEntry: false })?.isSymbolicLink() ?? false;
+  }
+
+  get hasConfig(): boolean {
+    return existsSync(join(this.folder, '.config'));
+  }
+
+  /** What its Makefile says, if it is a kernel's. */
+  get version(): Version | undefined {
+    const makefile = join(this.folder, 'Makefile');
+    const text = existsSync(makefile) && statSync(makefile).isFile() ? this.raw('Makefile')! : '';
+    const [major, minor] = ['VERSION', 'PATCHLEVEL'].map((name) =>
+      Number(new RegExp(String.raw`^${name}\s*=\s*(\d+)`, 'm').exec(text)?.[1]),
+    );
+    // Boot loaders and BusyBox have such Makefiles too.
+    return major >= 2 && major < 100 && minor >= 0 ? [major, minor] : undefined;
+  }
+}
+
+export function kernelTree(folder: string): Tree {
+  if (!withFile('read', folder, () => statSync(folder)).isDirectory())
+    throw new InputError(`${folder} is a file; --tree takes the top folder of a kernel's source`);
+  const tree = new Tree(folder);
+  if (tree.version) return tree;
+  throw new InputError(`${folder} is no kernel tree: it has no Makefile that gives Linux's VERSION and PATCHLEVEL`);
+}
+
+/** The stock model that is nearest to a version, among those with the same generation of notifiers. */
+export function modelFor([major, minor]: Version): string {
+  return major > 6 ? 'linux-7.4' : major === 6 && minor >= 6 ? 'linux-6.12' : 'linux-6.1';
+}

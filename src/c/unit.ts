@@ -1,0 +1,63 @@
+import type { Field, Routine, StructNode } from '../lang/syntax/ast';
+import { Source } from '../lang/syntax/source';
+import { applyConfig, DEFAULT_CONFIG } from './conditionals';
+import { translateDeclaration } from './declarations';
+import { bare, blank } from './lexical';
+import { outline, type Definition } from './outline';
+import { translateConstant, translateFunction, translateMacro } from './routines';
+
+/** A C file, or all the C that is pasted into one model file. Only what is asked for is parsed. */
+export class Unit {
+  readonly definitions: Definition[];
+  /** The definitions that have been looked up. A model needs no others. */
+  readonly used = new Set<Definition>();
+  private readonly code: string;
+  private readonly byName = new Map<string, Definition>();
+
+  /** @param parts Where the C is, if it is not the whole source. */
+  constructor(
+    readonly source: Source,
+    parts?: { start: number; end: number }[],
+  ) {
+    let text = parts ? '' : source.text;
+    for (const { start, end } of parts ?? [])
+      text += blank(source.text.slice(text.length, start)) + source.text.slice(start, end);
+    this.code = bare(applyConfig(new Source(source.name, text), DEFAULT_CONFIG).text);
+    this.definitions = outline(this.code);
+    for (const it of this.definitions) {
+      // A function goes before its prototype, and before a struct of its name.
+      for (const name of it.kind === 'struct' ? [] : it.names)
+        if (it.kind !== 'variable' || !this.byName.has(name)) this.byName.set(name, it);
+    }
+  }
+
+  find(name: string): Definition | undefined {
+    return this.byName.get(name);
+  }
+
+  use(name: string): Definition | undefined {
+    const found = this.find(name);
+    if (found) this.used.add(found);
+    return found;
+  }
+
+  /** Whether a macro has parentheses after its name. */
+  takesArguments({ kind, start, end }: Definition): boolean {
+    return kind === 'function' || /^\s*#\s*define\s+\w+\(/.test(this.code.slice(start, end));
+  }
+
+  /** A function, or a macro or an enum's constant as one. */
+  routine(name: string): Routine {
+    const { source, code } = this;
+    const definition = this.use(name)!;
+    if (definition.kind === 'enum') return translateConstant(source, code, definition, name);
+    return (definition.kind === 'macro' ? translateMacro : translateFunction)(source, code, definition);
+  }
+
+  /** The structs and variables that start within some offsets. */
+  declarations(start: number, end: number): (StructNode | Field)[] {
+    return this.definitions
+      .filter((it) => (it.kind === 'struct' || it.kind === 'variable') && start <= it.start && it.start < end)
+      .flatMap((it) => translateDeclaration(this.source, this.code, it));
+  }
+}

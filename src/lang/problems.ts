@@ -1,0 +1,73 @@
+// What a model's C needs and does not have. All of it is reported at once, each with a stub to paste.
+import { InputError } from './errors';
+import type { Linked } from './resolve/link';
+import type { Unknown, VariableKind } from './syntax/ast';
+import { lineOf, type Position } from './syntax/source';
+
+/** Something unknown that a run could come to. */
+export interface Found extends Unknown {
+  at: Position;
+  /** The name that is not declared, if that is the trouble. */
+  path?: string;
+  /** The built-in glue has named it, so it may be a field of one of the glue's structs. */
+  isInGlue: boolean;
+  /** The outermost C function that it is in. */
+  function?: string;
+}
+
+/** How code has used a name that is not declared. */
+export type Use = VariableKind | 'array';
+
+/** Plain data. */
+export interface Problem {
+  file: string;
+  line: number;
+  what: string;
+  stub?: string;
+  function?: string;
+}
+
+function stubFor({ path, isInGlue }: Found, uses: Map<string, Use>, { structs }: Linked): string {
+  const use = uses.get(path!);
+  const owner = isInGlue && [...structs.values()].flatMap(({ name, fields, at }) => {
+    const field = at.source.isGlue ? fields.find((it) => path!.endsWith(`.${it.name}`)) : undefined;
+    return field ? `struct ${name} ${path!.slice(0, -field.name.length - 1)};` : [];
+  })[0];
+  if (owner) return owner;
+  if (use === 'array') return `shared ${path}[addr];`;
+  return use || path!.endsWith('.freed') ? `${use ?? 'shared'} ${path};` : `const ${path} = 0;`;
+}
+
+export function problemsOf(found: Found[], uses: Map<string, Use>, linked: Linked): Problem[] {
+  const all = found.map((it) => ({
+    file: it.at.source.name,
+    line: lineOf(it.at),
+    what: it.what,
+    stub: it.path === undefined ? it.stub : stubFor(it, uses, linked),
+    function: it.function,
+  }));
+  return [...new Map(all.map((it) => [JSON.stringify(it), it])).values()].sort(
+    (a, b) => a.file.localeCompare(b.file) || a.line - b.line,
+  );
+}
+
+export const describeProblem = ({ file, line, what }: Problem): string => `${file}:${line}: ${what}`;
+
+export const stubsOf = (problems: Problem[]): string[] => [...new Set(problems.flatMap(({ stub }) => stub ?? []))];
+
+export const STUBS_HEADING =
+  'Paste these into your model, and make each say what the kernel does. A new model starts with a line such as include "linux-6.12";';
+
+/** Each problem on a line, and then the stubs. */
+export function describeProblems(problems: Problem[]): string[] {
+  const stubs = stubsOf(problems);
+  return [
+    ...new Set(problems.map(describeProblem)),
+    ...(stubs.length > 0 ? [STUBS_HEADING] : []),
+    ...stubs.map((stub) => `  ${stub}`),
+  ];
+}
+
+export function refuseProblems(problems: Problem[]): void {
+  if (problems.length > 0) throw new InputError(describeProblems(problems).join('\n'));
+}

@@ -1,0 +1,143 @@
+// Compiles a model that imports C, and keeps account of what was read.
+import { blank } from '../c/lexical';
+import type { Definition } from '../c/outline';
+import type { Tree } from '../c/tree';
+import { Unit } from '../c/unit';
+import type { CompileOptions } from './compile';
+import { fail, InputError, suggest } from './errors';
+import type { Flow } from './lower/flow';
+import { describeProblems, refuseProblems, type Problem } from './problems';
+import type { Program } from './program';
+import type { Import } from './resolve/imports';
+import { TREE } from './resolve/include';
+import type { Linked } from './resolve/link';
+import { lineOf, Source, type Position } from './syntax/source';
+
+export interface Imported {
+  function: string;
+  file: string;
+  read: boolean;
+  why?: string;
+}
+
+/** A function or macro that the machine can come to, and its lines. */
+export interface Extent {
+  function: string;
+  file: string;
+  first: number;
+  last: number;
+  /** A model's own file has asked for it, or it has changed. A search that never runs it cannot pass. */
+  isWanted?: boolean;
+}
+
+/** Plain data. */
+export interface Reading {
+  imported: Imported[];
+  extents: Extent[];
+  problems: Problem[];
+  /** With `--since`: the changed lines that touch entries, flushes or notifiers, as `file:line`. */
+  changed?: string[];
+  /** Those of them that `#if` leaves out. */
+  leftOut?: string[];
+}
+
+/** A function cannot be run, and the model has nothing to use in its place. There can be no search. */
+export class Unreadable extends InputError {
+  constructor(readonly reading: Reading) {
+    super(describeProblems(reading.problems).join('\n'));
+  }
+}
+
+type Attempt = (readC: (path: string, at: Position) => Source, onC: CompileOptions['onC']) => Program;
+
+/** Compiles again without each function that has something unknown in it, so that the model's routine stays. */
+export function compileReading(treeAt: (at: Position) => Tree, attempt: Attempt): Program {
+  const texts = new Map<string, string>();
+  const all: Problem[] = [];
+  let tree: Tree | undefined;
+  let asked: Import[] | undefined;
+  const readC = (path: string, at: Position): Source => {
+    const file = (tree ??= treeAt(at)).configured(path);
+    if (!file && at.source.isUsers) fail(at, `${tree.folder} has no file ${path}`);
+    return new Source(path, texts.get(path) ?? file?.text ?? '');
+  };
+  for (;;) {
+    let linked: Linked | undefined;
+    let problems: Problem[] = [];
+    const program = attempt(readC, (...found) => ([linked, problems] = found));
+    if (!linked || !tree) return (refuseProblems(problems), program);
+    const { imports, units } = linked;
+    asked ??= imports.map((it) => explainMissing(it, tree!));
+    all.push(...problems);
+    const failing = asked.filter(({ name }) => problems.some((it) => it.function === name));
+    refuseProblems(failing.length === 0 ? problems : []);
+    for (const it of failing) it.why = whyUnread(problems.filter((one) => one.function === it.name));
+    const isLost = (it: Import): boolean => !it.hasFallback && (failing.includes(it) || !!it.isMissing);
+    if (asked.some(isLost)) throw new Unreadable({ imported: asked.map((it) => listed(it, true)), extents: [], problems: all });
+    if (failing.length === 0) return finish(program, tree, units, asked, all);
+    for (const { name, file } of failing) {
+      const unit = units.find(({ source }) => source.name === file)!;
+      texts.set(file, without(unit.source.text, unit.find(name)!));
+    }
+  }
+}
+
+const without = (text: string, { start, end }: Definition): string =>
+  text.slice(0, start) + blank(text.slice(start, end)) + text.slice(end);
+
+function whyUnread([{ file, line, what }, ...rest]: Problem[]): string {
+  return `${what} at ${file}:${line}${rest.length > 0 ? `, and ${rest.length} more` : ''}`;
+}
+
+/** A user's own import of what is not there is a slip. Any other is for the tree to answer. */
+function explainMissing(it: Import, tree: Tree): Import {
+  if (!it.isMissing) return it;
+  const text = tree.raw(it.file);
+  if (text === undefined) return { ...it, why: `the tree has no ${it.file}` };
+  if (new RegExp(String.raw`^(\w.*\W)?${it.name}\s*\([^;{]*\{`, 'm').test(text))
+    return { ...it, why: `#if leaves it out, under ${tree.hasConfig ? "the tree's .config" : 'the default options'}` };
+  if (!it.at.source.isUsers) return it;
+  const names = new Unit(new Source(it.file, tree.configured(it.file)!.text)).definitions.flatMap(({ kind, names }) => (kind === 'function' ? names : []));
+  return fail(it.at, `${it.file} has no function ${it.name}${suggest(it.name, names)}`);
+}
+
+function listed({ name, file, why }: Import, isCalled: boolean): Imported {
+  const reason = why ?? (isCalled ? undefined : 'nothing in the model calls it');
+  return { function: name, file, read: reason === undefined, ...(reason && { why: reason }) };
+}
+
+/** The places that the optimiser has not found to be out of reach. */
+function reachable(flows: Flow[]): Set<Position> {
+  const places = new Set<Position>();
+  for (const { nodes } of flows) {
+    const seen = new Set([0]);
+    for (const i of seen) {
+      if (nodes[i].mark) places.add(nodes[i].mark.at);
+      for (const next of nodes[i].next) seen.add(next);
+    }
+  }
+  return places;
+}
+
+function finish(program: Program, tree: Tree, units: Unit[], asked: Import[], problems: Problem[]): Program {
+  const places = [...reachable(program.flows)];
+  const extents: Extent[] = [];
+  for (const { source, used } of units.filter((unit) => unit.source.isImported)) {
+    const { name: file } = source;
+    const kept = [...used].sort((a, b) => a.start - b.start);
+    for (const { names, start, end } of kept) {
+      if (!places.some((at) => at.source === source && start <= at.offset && at.offset < end)) continue;
+      const [first, last] = [start, end].map((offset) => lineOf({ source, offset }));
+      const isWanted = asked.some((it) => it.name === names[0] && !it.at.source.isGlue);
+      extents.push({ function: names[0], file, first, last, isWanted });
+      for (const guess of tree.configured(file)!.guesses.filter((it) => it.start < end && start < it.end))
+        program.warnings.push(`${file}:${lineOf({ source, offset: guess.start })}: no header is read, so ${guess.name} counts as not defined`);
+    }
+    // Entries and workers get only what the model uses.
+    let text = '';
+    for (const { start, end } of kept) text += blank(source.text.slice(text.length, start)) + source.text.slice(Math.max(start, text.length), end);
+    program.text.files[TREE + file] = text.replace(/ +$/gm, (spaces, at: number) => (text[at - 1] === '\\' ? spaces : ''));
+  }
+  const isCalled = ({ name, file }: Import): boolean => extents.some((it) => it.function === name && it.file === file);
+  return Object.assign(program, { reading: { imported: asked.map((it) => listed(it, isCalled(it))), extents, problems } });
+}
