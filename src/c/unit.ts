@@ -6,6 +6,13 @@ import { bare, blank } from './lexical';
 import { outline, type Definition } from './outline';
 import { translateConstant, translateFunction, translateMacro } from './routines';
 
+/** A text with some functions blanked out. */
+export function without(text: string, names: string[]): string {
+  for (const { kind, names: [name], start, end } of outline(bare(text)))
+    if (kind === 'function' && names.includes(name)) text = text.slice(0, start) + blank(text.slice(start, end)) + text.slice(end);
+  return text;
+}
+
 /** A C file, or all the C that is pasted into one model file. Only what is asked for is parsed. */
 export class Unit {
   readonly definitions: Definition[];

@@ -11,6 +11,7 @@ import {
   emptyTally,
   isSameFinding,
   supersedes,
+  type Found,
   type FuzzSettings,
   type Tally,
 } from '../search/fuzzer';
@@ -37,8 +38,6 @@ export interface CampaignOptions extends FuzzSettings {
   /** Where entries go. Without it, nothing is written. */
   corpus?: string;
   requireCoverage?: boolean;
-  /** End the search with the first batch of runs that has a new finding. */
-  stopsEarly?: boolean;
   workers?: number;
   /** Of every `count` runs, take only the one numbered `index`, from 1. */
   shard?: Shard;
@@ -70,6 +69,9 @@ async function shrinkAll(
 ): Promise<Result[]> {
   const results: Result[] = [];
   const left = [...tally.found];
+  // Whoever wants the first new finding soon will not wait for the known ones to shrink.
+  const hasNew = left.some(({ standing }) => standing === 'new');
+  const isAside = ({ standing }: Found): boolean => !!settings.stopsEarly && hasNew && standing !== 'new';
   const announce = (): void => left[0] && onProgress?.(tally, left[0].finding.signature);
   const take = ({ counterexample, minimal }: Awaited<ReturnType<Tasks['shrink']>>): void => {
     const provenance = { seed: settings.seed, run: left.shift()!.run };
@@ -82,13 +84,13 @@ async function shrinkAll(
     runJobs(
       runner.program,
       'shrink',
-      left.map((found): Parameters<Tasks['shrink']> => [settings, found, seconds]),
+      left.map((found): Parameters<Tasks['shrink']> => [settings, found, isAside(found) ? 0 : seconds]),
       take,
       pool,
     );
   announce();
   await shrink(shrinkSeconds, {
-    workers: left.length < MANY_FINDINGS ? 1 : workers,
+    workers: left.filter((found) => !isAside(found)).length < MANY_FINDINGS ? 1 : workers,
     signal,
     onOutOfMemory() {},
   });
@@ -109,8 +111,8 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   function* numbers(): Generator<number> {
     for (let run = index - 1; run < runs && Date.now() < deadline; run += count) yield run;
   }
-  const { oracles, schedules, scenario, generatedOnly, ops, states } = options;
-  const settings = { seed, oracles, schedules, scenario, generatedOnly, ops, states };
+  const { oracles, schedules, scenario, generatedOnly, ops, states, stopsEarly } = options;
+  const settings = { seed, oracles, schedules, scenario, generatedOnly, ops, states, stopsEarly };
   function* jobs(): Generator<Parameters<Tasks['fuzz']>> {
     const size = Math.ceil(BATCH_SCHEDULES / schedules);
     for (const batch of batches(numbers(), size)) yield [settings, batch, deadline];
@@ -123,13 +125,13 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
       if (tally.found.some((other) => isSameFinding(other, found) || supersedes(other, found)))
         continue;
       keep(
-        describe(runner, found, { minimised: false, provenance: { seed, run: found.run } }),
+        describe(runner, found, { minimised: false, isDraft: true, provenance: { seed, run: found.run } }),
         corpus,
       );
     }
     tally = addTallies(tally, batch);
     onProgress?.(tally);
-    return (isDone = !!options.stopsEarly && tally.found.some(({ standing }) => standing === 'new'));
+    return (isDone = !!stopsEarly && tally.found.some(({ standing }) => standing === 'new'));
   };
   let cut: string | undefined;
   const onOutOfMemory = (doubt: string): void => void (cut = doubt);

@@ -28,6 +28,9 @@ export const unsureDoubts = (results: Result[]): string[] =>
 export const isSameResult = (a: Result, b: Result): boolean =>
   a.signature === b.signature && a.standing === b.standing;
 
+/** A draft is only stored, until it has been minimised. */
+type Origin = Pick<Entry, 'minimised' | 'provenance'> & { isDraft?: boolean };
+
 /**
  * Replays a schedule. Returns nothing unless every move is possible and the finding occurs.
  *
@@ -40,7 +43,7 @@ export function reproduce(
     scenario,
     schedule,
   }: Omit<Counterexample, 'finding'> & { finding: { signature: string; id?: string } },
-  origin: Pick<Entry, 'minimised' | 'provenance'>,
+  origin: Origin,
 ): Result | undefined {
   const { program, family } = runner;
   const run = trace(runner, scenario, schedule);
@@ -72,7 +75,7 @@ export function reproduce(
     standing,
     known: standing === 'new' ? undefined : reason,
     lookalike: standing === 'new' && reason !== undefined,
-    ...causeOf(runner, { finding, scenario, schedule }),
+    ...causeOf(runner, { finding, scenario, schedule }, standing === 'new' && !origin.isDraft),
     timeline: shown,
     entry,
   };
@@ -82,7 +85,7 @@ export function reproduce(
 export function describe(
   runner: Runner,
   found: Counterexample,
-  origin: Pick<Entry, 'minimised' | 'provenance'>,
+  origin: Origin,
 ): Result {
   const result = reproduce(runner, found, origin);
   if (!result) throw new Error(`the counterexample for ${found.finding.signature} does not replay`);

@@ -79,6 +79,7 @@ export function compile(
     },
     isStock: !options.link && declarations.filter(isCode).every(({ at }) => at.source.isStock),
     warnings: warningsOf(linked, source),
+    adapted: [...new Set([...linked.routines.values()].flatMap(({ via }) => via ?? []))],
     flows: [],
     callbacks: callbacksOf(linked),
     mixes: [],

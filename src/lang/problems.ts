@@ -39,11 +39,13 @@ function stubFor({ path, isInGlue }: Found, uses: Map<string, Use>, { structs }:
 }
 
 export function problemsOf(found: Found[], uses: Map<string, Use>, linked: Linked): Problem[] {
+  const stubOfCall = ({ stub, callee }: Found): string | undefined =>
+    found.some(({ path }) => path?.startsWith(`${callee}.`)) ? stub?.replace('return 0', `return &${callee}`) : stub;
   const all = found.map((it) => ({
     file: it.at.source.name,
     line: lineOf(it.at),
     what: it.what,
-    stub: it.path === undefined ? it.stub : stubFor(it, uses, linked),
+    stub: it.path === undefined ? stubOfCall(it) : stubFor(it, uses, linked),
     function: it.function,
   }));
   return [...new Map(all.map((it) => [JSON.stringify(it), it])).values()].sort(

@@ -46,6 +46,8 @@ export interface Program {
   /** It has no code but that of stock files. */
   isStock: boolean;
   warnings: string[];
+  /** The C functions that stand in place of routines of the model. */
+  adapted: string[];
   /** What has become of the functions that it imports. Only a model that was loaded from files has this. */
   reading?: Reading;
   /** The operations and states that have any of the own lines. */

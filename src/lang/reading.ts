@@ -1,11 +1,10 @@
 // Compiles a model that imports C, and keeps account of what was read.
 import { blank } from '../c/lexical';
-import type { Definition } from '../c/outline';
 import type { Tree } from '../c/tree';
-import { Unit } from '../c/unit';
+import { Unit, without } from '../c/unit';
 import type { CompileOptions } from './compile';
 import { fail, InputError, suggest } from './errors';
-import type { Flow } from './lower/flow';
+import { marksInReach } from './lower/flow';
 import { describeProblems, refuseProblems, type Problem } from './problems';
 import type { Program } from './program';
 import type { Import } from './resolve/imports';
@@ -75,15 +74,9 @@ export function compileReading(treeAt: (at: Position) => Tree, attempt: Attempt)
     const isLost = (it: Import): boolean => !it.hasFallback && (failing.includes(it) || !!it.isMissing);
     if (asked.some(isLost)) throw new Unreadable({ imported: asked.map((it) => listed(it, true)), extents: [], problems: all });
     if (failing.length === 0) return finish(program, tree, units, asked, all);
-    for (const { name, file } of failing) {
-      const unit = units.find(({ source }) => source.name === file)!;
-      texts.set(file, without(unit.source.text, unit.find(name)!));
-    }
+    for (const { name, file, at } of failing) texts.set(file, without(readC(file, at).text, [name]));
   }
 }
-
-const without = (text: string, { start, end }: Definition): string =>
-  text.slice(0, start) + blank(text.slice(start, end)) + text.slice(end);
 
 function whyUnread([{ file, line, what }, ...rest]: Problem[]): string {
   return `${what} at ${file}:${line}${rest.length > 0 ? `, and ${rest.length} more` : ''}`;
@@ -106,21 +99,8 @@ function listed({ name, file, why }: Import, isCalled: boolean): Imported {
   return { function: name, file, read: reason === undefined, ...(reason && { why: reason }) };
 }
 
-/** The places that the optimiser has not found to be out of reach. */
-function reachable(flows: Flow[]): Set<Position> {
-  const places = new Set<Position>();
-  for (const { nodes } of flows) {
-    const seen = new Set([0]);
-    for (const i of seen) {
-      if (nodes[i].mark) places.add(nodes[i].mark.at);
-      for (const next of nodes[i].next) seen.add(next);
-    }
-  }
-  return places;
-}
-
 function finish(program: Program, tree: Tree, units: Unit[], asked: Import[], problems: Problem[]): Program {
-  const places = [...reachable(program.flows)];
+  const places = [...new Set(program.flows.flatMap(marksInReach).map(({ at }) => at))];
   const extents: Extent[] = [];
   for (const { source, used } of units.filter((unit) => unit.source.isImported)) {
     const { name: file } = source;

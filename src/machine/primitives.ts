@@ -1,5 +1,6 @@
-import { calculate, FREED, Op } from '../lang/instructions';
+import { calculate, Field, FREED, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
+import { plainName } from '../lang/syntax/ast';
 import { Bits, frameOf, isPage, Uses } from '../lang/values';
 import type { Core } from './core';
 import { Frames, GARBAGE } from './frames';
@@ -61,7 +62,7 @@ export class Primitives {
           throw new Halt('crash', `choose takes a count from 1 to ${Limit.Choices}`);
         return this.core.choose(a);
       case Op.Bug:
-        throw new Halt('crash', b === FREED ? this.usedAfterFree(a) : 'BUG() was reached');
+        throw new Halt('crash', b === FREED ? this.usedAfterFree(a) : this.bugReached());
 
       case Op.SpinLock:
         return this.ptls.take(a, true) ? 0 : Outcome.Blocked;
@@ -225,6 +226,12 @@ export class Primitives {
     if (core.deviceOf(core.thread) >= 0) this.tables.succeeded |= 1 << core.deviceOf(core.thread);
     core.watcher.accessedDirectly(op, addr, page & Bits.Page, value);
     return op === Op.PinRead ? value : 0;
+  }
+
+  /** A line of C does not show which check of the glue has failed. */
+  private bugReached(): string {
+    const { isC, helpers } = this.core.program.instructions[this.core.pc / Field.Width].site;
+    return `BUG() was reached${isC && helpers.length > 0 ? ` in ${plainName(helpers.at(-1)!)}()` : ''}`;
   }
 
   private usedAfterFree(flag: number): string {

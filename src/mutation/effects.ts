@@ -69,10 +69,24 @@ export class Effects {
     return new Set(effect ? [effect] : []);
   }
 
+  /** Which object a pointer leads to shows only as calls are expanded, so this goes by the field's name. */
+  isSharedField(field: string): boolean {
+    return [...this.linked.variables.values()].some(({ kind, name }) => kind === 'shared' && name.endsWith(`.${field}`));
+  }
+
+  /** Whether a call of glue waits for another thread, or leaves word for one. */
+  signals(call: Call): boolean {
+    if (call.name === 'wait_while') return true;
+    return nodesIn(this.helper(call)?.body ?? []).some((node) =>
+      node.type === 'call' ? this.signals(node) : node.type === 'assign' && node.target.type === 'member' && this.isSharedField(node.target.name),
+    );
+  }
+
   of(...trees: (Statement | Expression)[]): Set<Effect> {
     return new Set(
       nodesIn(trees).flatMap((node): Effect[] => {
         if (node.type === 'call') return [...this.ofCall(node)];
+        if (node.type === 'member') return this.isSharedField(node.name) ? ['read'] : [];
         if (node.type === 'name')
           return this.linked.variables.get(node.name)?.kind === 'shared' ? ['read'] : [];
         return node.type === 'subscribers' &&

@@ -1,4 +1,4 @@
-import { flatten, type Call, type Statement } from '../lang/syntax/ast';
+import { flatten, plainName, type Call, type Statement } from '../lang/syntax/ast';
 import { callbacksOf } from '../lang/resolve/link';
 import { upTo } from '../lang/values';
 import { hasAny, hasOnly, primitiveEffect, type Effect } from './effects';
@@ -61,7 +61,7 @@ export function flushMutations(spot: Spot, where: Call | Statement, ofDevice: bo
   const { statement, block, routine, effects } = spot;
   const does = where.type === 'call' ? effects.ofCall(where) : effects.of(where);
   const tlbs = (['cpus', 'devices'] as const).filter((effect) => does.has(effect));
-  const name = where.type === 'call' ? `${where.name}()` : 'for_each_subscriber';
+  const name = where.type === 'call' ? `${plainName(where.name)}()` : 'for_each_subscriber';
   const subject = does.has('cpus') || ofDevice ? 'flush' : 'notification';
   const list: Mutation[] = [];
   const add = (verb: Mutation['verb'], detail: string, apply: Mutation['apply']): void =>

@@ -1,4 +1,4 @@
-import { assignedNames, flatten, nodesIn, type Call, type Statement } from '../lang/syntax/ast';
+import { assignedNames, flatten, nodesIn, plainName, type Call, type Statement } from '../lang/syntax/ast';
 import { hasAny } from './effects';
 import type { Mutation, Spot } from './mutation';
 import type { Surgery } from './surgery';
@@ -70,7 +70,7 @@ export function holdMutations(spot: Spot, call: Call, primitives: string[]): Mut
   const does = spot.effects.ofCall(call);
   const subject = hasAny(does, 'get', 'put') ? 'reference' : 'lock';
   const takers = primitives.filter((name) => Object.hasOwn(ENDS, name));
-  const name = `${call.name}()`;
+  const name = `${plainName(call.name)}()`;
   const list: Mutation[] = [];
   const add = (verb: Mutation['verb'], detail: string, apply?: Mutation['apply']): void => {
     if (apply) list.push({ verb, subject, detail, apply });

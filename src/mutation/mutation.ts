@@ -2,7 +2,7 @@ import type { Routine, Statement } from '../lang/syntax/ast';
 import type { Effects } from './effects';
 import type { Surgery } from './surgery';
 
-export type Subject = 'flush' | 'notification' | 'lock' | 'reference' | 'recheck';
+export type Subject = 'flush' | 'notification' | 'lock' | 'reference' | 'recheck' | 'handshake';
 export type Verb = 'drop' | 'weaken' | 'delay' | 'narrow';
 
 /** One bug that can be planted in a statement. */

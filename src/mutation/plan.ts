@@ -1,4 +1,4 @@
-import { blocksOf, flatten, nodesIn, type Call, type Routine } from '../lang/syntax/ast';
+import { blocksOf, flatten, nodesIn, plainName, type Call, type Routine } from '../lang/syntax/ast';
 import { compile } from '../lang/compile';
 import { InputError, suggest } from '../lang/errors';
 import { expandIncludes } from '../lang/resolve/include';
@@ -8,6 +8,7 @@ import type { ModelText, Program } from '../lang/program';
 import { lineOf, type Position, type Source } from '../lang/syntax/source';
 import { callsIn, Effects, hasAny, hasOnly } from './effects';
 import { flushMutations } from './flushes';
+import { handshakeMutations } from './handshakes';
 import { holdMutations } from './holds';
 import type { Mutation, Spot, Subject, Verb } from './mutation';
 import { recheckMutations } from './rechecks';
@@ -59,19 +60,22 @@ function routinesOf(
 ): Map<Routine, string> {
   const isOwn = ({ body }: Routine): boolean =>
     flatten(body).some(({ at }) => at.source.isUsers || at.source === root);
+  // Glue says what the kernel does, so its bugs are planted where it is called.
+  const isUsersGlue = ({ origin }: Routine): boolean => origin === 'glue';
   const names =
-    targets ?? [...linked.routines].flatMap(([key, routine]) => (isOwn(routine) ? key : []));
+    targets ?? [...linked.routines].flatMap(([key, routine]) => (isOwn(routine) && !isUsersGlue(routine) ? key : []));
   const routines = new Map(
     names.map((name): [Routine, string] => {
-      const routine = linked.routines.get(name);
-      if (routine) return [routine, name];
-      throw new InputError(`the model has no path ${name}${suggest(name, linked.routines.keys())}`);
+      const inC = [...linked.routines.values()].find((it) => it.origin === 'c' && it.name === name);
+      const routine = inC ?? linked.routines.get(name);
+      if (routine) return [routine, plainName(name)];
+      throw new InputError(`the model has no path ${name}${suggest(name, [...linked.routines.keys()].map(plainName))}`);
     }),
   );
   for (const [routine, name] of targets ? routines : []) {
     for (const call of nodesIn(routine.body).filter((node) => node.type === 'call')) {
       const helper = effects.helper(call);
-      if (!helper || routines.has(helper)) continue;
+      if (!helper || routines.has(helper) || isUsersGlue(helper)) continue;
       if (isOwn(helper) && helper.at.source.isUsers) routines.set(helper, name);
       else if (!routine.at.source.isUsers && !isFlush(effects, call) && !isHold(effects, call))
         routines.set(helper, name);
@@ -94,7 +98,7 @@ function mutationsAt(spot: Spot, { isChanged, isShared, ofDevice }: Callee): Mut
     return flushMutations(spot, call, ofDevice(call));
   });
   const inLoop = statement.type === 'subscribers' ? flushMutations(spot, statement, false) : [];
-  return [...inCalls, ...inLoop, ...recheckMutations(spot)];
+  return [...inCalls, ...inLoop, ...recheckMutations(spot), ...handshakeMutations(spot)];
 }
 
 function plan(

@@ -169,8 +169,11 @@ function worthShowing(
   { kind }: Finding,
 ): boolean[] {
   const locksMatter = ['deadlock', 'lock-misuse', 'lock-order', 'sleep-in-atomic'].includes(kind);
+  // A core path's many reads would bury the race, and a driver's locks and checks are its story.
   const isOwn = ({ site }: TraceStep): boolean =>
-    site.at.source === program.source && program.text.root.startsWith('.');
+    site.at.source.isImported
+      ? program.adapted.length === 0
+      : site.at.source === program.source && site.at.source.isUsers;
   // A pointer to a table matters if the thread uses it once the table has gone.
   const isKept = ({ thread, value }: TraceStep, at: number): boolean => {
     const next = steps.findIndex(

@@ -1,4 +1,4 @@
-import { marksOf, marksPassed, type Flow } from '../lang/lower/flow';
+import { marksInReach, marksPassed, type Flow } from '../lang/lower/flow';
 import { Field } from '../lang/instructions';
 import type { Program } from '../lang/program';
 import type { Position } from '../lang/syntax/source';
@@ -27,7 +27,7 @@ export class Aim {
   constructor(private readonly program: Program) {
     const flows = new Map<Position, Set<Flow>>();
     for (const flow of program.flows)
-      for (const { at } of marksOf(flow)) flows.set(at, (flows.get(at) ?? new Set()).add(flow));
+      for (const { at } of marksInReach(flow)) flows.set(at, (flows.get(at) ?? new Set()).add(flow));
     this.targets = [...flows].map(([at, set]) => ({ at, flows: [...set] }));
   }
 

@@ -29,6 +29,8 @@ export interface FuzzSettings extends Selection {
   scenario?: string;
   /** Generate every scenario, although the model declares some. */
   generatedOnly?: boolean;
+  /** End with the first run that has a new finding. */
+  stopsEarly?: boolean;
 }
 
 export const DEFAULT_SCHEDULES = 64;
@@ -36,6 +38,8 @@ export const DEFAULT_SCHEDULES = 64;
 const RUNS_PER_DECLARED = 20;
 /** How often a run may draw a scenario before it takes one that misses the line that it aims at. */
 const DRAWS = 20;
+/** Many of a kernel function's lines handle errors that no run has, and all draws for those are wasted. */
+const IMPORTED_DRAWS = 6;
 /** The schedulers that take turns on a run's scenario, and the one turn of them that a variation gets. */
 const FIRST_MIX: SchedulerName[] = [
   'ambush',
@@ -186,7 +190,8 @@ export class Fuzzer {
     // One run in four is not aimed, for changes that have no line, such as a constant's.
     if (run % 4 !== 0 && aim.targets.length > 0) {
       const target = aim.targets[Math.floor(random() * aim.targets.length)];
-      for (let i = 1; i < DRAWS && !aim.hits(draw(arbitrary, seed), target); i++)
+      const draws = target.at.source.isImported ? IMPORTED_DRAWS : DRAWS;
+      for (let i = 1; i < draws && !aim.hits(draw(arbitrary, seed), target); i++)
         seed = random.int32();
     }
     return { arbitrary, seed };
@@ -204,6 +209,7 @@ export class Fuzzer {
       if (Date.now() >= deadline) break;
       tally.scenarios++;
       this.run(run, tally);
+      if (this.settings.stopsEarly && tally.found.some(({ standing }) => standing === 'new')) break;
     }
     tally.coverage = coverageOf(this.sampler.runner, this.leaks.warnings);
     return tally;

@@ -7,6 +7,7 @@ import { findOperation } from '../lang/resolve/vocabulary';
 import type { Finding, Identity } from '../oracles/finding';
 import type { Family } from '../oracles/oracles';
 import { explore } from './exhaustive/explore';
+import { retell, tell } from './retell';
 import { Runner } from './runner';
 import { Sampler } from './sampler';
 import type { Schedule } from './schedule';
@@ -78,17 +79,21 @@ export class KnownRaces {
   }
 
   /** The same, but soon `unsure`. */
-  guess(finding: Identity, scenario: Scenario): Standing {
+  guess(finding: Identity, scenario: Scenario, schedule?: Schedule): Standing {
+    if (schedule && this.isRepeated(finding, scenario, schedule)) return 'known';
     return this.answer(finding, scenario, QUICK);
   }
 
-  /** Whether a built-in line lists it, and the stock model comes to it by the same moves. */
+  /** Whether a built-in line lists it, and the stock model comes to it by the same moves, or by their like. */
   isRepeated(finding: Identity, scenario: Scenario, { moves }: Schedule): boolean {
     if (!this.needsStock(finding, scenario)) return false;
     for (const [{ runner }, reduced] of this.standIns(scenario, familyOf(finding.kind))) {
+      const hasIt = (): boolean => runner.findings.some(({ id }) => id === finding.id);
       runner.load(reduced);
       runner.follow({ moves });
-      if (runner.findings.some(({ id }) => id === finding.id)) return true;
+      if (hasIt()) return true;
+      retell(runner, tell(this.sampler().runner, scenario, { moves }));
+      if (hasIt()) return true;
     }
     return false;
   }

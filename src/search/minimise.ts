@@ -121,7 +121,7 @@ export class Minimiser {
   private adopt(scenario: Scenario, schedule: Schedule | undefined): boolean {
     if (!schedule) return false;
     // A scenario that is hard to judge is not worth the wait.
-    const isNew = this.known.guess(this.best.finding, scenario) === 'new';
+    const isNew = this.known.guess(this.best.finding, scenario, schedule) === 'new';
     if (this.isNew && !isNew) return false;
     this.isNew = isNew;
     this.best = { ...this.best, scenario, schedule };

@@ -5,7 +5,7 @@ import { PAGE_COUNT } from '../resolve/link';
 import type { Position } from '../syntax/source';
 import type { Site } from './emit';
 import { Places, type Place } from './places';
-import { Slot } from './targets';
+import { FREED_FIELD, Slot } from './targets';
 
 type Element = Extract<Place, { kind: 'element' }>;
 type Path = Extract<Place, { kind: 'path' }>;
@@ -122,7 +122,7 @@ export abstract class Accesses extends Places {
         return this.move(site, this.registerOf(place.slot), value);
       }
       case 'element':
-        if ([...place.array.fields.keys()].some((name) => !/^\d/.test(name)))
+        if ([...place.array.fields.keys()].some((name) => !/^\d/.test(name) && name !== FREED_FIELD))
           return void this.refuse(at, 'a whole struct cannot be copied');
         return this.eachElement(site, place, (r, mask) => this.moveIf(site, mask, r, value));
     }

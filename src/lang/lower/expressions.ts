@@ -297,7 +297,8 @@ export abstract class Expressions extends Accesses {
     const site = this.site(node.at);
     if (node.unknown) {
       this.argumentsOf(node);
-      return this.unknown(node.at, node.unknown);
+      const [value, path] = [this.unknown(node.at, node.unknown), node.unknown.callee];
+      return path ? this.pointing(site, value, { kind: 'path', path, isAddress: false }) : value;
     }
     if (node.callee) return this.callThrough(node);
     if (node.name === PTL.name) return this.reference(site, PTL, this.value(node.args[0]));

@@ -42,6 +42,13 @@ export function flowOf(code: Instruction[]): (placed: Instruction[], entry: numb
 
 export const marksOf = ({ nodes }: Flow): Mark[] => nodes.flatMap(({ mark }) => mark ?? []);
 
+/** Those of them that some way leads to. */
+export function marksInReach({ nodes }: Flow): Mark[] {
+  const seen = new Set([0]);
+  for (const i of seen) for (const next of nodes[i].next) seen.add(next);
+  return nodes.flatMap(({ mark }, i) => (mark && seen.has(i) ? mark : []));
+}
+
 /** What has been seen of an instruction. A test holds if its operands are equal, or share no bit. */
 export const enum Seen {
   Ran = 1,

@@ -8,7 +8,7 @@ import { Bits } from '../values';
 import type { Site } from './emit';
 import { outline } from './expansion';
 import { Pointers, SEVERAL } from './pointers';
-import { Slot } from './targets';
+import { FREED_FIELD, Slot } from './targets';
 
 /** What an expression names, before it is read, written or pointed to. */
 export type Place =
@@ -110,7 +110,7 @@ export abstract class Places extends Pointers {
     }
     if (target?.kind === 'path') {
       const path = `${target.path}.${name}`;
-      const isNumber = !target.isAddress && this.hasValue(target.path);
+      const isNumber = !target.isAddress && (this.hasValue(target.path) || !target.path.includes('.'));
       if (!accessor || !isNumber || this.isDeclared(path)) {
         target.isFollowed = true;
         return { kind: 'path', path };
@@ -131,7 +131,7 @@ export abstract class Places extends Pointers {
   }
 
   private fieldOf(slot: Slot, name: string, at: Position): Place {
-    if (slot.isIndexed) return { kind: 'value', value: this.refuse(at, STRUCT_ARRAY) };
+    if (slot.isIndexed && name !== FREED_FIELD) return { kind: 'value', value: this.refuse(at, STRUCT_ARRAY) };
     slot.isAggregate = true;
     return { kind: 'slot', slot: slot.field(name) };
   }
@@ -209,7 +209,7 @@ export abstract class Places extends Pointers {
   /** An object that has a variable called `freed` must not be used while that is set. */
   protected checkAlive(path: string | undefined, at: Position): void {
     for (const owner of path?.includes('.') ? ownersOf(path) : []) {
-      const flag = this.linked.variables.get(`${owner}.freed`);
+      const flag = this.linked.variables.get(`${owner}.${FREED_FIELD}`);
       if (flag?.kind !== 'shared' || flag.name === path) continue;
       const site = this.site(at);
       const reference = this.reference(site, flag);

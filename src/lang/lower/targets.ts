@@ -2,6 +2,9 @@
 // whether a pointer is NULL, and how far it has moved along an array, is left to a register.
 import type { Instruction } from './emit';
 
+/** The field that `kfree` sets, in an array too. */
+export const FREED_FIELD = 'freed';
+
 /** A thread's own storage: a local, or a field or an element of one. Fields are made as they are named. */
 export class Slot {
   readonly fields = new Map<string, Slot>();

@@ -117,7 +117,7 @@ export class Glue {
     const params = args.map((arg, i) => hintFor(arg, i));
     const unique = params.map((it, i) => (params.indexOf(it) < i || this.isGlobal(it) ? `${it}${i + 1}` : it));
     const turn = /for_each/.test(name) ? ' /* Say whether there is such a turn. */ ' : ' ';
-    node.unknown = { what: `${name}() is unknown`, stub: `glue ${name}(${unique.join(', ')}) {${turn}return 0; }`, acts: true };
+    node.unknown = { what: `${name}() is unknown`, stub: `glue ${name}(${unique.join(', ')}) {${turn}return 0; }`, acts: true, callee: name };
   }
 
   private isGlobal(name: string): boolean {

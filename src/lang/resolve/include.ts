@@ -33,7 +33,8 @@ function resolve(from: string, name: string): string {
 
 /** Parses the file for a key, and notes on it whose it is. */
 export function declarationsOf(key: string, source: Source): Declaration[] {
-  source.isUsers = isUserKey(key);
+  // A model that imports a driver is there to be judged, like one of the user's own.
+  source.isUsers = isUserKey(key) || key.startsWith('imports/');
   source.isStock = isStockKey(key);
   source.isGlue = key.startsWith('c/');
   return source.isUsers ? parse(source) : builtinTree(source);

@@ -17,6 +17,8 @@ export interface Unknown {
   stub?: string;
   /** It may have effects. Otherwise it matters only if its value does. */
   acts: boolean;
+  /** The function, if it is a call. What that returns is taken for an object of the same name. */
+  callee?: string;
 }
 
 export type Literal = Node<'number'> & { value: number };

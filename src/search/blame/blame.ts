@@ -9,6 +9,7 @@ import { imbalances } from '../references';
 import type { Runner } from '../runner';
 import { trace } from '../trace';
 import { blameSite, History, maps, sameCall, takesLock, type Blame } from './history';
+import { blameImported } from './imported';
 import { blameEntry, blameTouch, firstTrespass } from './mirrors';
 import { blameOrder, blameStall, LOOP_STEPS } from './stalls';
 import { blameStale, blameWindow } from './windows';
@@ -23,11 +24,17 @@ export interface Cause {
 /** How far a run is followed past its finding, to see who would have told the TLBs. */
 const AFTERMATH = 600;
 
-/** Works out from a counterexample's run where its fault lies. It never looks at how the model was written. */
+/**
+ * Works out from a counterexample's run where its fault lies. It never looks at how the model was written.
+ *
+ * @param searches It may also search other forms of a model that imports C.
+ */
 export function causeOf(
   runner: Runner,
-  { finding, scenario, schedule }: Counterexample,
+  found: Counterexample,
+  searches = false,
 ): { cause: Cause; links: string[]; under: string[] } {
+  const { finding, scenario, schedule } = found;
   const { program } = runner;
   runner.load(scenario);
   runner.follow(schedule);
@@ -39,7 +46,7 @@ export function causeOf(
   // What goes wrong first explains what follows. A known race explains nothing but itself.
   const isListed = ({ signature }: Finding): boolean =>
     listingOf(program.known, signature, scenario) !== undefined;
-  const first = run.findings.find((found) => found.id === finding.id || !isListed(found))!;
+  const first = run.findings.find((it) => it.id === finding.id || !isListed(it))!;
   const index = run.steps.findIndex((step) => step.findings.includes(first));
   const site = (run.steps[index] ?? run.steps.at(-1))?.site ?? run.pending.find(Boolean)!.site;
   const isHarm = isAboutAccess(first.kind) || first.kind === 'forbidden-outcome';
@@ -47,17 +54,13 @@ export function causeOf(
   // A slip that takes a second thread may come from a caller's locking.
   const callers =
     scenario.threads.length > 1 ? site.callers.slice(1).map((path) => program.paths[path]) : [];
-  const {
-    routine,
-    at,
-    links,
-    under = [],
-  } = (trespass < 0 ? undefined : blameEntry(history, trespass)) ??
+  const blame = (trespass < 0 ? undefined : blameEntry(history, trespass)) ??
     blameFinding(history, first, index) ??
     (isHarm ? blameContents(history, first, index) : undefined) ?? {
       ...blameSite(site),
       under: callers,
     };
+  const { routine, at, links, under = [] } = searches ? blameImported(runner, found, history, schedule.loop ? run.steps.length : schedule.moves.length, blame) : blame;
   return { cause: { path: routine, file: at.source.name, line: lineOf(at) }, links, under };
 }
 

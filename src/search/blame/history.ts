@@ -22,6 +22,9 @@ export const blameSite = ({ routine, at }: Site, ...links: string[]): Blame => (
   links: [routine, ...links],
 });
 
+/** The calls that lead to a site, outermost first, and then the site. */
+export const chainOf = (site: Site): Site[] => [...(site.from ? chainOf(site.from) : []), site];
+
 export const sameCall = (a: TraceStep, b: TraceStep): boolean =>
   a.thread === b.thread && a.call === b.call;
 

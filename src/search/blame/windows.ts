@@ -1,11 +1,8 @@
-import type { Site } from '../../lang/lower/emit';
 import { changesEntry, flushesCpus, flushesDevice, Op } from '../../lang/instructions';
 import { frameOf } from '../../lang/values';
 import { holderBit, stalePath } from '../../machine/tlbs';
 import type { TraceStep } from '../trace';
-import { blameSite, covers, sameCall, type Blame, type History } from './history';
-
-const chainOf = (site: Site): Site[] => [...(site.from ? chainOf(site.from) : []), site];
+import { blameSite, chainOf, covers, sameCall, type Blame, type History } from './history';
 
 const tells = (step: TraceStep, device: number, addr: number): boolean =>
   covers(step, addr) &&

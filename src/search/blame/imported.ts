@@ -1,0 +1,66 @@
+// Finds which imported function a finding comes from, by putting the model's routines back for the others.
+import { without } from '../../c/unit';
+import { changesEntry } from '../../lang/instructions';
+import { compileText } from '../../lang/load';
+import type { Site } from '../../lang/lower/emit';
+import type { Program } from '../../lang/program';
+import { isTreeKey } from '../../lang/resolve/include';
+import { explore } from '../exhaustive/explore';
+import type { Counterexample } from '../fuzzer';
+import { retell, tell } from '../retell';
+import { Runner } from '../runner';
+import { Sampler } from '../sampler';
+import { blameSite, chainOf, type Blame, type History } from './history';
+
+const [SAMPLES, MOST_STATES] = [256, 20_000];
+
+/** For each model: its forms that read only one function, or with '' none. */
+const FORMS = new WeakMap<Program, Map<string, Runner>>();
+
+function readingOnly({ program }: Runner, kept: string): Runner {
+  const forms = FORMS.get(program) ?? FORMS.set(program, new Map()).get(program)!;
+  if (!forms.has(kept)) {
+    const others = program.adapted.filter((name) => name !== kept);
+    const files = Object.entries(program.text.files).map(([key, text]) => [key, isTreeKey(key) ? without(text, others) : text]);
+    forms.set(kept, new Runner(compileText({ ...program.text, files: Object.fromEntries(files) }), 'all'));
+  }
+  return forms.get(kept)!;
+}
+
+function hasFinding(form: Runner, runner: Runner, { finding, scenario, schedule }: Counterexample): boolean {
+  const until = ({ id }: { id: string }): boolean => id === finding.id;
+  form.load(scenario);
+  retell(form, tell(runner, scenario, schedule));
+  let seen = form.findings.some(until);
+  if (!seen) new Sampler(form).sample(scenario, 0, SAMPLES, () => (seen = form.findings.some(until)));
+  return seen || explore(form, scenario, { until, maxStates: MOST_STATES }).found.some((it) => until(it.finding));
+}
+
+const outermostC = (site: Site): Site | undefined => chainOf(site).find(({ isC }) => isC);
+
+/**
+ * Moves the blame into the function that gives the finding when it alone is read.
+ *
+ * @param end The number of steps that lead to the finding.
+ */
+export function blameImported(runner: Runner, found: Counterexample, history: History, end: number, blame: Blame): Blame {
+  const { adapted, own } = runner.program;
+  if (blame.at.source.isUsers && !blame.at.source.isImported) return blame;
+  const steps = history.steps.slice(0, end).filter(({ site }) => adapted.includes(outermostC(site)?.routine ?? ''));
+  const rootOf = ({ site }: { site: Site }): string => outermostC(site)!.routine;
+  const blamed = steps.filter(({ site }) => chainOf(site).some(({ at }) => at === blame.at));
+  const suspects = [...new Set([...blamed.toReversed(), ...steps.toReversed()].map(rootOf))];
+  const hasOwnCode = own.lines.some(({ source }) => !source.isImported);
+  if (suspects.length === 0 || (hasOwnCode && hasFinding(readingOnly(runner, ''), runner, found))) return blame;
+  const culprit = suspects.length === 1 ? suspects[0] : suspects.find((name) => hasFinding(readingOnly(runner, name), runner, found));
+  if (culprit === undefined) return blame;
+
+  const [near, all] = [blamed, steps].map((list) => list.filter((step) => rootOf(step) === culprit));
+  const isExact = blame.at.source.isImported && near.length > 0;
+  const list = near.length > 0 ? near : all;
+  const step = list.findLast(({ op }) => changesEntry(op)) ?? (isExact ? list : all).findLast(({ op }) => isExact || changesEntry(op)) ?? list.at(-1)!;
+  // A helper answers for the entries that it changes, and its caller for the rest.
+  const chain = chainOf(step.site);
+  const site = changesEntry(step.op) ? (chain.find(({ at, isC }) => isC && at === blame.at) ?? step.site) : outermostC(step.site)!;
+  return { ...blameSite(site, culprit), links: [culprit] };
+}

@@ -1,0 +1,75 @@
+// Debian's kernel source, fetched when a test needs it, and copies of it with small substitutions.
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { cached } from '../../src/kernel/tools';
+
+const FILES = [
+  'Makefile',
+  'mm/memory.c',
+  'mm/ksm.c',
+  'mm/rmap.c',
+  'mm/mremap.c',
+  'mm/mprotect.c',
+  'kernel/events/uprobes.c',
+];
+const DRIVERS = [
+  'lib/test_hmm.c',
+  'drivers/iommu/arm/arm-smmu-v3/arm-smmu-v3-sva.c',
+  'drivers/gpu/drm/amd/amdgpu/amdgpu_hmm.c',
+  'drivers/gpu/drm/radeon/radeon_mn.c',
+  'drivers/misc/ocxl/link.c',
+];
+
+export const CORE = [
+  'wp_page_copy',
+  'zap_pte_range',
+  'write_protect_page',
+  'replace_page',
+  'try_to_unmap_one',
+  'page_vma_mkclean_one',
+  'move_ptes',
+  '__replace_page',
+];
+
+/** A folder with those files of the newest source that apt offers. Tests must not change it. */
+export async function debianSource(version) {
+  const name = `linux-source-${version}`;
+  const policy = execFileSync('apt-cache', ['policy', name], { encoding: 'utf8', env: { ...process.env, LC_ALL: 'C' } });
+  const release = /Candidate: (\d\S*)/.exec(policy)?.[1];
+  if (!release) throw new Error(`apt does not know ${name}: run apt-get update on Debian 12`);
+  const files = version === '6.1' ? FILES : [...FILES, ...DRIVERS];
+  return cached(`source/${name}_${release}_${files.length}`, async (output, scratch) => {
+    execFileSync('apt-get', ['download', name], { cwd: scratch, stdio: 'ignore' });
+    const unpack = `dpkg --fsys-tarfile ./*.deb | tar -xO ./usr/src/${name}.tar.xz | xz -dT0 | tar -x --strip-components=1 -C "$0" "$@"`;
+    execFileSync('sh', ['-c', unpack, output, ...files.map((file) => `${name}/${file}`)], { cwd: scratch });
+  });
+}
+
+/** Where a function's definition starts and ends in a file's text. */
+function extentOf(text, name) {
+  const found = new RegExp(String.raw`^(?:\w[^\n;]*[ *])?${name}\([^;{]*\{[^]*?^\}`, 'm').exec(text);
+  if (!found) throw new Error(`there is no function ${name}`);
+  return [found.index, found.index + found[0].length];
+}
+
+/** Makes substitutions within one function, and gives its first and last lines. `above` goes before it. */
+export function edit(tree, file, name, pairs, above = '') {
+  const text = fs.readFileSync(path.join(tree, file), 'utf8');
+  const [start, end] = extentOf(text, name);
+  let body = text.slice(start, end);
+  for (let i = 0; i < pairs.length; i += 2) {
+    const changed = body.replace(pairs[i], pairs[i + 1]);
+    if (changed === body) throw new Error(`${name} has no ${pairs[i]}`);
+    body = changed;
+  }
+  const head = text.slice(0, start) + above;
+  fs.writeFileSync(path.join(tree, file), head + body + text.slice(end));
+  return [text.slice(0, start), head + body].map((part) => part.split('\n').length);
+}
+
+export function copyOf(source, folder) {
+  const copy = fs.mkdtempSync(path.join(folder, 'tree-'));
+  fs.cpSync(source, copy, { recursive: true });
+  return copy;
+}
