@@ -30,7 +30,14 @@ function definitionsIn(text: string): Map<string, Line[]> {
   for (const { kind, names, start, end } of outline(code)) {
     if (kind !== 'function' && kind !== 'macro') continue;
     const first = lineOf({ source, offset: start });
-    const lines = code.slice(start, end).split('\n').map((it, i) => ({ number: first + i, code: it.replace(/\s/g, ''), touches: TOUCHES.test(it) }));
+    const lines = code
+      .slice(start, end)
+      .split('\n')
+      .map((it, i) => ({
+        number: first + i,
+        code: it.replace(/\s/g, ''),
+        touches: TOUCHES.test(it),
+      }));
     found.set(names[0], [...(found.get(names[0]) ?? []), ...lines.filter((it) => it.code)]);
   }
   return found;
@@ -44,9 +51,12 @@ function changedLines(before: Line[], after: Line[]): number[] {
   const common = Array.from({ length: before.length + 1 }, () => new Uint16Array(after.length + 1));
   for (let i = before.length - 1; i >= 0; i--)
     for (let j = after.length - 1; j >= 0; j--)
-      common[i][j] = before[i].code === after[j].code ? common[i + 1][j + 1] + 1 : Math.max(common[i + 1][j], common[i][j + 1]);
+      common[i][j] =
+        before[i].code === after[j].code
+          ? common[i + 1][j + 1] + 1
+          : Math.max(common[i + 1][j], common[i][j + 1]);
   const numbers: number[] = [];
-  for (let i = 0, j = 0; j < after.length; ) {
+  for (let i = 0, j = 0; j < after.length;) {
     if (before[i]?.code === after[j].code) [i, j] = [i + 1, j + 1];
     else if (i < before.length && common[i + 1][j] >= common[i][j + 1]) {
       // The statement above it is in the same block more often than the one below.
@@ -62,7 +72,10 @@ export function noteChanges({ reading, paths }: Program, tree: Tree, revision: s
   const { imported, extents } = reading!;
   const changed: string[] = (reading!.changed = []);
   for (const [file, readOld] of git.changed(git.base(revision))) {
-    const [old, text] = [normalise(readOld()), tree.isLink(file) ? '' : (tree.raw(file, MOST_BYTES) ?? '')];
+    const [old, text] = [
+      normalise(readOld()),
+      tree.isLink(file) ? '' : (tree.raw(file, MOST_BYTES) ?? ''),
+    ];
     if (old === text) continue;
     const [before, after] = [definitionsIn(old), definitionsIn(text)];
     for (const [name, lines] of after) {
@@ -70,17 +83,25 @@ export function noteChanges({ reading, paths }: Program, tree: Tree, revision: s
       if (joined(earlier) === joined(lines)) continue;
       const unread = (why: string): void => {
         if (!imported.some((it) => it.function === name && it.file === file && !it.read))
-          imported.push({ function: name, file, read: false, why: `it has changed since ${revision}, and ${why}` });
+          imported.push({
+            function: name,
+            file,
+            read: false,
+            why: `it has changed since ${revision}, and ${why}`,
+          });
       };
       const extent = extents.find((it) => it.function === name && it.file === file);
       if (!extent) {
-        if (paths.includes(name) || [...earlier, ...lines].some(({ touches }) => touches)) unread('the model does not import it');
+        if (paths.includes(name) || [...earlier, ...lines].some(({ touches }) => touches))
+          unread('the model does not import it');
         continue;
       }
       const numbers = changedLines(earlier, lines);
       const configured = tree.configured(file)!.text.split('\n');
-      const isLeftOut = (n: number): boolean => !configured[n - 1].trim() && !/^\s*#/.test(text.split('\n')[n - 1]);
-      if (numbers.some(isLeftOut)) reading!.leftOut = [...(reading!.leftOut ?? []), `${file}:${numbers.find(isLeftOut)}`];
+      const isLeftOut = (n: number): boolean =>
+        !configured[n - 1].trim() && !/^\s*#/.test(text.split('\n')[n - 1]);
+      if (numbers.some(isLeftOut))
+        reading!.leftOut = [...(reading!.leftOut ?? []), `${file}:${numbers.find(isLeftOut)}`];
       extent.isWanted ||= imported.some((it) => it.function === name);
       changed.push(...numbers.map((n) => `${file}:${n}`));
     }

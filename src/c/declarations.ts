@@ -28,7 +28,10 @@ class DeclarationTranslation extends Expressions {
       const [name, body] = [child(struct, 'name'), child(struct, 'body')];
       if (!name || !body) return this.fields(node);
       const fields = body.children.flatMap((it) => this.fields(it));
-      return [{ type: 'struct' as const, at: this.at(node), name: this.text(name), fields }, ...this.fields(node)];
+      return [
+        { type: 'struct' as const, at: this.at(node), name: this.text(name), fields },
+        ...this.fields(node),
+      ];
     });
   }
 
@@ -39,7 +42,9 @@ class DeclarationTranslation extends Expressions {
     const inner = type && !child(type, 'name') && child(type, 'body');
     if (inner) {
       const prefix = declarators.map((it) => `${this.text(it)}.`).join('');
-      return inner.children.flatMap((it) => this.fields(it)).map((it) => ({ ...it, name: prefix + it.name }));
+      return inner.children
+        .flatMap((it) => this.fields(it))
+        .map((it) => ({ ...it, name: prefix + it.name }));
     }
     return declarators.flatMap((it): Field[] => {
       const { name: word, shape, value } = this.declarator(it);
@@ -62,17 +67,30 @@ class DeclarationTranslation extends Expressions {
     const fields = list.children.map((item): Field => {
       const [designator, value] = [child(item, 'designator'), child(item, 'value')];
       if (designator?.type !== 'field_designator') fail(this.at(item), 'write .field = value');
-      return { type: 'const', at: this.at(item), name: name + this.text(designator), value: this.expression(value!) };
+      return {
+        type: 'const',
+        at: this.at(item),
+        name: name + this.text(designator),
+        value: this.expression(value!),
+      };
     });
-    return [{ type: 'instance', at: this.at(list), name, struct: fields.length > 0 ? '' : struct }, ...fields];
+    return [
+      { type: 'instance', at: this.at(list), name, struct: fields.length > 0 ? '' : struct },
+      ...fields,
+    ];
   }
 }
 
-export function translateDeclaration(source: Source, code: string, { names, start, end }: Definition): (StructNode | Field)[] {
+export function translateDeclaration(
+  source: Source,
+  code: string,
+  { names, start, end }: Definition,
+): (StructNode | Field)[] {
   const text = withoutAttributes(code.slice(start, end));
   const macro = /^(?:static\s+)?(\w+)\s*\(/.exec(text)?.[1];
   if (!macro) return new DeclarationTranslation(source, text, start).declarations();
   const at = { source, offset: start };
-  const kind = lockKindOf(macro) ?? fail(at, `${macro} is not known; declare ${names[0]} with its type`);
+  const kind =
+    lockKindOf(macro) ?? fail(at, `${macro} is not known; declare ${names[0]} with its type`);
   return [{ type: 'variable', at, name: names[0], kind, scope: null }];
 }

@@ -81,7 +81,11 @@ export abstract class Expressions extends Translation {
       case 'sizeof_expression':
       case 'alignof_expression':
       case 'offsetof_expression':
-        return this.unknown(node, `${this.wordAt(node)} has no value, since types have no sizes`, false);
+        return this.unknown(
+          node,
+          `${this.wordAt(node)} has no value, since types have no sizes`,
+          false,
+        );
       case 'gnu_asm_expression':
         return this.unknown(node, 'inline assembly cannot be run');
       default:
@@ -146,10 +150,16 @@ export abstract class Expressions extends Translation {
     const isPlain = target.type === 'name';
     const place: Expression = isPlain ? target : { type: 'unary', at, op: '*', operand: pointer };
     const body = [
-      ...(isPlain ? [] : [this.assign(node, pointer, { type: 'unary', at, op: '&', operand: target })]),
+      ...(isPlain
+        ? []
+        : [this.assign(node, pointer, { type: 'unary', at, op: '&', operand: target })]),
       this.assign(node, kept, op ? place : value),
       ...(op && !isAfter ? [this.assign(node, kept, value, op)] : []),
-      this.assign(node, place, op && isAfter ? { type: 'binary', at, op, left: kept, right: value } : kept),
+      this.assign(
+        node,
+        place,
+        op && isAfter ? { type: 'binary', at, op, left: kept, right: value } : kept,
+      ),
     ];
     return { type: 'sequence', at, body, value: kept };
   }
@@ -163,7 +173,9 @@ export abstract class Expressions extends Translation {
     const op = this.operator(node).slice(0, -1) || undefined;
     if (!this.local(this.text(child(node, 'left')!))?.isBool) return { target, op, value };
     const left = this.part(node, 'left');
-    const whole: Expression = op ? { type: 'binary', at: this.at(node), op, left, right: value } : value;
+    const whole: Expression = op
+      ? { type: 'binary', at: this.at(node), op, left, right: value }
+      : value;
     return { target, value: this.truth(node, whole) };
   }
 
@@ -176,10 +188,17 @@ export abstract class Expressions extends Translation {
     }
     const declared = this.declaredBy(node);
     const value = this.expression(node);
-    if (value.type === 'call') return [...declared, { type: 'run', at: this.at(node), call: value }];
+    if (value.type === 'call')
+      return [...declared, { type: 'run', at: this.at(node), call: value }];
     // A macro with no parentheses may be a whole statement.
     if (node.type === 'identifier' && !this.local(this.text(node)))
-      return [{ type: 'run', at: this.at(node), call: { type: 'call', at: value.at, name: this.text(node), args: [] } }];
+      return [
+        {
+          type: 'run',
+          at: this.at(node),
+          call: { type: 'call', at: value.at, name: this.text(node), args: [] },
+        },
+      ];
     return [this.assign(node, this.name(node, this.fresh('unused')), value)];
   }
 
@@ -192,16 +211,24 @@ export abstract class Expressions extends Translation {
   }
 
   /** Sets up a local. A struct that is a typedef, such as `swp_entry_t`, is its one field. */
-  protected initialise(node: Syntax, name: string, isAggregate: boolean, value?: Syntax): Statement[] {
+  protected initialise(
+    node: Syntax,
+    name: string,
+    isAggregate: boolean,
+    value?: Syntax,
+  ): Statement[] {
     const isList = value?.type === 'initializer_list';
     if (isAggregate || (isList && value.children.length > 1)) {
       const declared: Statement = { type: 'declare', at: this.at(node), name };
-      if (value && !isList) return [declared, this.refuse(value, 'a whole struct cannot be copied')];
+      if (value && !isList)
+        return [declared, this.refuse(value, 'a whole struct cannot be copied')];
       return [declared, ...(value ? this.fill(() => this.name(node, name), value) : [])];
     }
     const first = isList ? value.children[0] : value;
     const only = first?.type === 'initializer_pair' ? child(first, 'value') : first;
-    return [this.assign(node, this.name(node, name), only ? this.expression(only) : this.number(node, 0))];
+    return [
+      this.assign(node, this.name(node, name), only ? this.expression(only) : this.number(node, 0)),
+    ];
   }
 
   private fill(whole: () => Expression, list: Syntax): Statement[] {

@@ -1,8 +1,10 @@
 // Rewrites of C text. Each keeps every offset and line, so positions hold in the user's own file.
 
-export const blank = (text: string): string => text.replace(/[^\n]+/g, (line) => ' '.repeat(line.length));
+export const blank = (text: string): string =>
+  text.replace(/[^\n]+/g, (line) => ' '.repeat(line.length));
 
-const LITERAL = /\/\*[^]*?(?:\*\/|$)|\/\/(?:\\\n|[^\n])*|"(?:\\[^]|[^"\\\n])*"|'(?:\\.[^'\n]*|[^'\\\n])'/g;
+const LITERAL =
+  /\/\*[^]*?(?:\*\/|$)|\/\/(?:\\\n|[^\n])*|"(?:\\[^]|[^"\\\n])*"|'(?:\\.[^'\n]*|[^'\\\n])'/g;
 
 /** Without comments, and with nothing in its strings. Odd spaces become plain ones. */
 export const bare = (text: string): string =>
@@ -19,7 +21,8 @@ export const DIRECTIVE = /^[ \t]*#[ \t]*(\w*)((?:\\\n|[^\n])*)/gm;
 const WORDS =
   'always_inline|init|exit|initdata|user|iomem|rcu|percpu|force|maybe_unused|always_unused|must_check|cold|weak|' +
   'pure|sched|ref|meminit|read_mostly|ro_after_init|visible|packed|kprobes|attribute_const__|flatten';
-const WITH_ARGUMENTS = 'acquires|releases|must_hold|cond_acquires|aligned|printf|section|counted_by';
+const WITH_ARGUMENTS =
+  'acquires|releases|must_hold|cond_acquires|aligned|printf|section|counted_by';
 /** `__free` and `__cleanup` are not among them, since they run code. */
 const ATTRIBUTE = new RegExp(
   String.raw`\b(?:__(?:${WORDS})|noinline(?:_for_stack)?|notrace|noinstr|asmlinkage|fallthrough)\b|\b__(?:${WITH_ARGUMENTS})\s*\((?:[^()]|\([^()]*\))*\)`,

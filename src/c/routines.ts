@@ -1,5 +1,13 @@
 import { fail } from '../lang/errors';
-import { blocksOf, nodesIn, plainName, type Expression, type Routine, type Statement, type Word } from '../lang/syntax/ast';
+import {
+  blocksOf,
+  nodesIn,
+  plainName,
+  type Expression,
+  type Routine,
+  type Statement,
+  type Word,
+} from '../lang/syntax/ast';
 import { depthOf } from '../lang/syntax/nesting';
 import type { Source } from '../lang/syntax/source';
 import { parsable, withoutAttributes } from './lexical';
@@ -20,20 +28,35 @@ class FunctionTranslation extends Statements {
       const { name: word, shape } = this.declarator(child(it, 'declarator'));
       if (!word) return [];
       const type = child(it, 'type')!;
-      const { key, isBool } = this.declare(this.text(word), shape === 'plain' && isBoolType(this.text(type)));
-      if (isBool) start.push(this.assign(word, this.name(word, key), this.truth(word, this.name(word, key))));
+      const { key, isBool } = this.declare(
+        this.text(word),
+        shape === 'plain' && isBoolType(this.text(type)),
+      );
+      if (isBool)
+        start.push(this.assign(word, this.name(word, key), this.truth(word, this.name(word, key))));
       if (shape === 'plain' && type.type === 'struct_specifier')
         start.push(this.refuse(it, 'a whole struct cannot be passed'));
       return [{ name: key, at: this.at(word) }];
     });
-    for (const param of macro?.params ?? []) params.push({ name: this.declare(param).key, at: this.at(this.root) });
+    for (const param of macro?.params ?? [])
+      params.push({ name: this.declare(param).key, at: this.at(this.root) });
     const at = this.at(head ?? this.root);
     const variadic = list.some(({ type }) => type === 'variadic_parameter');
-    const routine: Routine = { type: 'routine', at, kind: 'helper', origin: 'c', name, params, variadic, body: [] };
+    const routine: Routine = {
+      type: 'routine',
+      at,
+      kind: 'helper',
+      origin: 'c',
+      name,
+      params,
+      variadic,
+      body: [],
+    };
     const { error } = this;
     if (error || !definition || this.root.children.length > 1)
       return { ...routine, variadic: true, body: [this.refuse(error ?? this.root, UNPARSED)] };
-    this.returnsBool = head === child(definition, 'declarator') && isBoolType(this.text(child(definition, 'type')!));
+    this.returnsBool =
+      head === child(definition, 'declarator') && isBoolType(this.text(child(definition, 'type')!));
     routine.body = [...start, ...this.statements(child(definition, 'body')!.children)];
     depthOf(routine);
     checkJumps(routine.body);
@@ -45,7 +68,9 @@ class FunctionTranslation extends Statements {
 function checkJumps(body: Statement[]): void {
   const all = nodesIn(body);
   const labels = all.flatMap((it) => (it.type === 'label' ? it.label : []));
-  const inLoops = new Set(all.flatMap((it) => (it.type === 'loop' ? nodesIn(blocksOf(it).flat()) : [])));
+  const inLoops = new Set(
+    all.flatMap((it) => (it.type === 'loop' ? nodesIn(blocksOf(it).flat()) : [])),
+  );
   for (const it of all) {
     if (it.type === 'goto' && !labels.includes(it.label)) fail(it.at, `no label ${it.label}`);
     if (it.type === 'label' && labels.indexOf(it.label) !== labels.lastIndexOf(it.label))
@@ -56,16 +81,35 @@ function checkJumps(body: Statement[]): void {
 }
 
 /** @param code The source's text, without comments. */
-export function translateFunction(source: Source, code: string, { names, start, end }: Definition): Routine {
+export function translateFunction(
+  source: Source,
+  code: string,
+  { names, start, end }: Definition,
+): Routine {
   const text = withoutAttributes(code.slice(start, end));
   const open = text.indexOf('{');
-  return new FunctionTranslation(source, text.slice(0, open) + parsable(text.slice(open)), start).routine(names[0]);
+  return new FunctionTranslation(
+    source,
+    text.slice(0, open) + parsable(text.slice(open)),
+    start,
+  ).routine(names[0]);
 }
 
 /** Text that stands at an offset, as a routine: one that returns it if it is an expression, or else runs it. */
-function translateText(source: Source, name: string, text: string, offset: number, params: string[]): Routine {
+function translateText(
+  source: Source,
+  name: string,
+  text: string,
+  offset: number,
+  params: string[],
+): Routine {
   const [first, second] = ['void f() { return ', 'void f() { '].map(
-    (head) => () => new FunctionTranslation(source, `${head}${parsable(withoutAttributes(text))};}`, offset - head.length),
+    (head) => () =>
+      new FunctionTranslation(
+        source,
+        `${head}${parsable(withoutAttributes(text))};}`,
+        offset - head.length,
+      ),
   );
   const asValue = first();
   const isValue = !asValue.error && !text.replace(/\(\{[^]*\}\)/, '').includes(';');
@@ -73,33 +117,70 @@ function translateText(source: Source, name: string, text: string, offset: numbe
 }
 
 /** A macro runs as a function would, so one that does what no function can is refused. */
-export function translateMacro(source: Source, code: string, { names: [name], start, end }: Definition): Routine {
+export function translateMacro(
+  source: Source,
+  code: string,
+  { names: [name], start, end }: Definition,
+): Routine {
   const [head, list] = /^\s*#\s*define\s+\w+(?:\(([^)]*)\))?/.exec(code.slice(start, end))!;
-  const words = list?.split(',').map((it) => it.replace(/[\s\\]/g, '')).filter(Boolean) ?? [];
+  const words =
+    list
+      ?.split(',')
+      .map((it) => it.replace(/[\s\\]/g, ''))
+      .filter(Boolean) ?? [];
   const params = words.filter((it) => !it.endsWith('...'));
-  const body = code.slice(start + head.length, end).replace(/##\s*(?=\w+\s*\))/g, (it) => ' '.repeat(it.length));
+  const body = code
+    .slice(start + head.length, end)
+    .replace(/##\s*(?=\w+\s*\))/g, (it) => ' '.repeat(it.length));
   const at = { source, offset: start };
   const refused = (what: string): Routine => {
-    const call: Expression = { type: 'call', at, name: '', args: [], unknown: { what: `the macro ${name} ${what}`, acts: true } };
-    return { type: 'routine', at, kind: 'helper', origin: 'c', name, params: [], variadic: true, isMacro: true, body: [{ type: 'run', at: { ...at }, call }] };
+    const call: Expression = {
+      type: 'call',
+      at,
+      name: '',
+      args: [],
+      unknown: { what: `the macro ${name} ${what}`, acts: true },
+    };
+    return {
+      type: 'routine',
+      at,
+      kind: 'helper',
+      origin: 'c',
+      name,
+      params: [],
+      variadic: true,
+      isMacro: true,
+      body: [{ type: 'run', at: { ...at }, call }],
+    };
   };
   if (/\b(return|goto|break|continue)\b/.test(body)) return refused('may jump out of itself');
   const routine = translateText(source, name, body, start + head.length, params);
-  const isParam = (it: Expression): boolean => it.type === 'name' && routine.params.some((param) => param.name === it.name);
+  const isParam = (it: Expression): boolean =>
+    it.type === 'name' && routine.params.some((param) => param.name === it.name);
   const isOuter = (it: Expression): boolean => it.type === 'name' && it.name === plainName(it.name);
   const changes = nodesIn(routine.body).some(
-    (it) => (it.type === 'assign' && (isParam(it.target) || isOuter(it.target))) || (it.type === 'unary' && it.op === '&' && isParam(it.operand)),
+    (it) =>
+      (it.type === 'assign' && (isParam(it.target) || isOuter(it.target))) ||
+      (it.type === 'unary' && it.op === '&' && isParam(it.operand)),
   );
-  return changes ? refused('may change a local of its caller') : { ...routine, at, variadic: params.length < words.length };
+  return changes
+    ? refused('may change a local of its caller')
+    : { ...routine, at, variadic: params.length < words.length };
 }
 
 /** One constant of an enum: the last value that is written up to it, and one more for each since. */
-export function translateConstant(source: Source, code: string, { start, end }: Definition, name: string): Routine {
+export function translateConstant(
+  source: Source,
+  code: string,
+  { start, end }: Definition,
+  name: string,
+): Routine {
   const from = code.indexOf('{', start) + 1;
   let [value, offset, since] = ['0', from, -1];
   for (const item of code.slice(from, end).matchAll(/(\w+)\s*(?:=((?:[^,}(]|\([^)]*\))*))?/g)) {
     since++;
-    if (item[2]) [value, offset, since] = [item[2], from + item.index + item[0].length - item[2].length, 0];
+    if (item[2])
+      [value, offset, since] = [item[2], from + item.index + item[0].length - item[2].length, 0];
     if (item[1] === name) break;
   }
   return translateText(source, name, `(${value}) + ${since}`, offset - 1, []);

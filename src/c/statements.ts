@@ -16,7 +16,9 @@ export abstract class Statements extends Expressions {
 
   private body(node: Syntax | undefined): Statement[] {
     if (!node) return [];
-    return this.scoped(() => this.statements(node.type === 'compound_statement' ? node.children : [node]));
+    return this.scoped(() =>
+      this.statements(node.type === 'compound_statement' ? node.children : [node]),
+    );
   }
 
   private statement(node: Syntax): Statement[] {
@@ -44,7 +46,10 @@ export abstract class Statements extends Expressions {
         if (!this.cases) return [this.refuse(node, 'this case is in no switch')];
         const [label, value] = [this.fresh('case'), child(node, 'value')];
         this.cases.push({ label, value: value && this.expression(value) });
-        return [{ type: 'label', at, label }, ...this.statements(node.children.filter((it) => it !== value))];
+        return [
+          { type: 'label', at, label },
+          ...this.statements(node.children.filter((it) => it !== value)),
+        ];
       }
       case 'labeled_statement': {
         const label = this.text(node.children[0]);
@@ -73,7 +78,10 @@ export abstract class Statements extends Expressions {
     const type = child(node, 'type')!;
     const words = node.children.filter((it) => !it.field).map((it) => this.text(it));
     if (words.includes('extern')) return [];
-    if (find(node, 'attribute_specifier') || type.type === 'macro_type_specifier' && !/^(__)?typeof/.test(this.text(type)))
+    if (
+      find(node, 'attribute_specifier') ||
+      (type.type === 'macro_type_specifier' && !/^(__)?typeof/.test(this.text(type)))
+    )
       return [this.refuse(node, 'this declaration may run code, and cannot be read')];
     return childrenAt(node, 'declarator').flatMap((it) => {
       const { name, shape, value } = this.declarator(it);
@@ -90,12 +98,18 @@ export abstract class Statements extends Expressions {
   }
 
   private loop(node: Syntax): Statement {
-    const [first, test, update] = ['initializer', 'condition', 'update'].map((it) => child(node, it));
+    const [first, test, update] = ['initializer', 'condition', 'update'].map((it) =>
+      child(node, it),
+    );
     const isMacro = node.type === 'while_statement' && this.wordAt(node) !== 'while';
     const { init, condition, next } = isMacro
       ? this.macroHead(node, test!.children[0])
       : {
-          init: !first ? [] : first.type === 'declaration' ? this.declaration(first) : this.effects(first),
+          init: !first
+            ? []
+            : first.type === 'declaration'
+              ? this.declaration(first)
+              : this.effects(first),
           condition: test ? this.expression(test) : this.number(node, 1),
           next: update ? this.effects(update) : [],
         };
@@ -108,8 +122,12 @@ export abstract class Statements extends Expressions {
   }
 
   /** A loop macro is called before each turn, with the turn's number first, and says whether there is one. */
-  private macroHead(node: Syntax, list: Syntax): { init: Statement[]; condition: Expression; next: Statement[] } {
-    const flat = (it: Syntax): Syntax[] => (it.type === 'comma_expression' ? it.children.flatMap(flat) : [it]);
+  private macroHead(
+    node: Syntax,
+    list: Syntax,
+  ): { init: Statement[]; condition: Expression; next: Statement[] } {
+    const flat = (it: Syntax): Syntax[] =>
+      it.type === 'comma_expression' ? it.children.flatMap(flat) : [it];
     const turn = this.fresh('turn');
     const args = [this.name(node, turn), ...flat(list).map((it) => this.expression(it))];
     return {
@@ -122,7 +140,11 @@ export abstract class Statements extends Expressions {
   private switch(node: Syntax): Statement[] {
     const { cases: outer, exit: outerExit } = this;
     const [key, exit] = [this.fresh('switch'), this.fresh('break')];
-    const start = this.assign(node, this.name(node, key), this.expression(child(node, 'condition')!));
+    const start = this.assign(
+      node,
+      this.name(node, key),
+      this.expression(child(node, 'condition')!),
+    );
     const cases: NonNullable<typeof outer> = [];
     [this.cases, this.exit] = [cases, exit];
     const body = this.body(child(node, 'body'));
@@ -131,8 +153,22 @@ export abstract class Statements extends Expressions {
     const tests = cases.flatMap(({ label, value }): Statement[] => {
       if (!value) return [];
       const at = { ...value.at };
-      const condition: Expression = { type: 'binary', at, op: '==', left: this.name(node, key), right: value };
-      return [{ type: 'if', at, condition, then: [{ type: 'goto', at: { ...at }, label }], otherwise: [] }];
+      const condition: Expression = {
+        type: 'binary',
+        at,
+        op: '==',
+        left: this.name(node, key),
+        right: value,
+      };
+      return [
+        {
+          type: 'if',
+          at,
+          condition,
+          then: [{ type: 'goto', at: { ...at }, label }],
+          otherwise: [],
+        },
+      ];
     });
     const otherwise = go(cases.find(({ value }) => !value)?.label ?? exit);
     return [start, ...tests, otherwise, ...body, { type: 'label', at: this.at(node), label: exit }];

@@ -100,7 +100,13 @@ export abstract class Translation {
   }
 
   protected truth(node: Syntax, value: Expression): Expression {
-    return { type: 'binary', at: this.at(node), op: '!=', left: value, right: this.number(node, 0) };
+    return {
+      type: 'binary',
+      at: this.at(node),
+      op: '!=',
+      left: value,
+      right: this.number(node, 0),
+    };
   }
 
   protected assign(node: Syntax, target: Expression, value: Expression, op?: string): Statement {

@@ -19,9 +19,13 @@ export class Tree {
   raw(path: string, most: number = Limit.FileBytes): string | undefined {
     const file = join(this.folder, path);
     if (!existsSync(file)) return undefined;
-    const inside = withFile('read', file, () => relative(realpathSync(this.folder), realpathSync(file)));
+    const inside = withFile('read', file, () =>
+      relative(realpathSync(this.folder), realpathSync(file)),
+    );
     if (inside.split(sep)[0] === '..' || isAbsolute(inside))
-      throw new InputError(`${file} is a link to a file outside the tree, and an import cannot leave it`);
+      throw new InputError(
+        `${file} is a link to a file outside the tree, and an import cannot leave it`,
+      );
     return readText(file, most);
   }
 
@@ -30,7 +34,10 @@ export class Tree {
     if (!this.files.has(path)) {
       const text = this.raw(path);
       this.config ??= this.hasConfig ? parseConfig(this.raw('.config')!) : DEFAULT_CONFIG;
-      this.files.set(path, text === undefined ? text : applyConfig(new Source(path, text), this.config));
+      this.files.set(
+        path,
+        text === undefined ? text : applyConfig(new Source(path, text), this.config),
+      );
     }
     return this.files.get(path);
   }
@@ -60,7 +67,9 @@ export function kernelTree(folder: string): Tree {
     throw new InputError(`${folder} is a file; --tree takes the top folder of a kernel's source`);
   const tree = new Tree(folder);
   if (tree.version) return tree;
-  throw new InputError(`${folder} is no kernel tree: it has no Makefile that gives Linux's VERSION and PATCHLEVEL`);
+  throw new InputError(
+    `${folder} is no kernel tree: it has no Makefile that gives Linux's VERSION and PATCHLEVEL`,
+  );
 }
 
 /** The stock model that is nearest to a version, among those with the same generation of notifiers. */

@@ -8,8 +8,14 @@ import { translateConstant, translateFunction, translateMacro } from './routines
 
 /** A text with some functions blanked out. */
 export function without(text: string, names: string[]): string {
-  for (const { kind, names: [name], start, end } of outline(bare(text)))
-    if (kind === 'function' && names.includes(name)) text = text.slice(0, start) + blank(text.slice(start, end)) + text.slice(end);
+  for (const {
+    kind,
+    names: [name],
+    start,
+    end,
+  } of outline(bare(text)))
+    if (kind === 'function' && names.includes(name))
+      text = text.slice(0, start) + blank(text.slice(start, end)) + text.slice(end);
   return text;
 }
 
@@ -58,13 +64,20 @@ export class Unit {
     const { source, code } = this;
     const definition = this.use(name)!;
     if (definition.kind === 'enum') return translateConstant(source, code, definition, name);
-    return (definition.kind === 'macro' ? translateMacro : translateFunction)(source, code, definition);
+    return (definition.kind === 'macro' ? translateMacro : translateFunction)(
+      source,
+      code,
+      definition,
+    );
   }
 
   /** The structs and variables that start within some offsets. */
   declarations(start: number, end: number): (StructNode | Field)[] {
     return this.definitions
-      .filter((it) => (it.kind === 'struct' || it.kind === 'variable') && start <= it.start && it.start < end)
+      .filter(
+        (it) =>
+          (it.kind === 'struct' || it.kind === 'variable') && start <= it.start && it.start < end,
+      )
       .flatMap((it) => translateDeclaration(this.source, this.code, it));
   }
 }

@@ -71,7 +71,8 @@ async function shrinkAll(
   const left = [...tally.found];
   // Whoever wants the first new finding soon will not wait for the known ones to shrink.
   const hasNew = left.some(({ standing }) => standing === 'new');
-  const isAside = ({ standing }: Found): boolean => !!settings.stopsEarly && hasNew && standing !== 'new';
+  const isAside = ({ standing }: Found): boolean =>
+    !!settings.stopsEarly && hasNew && standing !== 'new';
   const announce = (): void => left[0] && onProgress?.(tally, left[0].finding.signature);
   const take = ({ counterexample, minimal }: Awaited<ReturnType<Tasks['shrink']>>): void => {
     const provenance = { seed: settings.seed, run: left.shift()!.run };
@@ -84,7 +85,11 @@ async function shrinkAll(
     runJobs(
       runner.program,
       'shrink',
-      left.map((found): Parameters<Tasks['shrink']> => [settings, found, isAside(found) ? 0 : seconds]),
+      left.map((found): Parameters<Tasks['shrink']> => [
+        settings,
+        found,
+        isAside(found) ? 0 : seconds,
+      ]),
       take,
       pool,
     );
@@ -125,7 +130,11 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
       if (tally.found.some((other) => isSameFinding(other, found) || supersedes(other, found)))
         continue;
       keep(
-        describe(runner, found, { minimised: false, isDraft: true, provenance: { seed, run: found.run } }),
+        describe(runner, found, {
+          minimised: false,
+          isDraft: true,
+          provenance: { seed, run: found.run },
+        }),
         corpus,
       );
     }
@@ -145,7 +154,8 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   });
   doubts.push(...unsureDoubts(results));
   if (signal?.aborted) doubts.unshift('the run was interrupted');
-  else if (isDone) doubts.splice(0, Infinity, 'the search stopped there, and --runs makes it go on');
+  else if (isDone)
+    doubts.splice(0, Infinity, 'the search stopped there, and --runs makes it go on');
   else if (cut) doubts.unshift(`${cut} after ${plural(tally.scenarios, 'scenario')}`);
   else if (tally.scenarios === 0) doubts.unshift('no scenario ran');
   else if (runs !== Infinity && tally.scenarios < planned)

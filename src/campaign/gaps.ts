@@ -26,18 +26,27 @@ const hasTlb = (program: Program, device: number): boolean =>
   program.instructions.some(({ op, c }) => flushesDevice(op) && c === constant(device));
 
 /** The imported functions that a search could have run and did not, and the changed lines that never ran. */
-function importDoubts({ reading, own, flows }: Program, unreached: Position[], narrowedTo?: string[]): string[] {
+function importDoubts(
+  { reading, own, flows }: Program,
+  unreached: Position[],
+  narrowedTo?: string[],
+): string[] {
   if (!reading) return [];
   const missed = new Set(unreached);
   const ran = own.lines.filter((at) => !missed.has(at));
-  const callable = flows.flatMap((flow) => (narrowedTo?.includes(flow.name) ? marksOf(flow) : [])).map(({ at }) => at);
+  const callable = flows
+    .flatMap((flow) => (narrowedTo?.includes(flow.name) ? marksOf(flow) : []))
+    .map(({ at }) => at);
   const idle = reading.extents.filter(({ function: name, file, first, last, isWanted }) => {
-    const isInside = (at: Position): boolean => at.source.name === file && first <= lineOf(at) && lineOf(at) <= last;
+    const isInside = (at: Position): boolean =>
+      at.source.name === file && first <= lineOf(at) && lineOf(at) <= last;
     if (!reading.imported.some((it) => it.function === name) || ran.some(isInside)) return false;
     return !narrowedTo || (isWanted && callable.some(isInside));
   });
   const places = new Set(ran.map(place));
-  const changes = [...new Set(unreached.map(place))].filter((it) => reading.changed?.includes(it) && !places.has(it));
+  const changes = [...new Set(unreached.map(place))].filter(
+    (it) => reading.changed?.includes(it) && !places.has(it),
+  );
   return [
     ...idle.map((it) => `${it.function} was never reached`),
     ...(changes.length > 0 ? [`the change at ${changes.join(', ')} never ran`] : []),
@@ -60,7 +69,13 @@ export function gapsOf(
     const [file, line] = [at.source.name, lineOf(at)];
     const key = `${file}:${line}`;
     const text = at.source.locate(at.offset).text.trim();
-    lines.set(key, { file, line, text, way: lines.get(key)?.way ?? ways?.get(at), isImported: at.source.isImported });
+    lines.set(key, {
+      file,
+      line,
+      text,
+      way: lines.get(key)?.way ?? ways?.get(at),
+      isImported: at.source.isImported,
+    });
   }
 
   // A narrowed search answers only for what its operations can call, as long as that is something.

@@ -82,11 +82,7 @@ export function reproduce(
 }
 
 /** Like `reproduce`, for a counterexample that a search has just given. */
-export function describe(
-  runner: Runner,
-  found: Counterexample,
-  origin: Origin,
-): Result {
+export function describe(runner: Runner, found: Counterexample, origin: Origin): Result {
   const result = reproduce(runner, found, origin);
   if (!result) throw new Error(`the counterexample for ${found.finding.signature} does not replay`);
   return result;

@@ -15,17 +15,29 @@ export interface TreeFlags {
   since?: string;
 }
 
-export const treeOption = (): Option => new Option('--tree <dir>', "read C from this kernel's source; without a model, its version picks one");
+export const treeOption = (): Option =>
+  new Option(
+    '--tree <dir>',
+    "read C from this kernel's source; without a model, its version picks one",
+  );
 
 export const withTreeOptions = (command: Command): Command =>
   command
     .addOption(treeOption())
-    .option('--since <rev>', 'with --tree: do not pass if a change since this revision was not read');
+    .option(
+      '--since <rev>',
+      'with --tree: do not pass if a change since this revision was not read',
+    );
 
 /** Loads a search's model, and says what was read for it. If nothing can run, this gives the verdict in place of a model. */
-export function openModel(name: string | undefined, { tree: folder, since }: TreeFlags, output: Output): Program | undefined {
+export function openModel(
+  name: string | undefined,
+  { tree: folder, since }: TreeFlags,
+  output: Output,
+): Program | undefined {
   if (folder === undefined && since !== undefined) throw new InputError('--since needs --tree');
-  if (folder === undefined && name === undefined) throw new InputError("missing required argument 'model'; or give --tree");
+  if (folder === undefined && name === undefined)
+    throw new InputError("missing required argument 'model'; or give --tree");
   const tree = folder === undefined ? undefined : kernelTree(folder);
   if (tree && name === undefined && !existsSync(join(tree.folder, 'mm')))
     throw new InputError(`${folder} is no kernel tree: it has no folder mm`);
@@ -38,7 +50,10 @@ export function openModel(name: string | undefined, { tree: folder, since }: Tre
     if (!(error instanceof Unreadable)) throw error;
     const doubts = readingDoubts(error.reading);
     output.reading(error.reading);
-    output.conclude('inconclusive', `${doubts.join('; ')}, so nothing could run.`, [], { doubts, ...readingJson([error.reading]) });
+    output.conclude('inconclusive', `${doubts.join('; ')}, so nothing could run.`, [], {
+      doubts,
+      ...readingJson([error.reading]),
+    });
     return undefined;
   }
 }

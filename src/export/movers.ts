@@ -118,7 +118,8 @@ export class Movers {
     if (variables.some((variable) => this.isWiped(variable))) return 'neither';
     const others = variables.flatMap((variable) => this.usesOf(variable).others);
     if (op === Op.Load) return others.every(({ it }) => it.op === Op.Load) ? 'both' : 'neither';
-    if (op === Op.Store || op === Op.AtomicAdd || op === Op.CompareExchange) return others.length === 0 ? 'both' : 'neither';
+    if (op === Op.Store || op === Op.AtomicAdd || op === Op.CompareExchange)
+      return others.length === 0 ? 'both' : 'neither';
     const lock = LOCKS.get(op);
     if (!lock) return 'neither';
     if (variables.every((variable) => this.isOnlyShared(variable))) return 'both';

@@ -161,7 +161,11 @@ function lowerAll(program: Program, linked: Linked, { needed, onC }: CompileOpti
       entry,
     });
   }
-  const problems = problemsOf(program.instructions.flatMap(({ problem }) => problem ?? []), context.uses, linked);
+  const problems = problemsOf(
+    program.instructions.flatMap(({ problem }) => problem ?? []),
+    context.uses,
+    linked,
+  );
   if (onC) onC(linked, problems);
   else refuseProblems(problems);
   program.code = encode(program.instructions);

@@ -31,7 +31,10 @@ export const GUEST_FILE = 'mm/guest.mmu';
 const CORE_PATHS = 'c/paths';
 
 /** The built-in models that need a tree. */
-export const importingModels = (): string[] => builtinFiles().filter((name) => name.startsWith('imports/')).sort();
+export const importingModels = (): string[] =>
+  builtinFiles()
+    .filter((name) => name.startsWith('imports/'))
+    .sort();
 
 /** The names of the other built-in models. The files under mm/ and c/ are their parts. */
 export function builtinModels(): string[] {
@@ -56,7 +59,9 @@ function checkVersion({ text, warnings }: Program, { version, folder }: Tree): v
   const [wanted, linux] = [modelFor(version!), `Linux ${version!.join('.')}`];
   const used = ['linux-7.4', 'linux-6.12', 'linux-6.1'].find((it) => `${it}.mmu` in text.files)!;
   if ((wanted === 'linux-6.1') !== (used === 'linux-6.1'))
-    throw new InputError(`${folder} is ${linux}, whose notifiers are not those of ${used}; use a model that is built on ${wanted}`);
+    throw new InputError(
+      `${folder} is ${linux}, whose notifiers are not those of ${used}; use a model that is built on ${wanted}`,
+    );
   if (used !== `linux-${version!.join('.')}`)
     warnings.push(`the tree is ${linux}, and all that is not read from it is modelled on ${used}`);
 }
@@ -112,7 +117,8 @@ function compileFrom(origin: Origin): Program {
   const program = attempt(current);
   const reason =
     program instanceof InputError ? `${program.message.split('\n')[0]}.` : clashIn(program);
-  const older = reason === undefined || !isUserKey(origin.root) || origin.tree ? undefined : attempt(format1);
+  const older =
+    reason === undefined || !isUserKey(origin.root) || origin.tree ? undefined : attempt(format1);
   if (older && !(older instanceof InputError)) {
     older.warnings.unshift(
       `${reason} So this model gets the stock text of the first release, which has no page tables or pins. ` +
@@ -156,11 +162,17 @@ function compileWith(library: Library, { name, root, folder, rootText, tree }: O
   };
   const read = tree ? withCorePaths(root, readModel) : readModel;
   const treeAt = (at: Position): Tree =>
-    tree ?? (at.source.isUsers ? new Tree(folder) : fail(at, 'this reads a kernel tree; give --tree DIR'));
+    tree ??
+    (at.source.isUsers ? new Tree(folder) : fail(at, 'this reads a kernel tree; give --tree DIR'));
   const program =
     prebuiltFor(name, root, read) ??
     compileReading(treeAt, (readC, onC) =>
-      compile(name, root, (key, at) => (isTreeKey(key) ? readC(key.slice(TREE.length), at!) : read(key, at)), { onInclude, compiled, onC }),
+      compile(
+        name,
+        root,
+        (key, at) => (isTreeKey(key) ? readC(key.slice(TREE.length), at!) : read(key, at)),
+        { onInclude, compiled, onC },
+      ),
     );
   program.warnings.push(...new Set(shadowed));
   return program;
@@ -168,10 +180,13 @@ function compileWith(library: Library, { name, root, folder, rootText, tree }: O
 
 /** The include goes into the model's own text, so that its entries and its workers have it too. */
 function withCorePaths(root: string, read: Reader): Reader {
-  const { sources } = expandIncludes(root, (key, at) => (isTreeKey(key) ? new Source(key, '') : read(key, at)));
+  const { sources } = expandIncludes(root, (key, at) =>
+    isTreeKey(key) ? new Source(key, '') : read(key, at),
+  );
   if ([...sources.keys()].some(isTreeKey)) return read;
   const { name, text } = sources.get(root)!;
-  return (key, at) => (key === root ? new Source(name, `${text}\ninclude "${CORE_PATHS}";\n`) : read(key, at));
+  return (key, at) =>
+    key === root ? new Source(name, `${text}\ninclude "${CORE_PATHS}";\n`) : read(key, at);
 }
 
 function prebuiltFor(name: string, root: string, read: Reader): Program | undefined {

@@ -29,10 +29,14 @@ export interface Problem {
 
 function stubFor({ path, isInGlue }: Found, uses: Map<string, Use>, { structs }: Linked): string {
   const use = uses.get(path!);
-  const owner = isInGlue && [...structs.values()].flatMap(({ name, fields, at }) => {
-    const field = at.source.isGlue ? fields.find((it) => path!.endsWith(`.${it.name}`)) : undefined;
-    return field ? `struct ${name} ${path!.slice(0, -field.name.length - 1)};` : [];
-  })[0];
+  const owner =
+    isInGlue &&
+    [...structs.values()].flatMap(({ name, fields, at }) => {
+      const field = at.source.isGlue
+        ? fields.find((it) => path!.endsWith(`.${it.name}`))
+        : undefined;
+      return field ? `struct ${name} ${path!.slice(0, -field.name.length - 1)};` : [];
+    })[0];
   if (owner) return owner;
   if (use === 'array') return `shared ${path}[addr];`;
   return use || path!.endsWith('.freed') ? `${use ?? 'shared'} ${path};` : `const ${path} = 0;`;
@@ -40,7 +44,9 @@ function stubFor({ path, isInGlue }: Found, uses: Map<string, Use>, { structs }:
 
 export function problemsOf(found: Found[], uses: Map<string, Use>, linked: Linked): Problem[] {
   const stubOfCall = ({ stub, callee }: Found): string | undefined =>
-    found.some(({ path }) => path?.startsWith(`${callee}.`)) ? stub?.replace('return 0', `return &${callee}`) : stub;
+    found.some(({ path }) => path?.startsWith(`${callee}.`))
+      ? stub?.replace('return 0', `return &${callee}`)
+      : stub;
   const all = found.map((it) => ({
     file: it.at.source.name,
     line: lineOf(it.at),
@@ -53,9 +59,12 @@ export function problemsOf(found: Found[], uses: Map<string, Use>, linked: Linke
   );
 }
 
-export const describeProblem = ({ file, line, what }: Problem): string => `${file}:${line}: ${what}`;
+export const describeProblem = ({ file, line, what }: Problem): string =>
+  `${file}:${line}: ${what}`;
 
-export const stubsOf = (problems: Problem[]): string[] => [...new Set(problems.flatMap(({ stub }) => stub ?? []))];
+export const stubsOf = (problems: Problem[]): string[] => [
+  ...new Set(problems.flatMap(({ stub }) => stub ?? [])),
+];
 
 export const STUBS_HEADING =
   'Paste these into your model, and make each say what the kernel does. A new model starts with a line such as include "linux-6.12";';

@@ -47,7 +47,10 @@ export class Unreadable extends InputError {
   }
 }
 
-type Attempt = (readC: (path: string, at: Position) => Source, onC: CompileOptions['onC']) => Program;
+type Attempt = (
+  readC: (path: string, at: Position) => Source,
+  onC: CompileOptions['onC'],
+) => Program;
 
 /** Compiles again without each function that has something unknown in it, so that the model's routine stays. */
 export function compileReading(treeAt: (at: Position) => Tree, attempt: Attempt): Program {
@@ -70,11 +73,19 @@ export function compileReading(treeAt: (at: Position) => Tree, attempt: Attempt)
     all.push(...problems);
     const failing = asked.filter(({ name }) => problems.some((it) => it.function === name));
     refuseProblems(failing.length === 0 ? problems : []);
-    for (const it of failing) it.why = whyUnread(problems.filter((one) => one.function === it.name));
-    const isLost = (it: Import): boolean => !it.hasFallback && (failing.includes(it) || !!it.isMissing);
-    if (asked.some(isLost)) throw new Unreadable({ imported: asked.map((it) => listed(it, true)), extents: [], problems: all });
+    for (const it of failing)
+      it.why = whyUnread(problems.filter((one) => one.function === it.name));
+    const isLost = (it: Import): boolean =>
+      !it.hasFallback && (failing.includes(it) || !!it.isMissing);
+    if (asked.some(isLost))
+      throw new Unreadable({
+        imported: asked.map((it) => listed(it, true)),
+        extents: [],
+        problems: all,
+      });
     if (failing.length === 0) return finish(program, tree, units, asked, all);
-    for (const { name, file, at } of failing) texts.set(file, without(readC(file, at).text, [name]));
+    for (const { name, file, at } of failing)
+      texts.set(file, without(readC(file, at).text, [name]));
   }
 }
 
@@ -88,9 +99,14 @@ function explainMissing(it: Import, tree: Tree): Import {
   const text = tree.raw(it.file);
   if (text === undefined) return { ...it, why: `the tree has no ${it.file}` };
   if (new RegExp(String.raw`^(\w.*\W)?${it.name}\s*\([^;{]*\{`, 'm').test(text))
-    return { ...it, why: `#if leaves it out, under ${tree.hasConfig ? "the tree's .config" : 'the default options'}` };
+    return {
+      ...it,
+      why: `#if leaves it out, under ${tree.hasConfig ? "the tree's .config" : 'the default options'}`,
+    };
   if (!it.at.source.isUsers) return it;
-  const names = new Unit(new Source(it.file, tree.configured(it.file)!.text)).definitions.flatMap(({ kind, names }) => (kind === 'function' ? names : []));
+  const names = new Unit(new Source(it.file, tree.configured(it.file)!.text)).definitions.flatMap(
+    ({ kind, names }) => (kind === 'function' ? names : []),
+  );
   return fail(it.at, `${it.file} has no function ${it.name}${suggest(it.name, names)}`);
 }
 
@@ -99,25 +115,44 @@ function listed({ name, file, why }: Import, isCalled: boolean): Imported {
   return { function: name, file, read: reason === undefined, ...(reason && { why: reason }) };
 }
 
-function finish(program: Program, tree: Tree, units: Unit[], asked: Import[], problems: Problem[]): Program {
+function finish(
+  program: Program,
+  tree: Tree,
+  units: Unit[],
+  asked: Import[],
+  problems: Problem[],
+): Program {
   const places = [...new Set(program.flows.flatMap(marksInReach).map(({ at }) => at))];
   const extents: Extent[] = [];
   for (const { source, used } of units.filter((unit) => unit.source.isImported)) {
     const { name: file } = source;
     const kept = [...used].sort((a, b) => a.start - b.start);
     for (const { names, start, end } of kept) {
-      if (!places.some((at) => at.source === source && start <= at.offset && at.offset < end)) continue;
+      if (!places.some((at) => at.source === source && start <= at.offset && at.offset < end))
+        continue;
       const [first, last] = [start, end].map((offset) => lineOf({ source, offset }));
       const isWanted = asked.some((it) => it.name === names[0] && !it.at.source.isGlue);
       extents.push({ function: names[0], file, first, last, isWanted });
-      for (const guess of tree.configured(file)!.guesses.filter((it) => it.start < end && start < it.end))
-        program.warnings.push(`${file}:${lineOf({ source, offset: guess.start })}: no header is read, so ${guess.name} counts as not defined`);
+      for (const guess of tree
+        .configured(file)!
+        .guesses.filter((it) => it.start < end && start < it.end))
+        program.warnings.push(
+          `${file}:${lineOf({ source, offset: guess.start })}: no header is read, so ${guess.name} counts as not defined`,
+        );
     }
     // Entries and workers get only what the model uses.
     let text = '';
-    for (const { start, end } of kept) text += blank(source.text.slice(text.length, start)) + source.text.slice(Math.max(start, text.length), end);
-    program.text.files[TREE + file] = text.replace(/ +$/gm, (spaces, at: number) => (text[at - 1] === '\\' ? spaces : ''));
+    for (const { start, end } of kept)
+      text +=
+        blank(source.text.slice(text.length, start)) +
+        source.text.slice(Math.max(start, text.length), end);
+    program.text.files[TREE + file] = text.replace(/ +$/gm, (spaces, at: number) =>
+      text[at - 1] === '\\' ? spaces : '',
+    );
   }
-  const isCalled = ({ name, file }: Import): boolean => extents.some((it) => it.function === name && it.file === file);
-  return Object.assign(program, { reading: { imported: asked.map((it) => listed(it, isCalled(it))), extents, problems } });
+  const isCalled = ({ name, file }: Import): boolean =>
+    extents.some((it) => it.function === name && it.file === file);
+  return Object.assign(program, {
+    reading: { imported: asked.map((it) => listed(it, isCalled(it))), extents, problems },
+  });
 }

@@ -71,14 +71,20 @@ export class Effects {
 
   /** Which object a pointer leads to shows only as calls are expanded, so this goes by the field's name. */
   isSharedField(field: string): boolean {
-    return [...this.linked.variables.values()].some(({ kind, name }) => kind === 'shared' && name.endsWith(`.${field}`));
+    return [...this.linked.variables.values()].some(
+      ({ kind, name }) => kind === 'shared' && name.endsWith(`.${field}`),
+    );
   }
 
   /** Whether a call of glue waits for another thread, or leaves word for one. */
   signals(call: Call): boolean {
     if (call.name === 'wait_while') return true;
     return nodesIn(this.helper(call)?.body ?? []).some((node) =>
-      node.type === 'call' ? this.signals(node) : node.type === 'assign' && node.target.type === 'member' && this.isSharedField(node.target.name),
+      node.type === 'call'
+        ? this.signals(node)
+        : node.type === 'assign' &&
+          node.target.type === 'member' &&
+          this.isSharedField(node.target.name),
     );
   }
 

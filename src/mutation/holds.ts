@@ -1,4 +1,11 @@
-import { assignedNames, flatten, nodesIn, plainName, type Call, type Statement } from '../lang/syntax/ast';
+import {
+  assignedNames,
+  flatten,
+  nodesIn,
+  plainName,
+  type Call,
+  type Statement,
+} from '../lang/syntax/ast';
 import { hasAny } from './effects';
 import type { Mutation, Spot } from './mutation';
 import type { Surgery } from './surgery';

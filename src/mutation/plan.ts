@@ -63,13 +63,18 @@ function routinesOf(
   // Glue says what the kernel does, so its bugs are planted where it is called.
   const isUsersGlue = ({ origin }: Routine): boolean => origin === 'glue';
   const names =
-    targets ?? [...linked.routines].flatMap(([key, routine]) => (isOwn(routine) && !isUsersGlue(routine) ? key : []));
+    targets ??
+    [...linked.routines].flatMap(([key, routine]) =>
+      isOwn(routine) && !isUsersGlue(routine) ? key : [],
+    );
   const routines = new Map(
     names.map((name): [Routine, string] => {
       const inC = [...linked.routines.values()].find((it) => it.origin === 'c' && it.name === name);
       const routine = inC ?? linked.routines.get(name);
       if (routine) return [routine, plainName(name)];
-      throw new InputError(`the model has no path ${name}${suggest(name, [...linked.routines.keys()].map(plainName))}`);
+      throw new InputError(
+        `the model has no path ${name}${suggest(name, [...linked.routines.keys()].map(plainName))}`,
+      );
     }),
   );
   for (const [routine, name] of targets ? routines : []) {

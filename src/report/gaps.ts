@@ -41,12 +41,20 @@ function describeImported(lines: UnreachedLine[], width: number): string[] {
     else list.push([line]);
   }
   return [
-    ...wrap(`${plural(lines.length, 'line')} of the C never ran, or not in full, so a fault there would not show:`, width),
-    ...[...runs].flatMap(([file, list]) => wrap(`${file}: ${list.map((run) => run.join('-')).join(', ')}`, width, '  ')),
+    ...wrap(
+      `${plural(lines.length, 'line')} of the C never ran, or not in full, so a fault there would not show:`,
+      width,
+    ),
+    ...[...runs].flatMap(([file, list]) =>
+      wrap(`${file}: ${list.map((run) => run.join('-')).join(', ')}`, width, '  '),
+    ),
   ];
 }
 
-export function formatGaps({ unreachedLines: all, warnings }: Gaps, { width, colors }: Screen): string[] {
+export function formatGaps(
+  { unreachedLines: all, warnings }: Gaps,
+  { width, colors }: Screen,
+): string[] {
   const unreachedLines = all.filter(({ isImported }) => !isImported);
   const shown = unreachedLines.slice(0, MOST_LINES).flatMap(({ file, line, text, way }, i) => {
     const hint = way && describeWay(way);
@@ -67,7 +75,10 @@ export function formatGaps({ unreachedLines: all, warnings }: Gaps, { width, col
       : []),
     ...shown,
     ...(rest > 0 ? wrap(`and ${rest} more, which --json lists`, width, '  ') : []),
-    ...describeImported(all.filter(({ isImported }) => isImported), width),
+    ...describeImported(
+      all.filter(({ isImported }) => isImported),
+      width,
+    ),
     ...warnings.flatMap((warning) => wrap(`warning: ${warning}`, width).map(colors.yellow)),
   ];
 }

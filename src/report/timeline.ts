@@ -49,8 +49,14 @@ const isLockOp = (op: Op): boolean =>
 
 const fileOf = ({ name, isImported }: Source): string => (isImported ? name : posix.basename(name));
 
-export function sourceOf({ at }: Site): { text: string; place: string } {
-  const { line, text } = at.source.locate(at.offset);
+const MOST_CONTINUED = 3;
+
+export function sourceOf({ at, isC }: Site): { text: string; place: string } {
+  const { line, text: first } = at.source.locate(at.offset);
+  let text = first;
+  // The kernel breaks its calls over lines.
+  for (const next of isC ? at.source.lines(line + 1, line + MOST_CONTINUED) : [])
+    if (text.split('(').length > text.split(')').length) text += `\n${next}`;
   const code = text
     .replace(/\/\*.*?\*\/|\/\/.*/g, '')
     .trim()
@@ -85,7 +91,7 @@ export function timeline(
   const before = viewOf(trace.start, names);
   const rows: Row[] = [];
   const calls = scenario.threads.map(() => -1);
-  const paths = scenario.threads.map(() => 0);
+  const paths = scenario.threads.map(() => '');
   steps.forEach((step, i) => {
     const { thread, site } = step;
     let view: StateView | undefined;
@@ -109,12 +115,13 @@ export function timeline(
     const pauses = step.next && i + 1 < steps.length && steps[i + 1].thread !== thread;
     if (isAccess(step.op)) add('call', call, { effects: effects[i], fault });
     else if (calls[thread] !== step.call) add('call', call);
-    if (isAccess(step.op) || calls[thread] !== step.call) paths[thread] = 0;
+    if (isAccess(step.op) || calls[thread] !== step.call) paths[thread] = '';
     calls[thread] = step.call;
     if (shown[i] && !isAccess(step.op)) {
       const { text, place } = sourceOf(site);
-      if (paths[thread] !== site.path) add('path', `in ${program.paths[site.path]}():`);
-      paths[thread] = site.path;
+      const path = site.isC ? site.routine : program.paths[site.path];
+      if (paths[thread] !== path) add('path', `in ${path}():`);
+      paths[thread] = path;
       const last = rows.at(-1)!;
       if (last.thread !== thread || last.place !== place || last.role !== 'statement')
         add('statement', text, { place });

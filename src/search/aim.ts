@@ -27,7 +27,8 @@ export class Aim {
   constructor(private readonly program: Program) {
     const flows = new Map<Position, Set<Flow>>();
     for (const flow of program.flows)
-      for (const { at } of marksInReach(flow)) flows.set(at, (flows.get(at) ?? new Set()).add(flow));
+      for (const { at } of marksInReach(flow))
+        flows.set(at, (flows.get(at) ?? new Set()).add(flow));
     this.targets = [...flows].map(([at, set]) => ({ at, flows: [...set] }));
   }
 

@@ -11,7 +11,17 @@ export interface Told {
 }
 
 /** Two wordings of a path differ most in these. */
-const MINOR = [Op.Load, Op.Store, Op.PteGet, Op.PmdGet, Op.RefCount, Op.MapCount, Op.RmapCount, Op.RemoveRmap, Op.MightSleep];
+const MINOR = [
+  Op.Load,
+  Op.Store,
+  Op.PteGet,
+  Op.PmdGet,
+  Op.RefCount,
+  Op.MapCount,
+  Op.RmapCount,
+  Op.RemoveRmap,
+  Op.MightSleep,
+];
 /** How many major steps of a thread are looked ahead at, and how many steps it may take to catch up. */
 const [AHEAD, CATCHING_UP] = [2, 40];
 
@@ -19,7 +29,9 @@ export function tell(runner: Runner, scenario: Scenario, { moves }: Schedule): T
   const { machine, program } = runner;
   runner.load(scenario);
   runner.begin();
-  return moves.flatMap((step) => (runner.attempt(step) ? { step, op: program.code[machine.pc] } : []));
+  return moves.flatMap((step) =>
+    runner.attempt(step) ? { step, op: program.code[machine.pc] } : [],
+  );
 }
 
 /** Runs the loaded scenario so that its major steps come in the order told, as far as that can be done. */
@@ -32,7 +44,9 @@ export function retell(runner: Runner, told: Told[]): void {
       const next: Op = program.code[machine.pcOf(thread)];
       if (next === op) return void runner.attempt(step);
       if (MINOR.includes(op)) return;
-      const later = told.filter((it, j) => j > i && threadOf(it.step) === thread && !MINOR.includes(it.op));
+      const later = told.filter(
+        (it, j) => j > i && threadOf(it.step) === thread && !MINOR.includes(it.op),
+      );
       if (later.slice(0, AHEAD).some((it) => it.op === next)) return;
       runner.attempt(move(thread, 0));
     }

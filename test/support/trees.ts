@@ -35,20 +35,27 @@ export const CORE = [
 /** A folder with those files of the newest source that apt offers. Tests must not change it. */
 export async function debianSource(version) {
   const name = `linux-source-${version}`;
-  const policy = execFileSync('apt-cache', ['policy', name], { encoding: 'utf8', env: { ...process.env, LC_ALL: 'C' } });
+  const policy = execFileSync('apt-cache', ['policy', name], {
+    encoding: 'utf8',
+    env: { ...process.env, LC_ALL: 'C' },
+  });
   const release = /Candidate: (\d\S*)/.exec(policy)?.[1];
   if (!release) throw new Error(`apt does not know ${name}: run apt-get update on Debian 12`);
   const files = version === '6.1' ? FILES : [...FILES, ...DRIVERS];
   return cached(`source/${name}_${release}_${files.length}`, async (output, scratch) => {
     execFileSync('apt-get', ['download', name], { cwd: scratch, stdio: 'ignore' });
     const unpack = `dpkg --fsys-tarfile ./*.deb | tar -xO ./usr/src/${name}.tar.xz | xz -dT0 | tar -x --strip-components=1 -C "$0" "$@"`;
-    execFileSync('sh', ['-c', unpack, output, ...files.map((file) => `${name}/${file}`)], { cwd: scratch });
+    execFileSync('sh', ['-c', unpack, output, ...files.map((file) => `${name}/${file}`)], {
+      cwd: scratch,
+    });
   });
 }
 
 /** Where a function's definition starts and ends in a file's text. */
 function extentOf(text, name) {
-  const found = new RegExp(String.raw`^(?:\w[^\n;]*[ *])?${name}\([^;{]*\{[^]*?^\}`, 'm').exec(text);
+  const found = new RegExp(String.raw`^(?:\w[^\n;]*[ *])?${name}\([^;{]*\{[^]*?^\}`, 'm').exec(
+    text,
+  );
   if (!found) throw new Error(`there is no function ${name}`);
   return [found.index, found.index + found[0].length];
 }

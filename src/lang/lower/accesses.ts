@@ -39,25 +39,42 @@ export abstract class Accesses extends Places {
       case 'element': {
         const r = this.out.allocate();
         this.move(site, r);
-        if (!isLenient) this.bugIf(site, this.result(site, Op.And, place.index, constant(-Limit.Pages)));
-        this.eachElement(site, place, (element, mask) => this.moveIf(site, mask, r, register(element)));
+        if (!isLenient)
+          this.bugIf(site, this.result(site, Op.And, place.index, constant(-Limit.Pages)));
+        this.eachElement(site, place, (element, mask) =>
+          this.moveIf(site, mask, r, register(element)),
+        );
         return register(r);
       }
     }
   }
 
   /** Gives each element a mask that is all ones if the index picks it. Without jumps, an array that nothing needs is soon gone. */
-  private eachElement(site: Site, { array, index }: Element, visit: (r: number, mask: Operand) => void): void {
+  private eachElement(
+    site: Site,
+    { array, index }: Element,
+    visit: (r: number, mask: Operand) => void,
+  ): void {
     const { top } = this.out;
     for (let i = 0; i < Limit.Pages; i++) {
-      const mask = this.result(site, Op.Multiply, this.result(site, Op.Equal, index, constant(i)), constant(-1));
+      const mask = this.result(
+        site,
+        Op.Multiply,
+        this.result(site, Op.Equal, index, constant(i)),
+        constant(-1),
+      );
       visit(this.registerOf(array.field(String(i))), mask);
       this.out.top = top;
     }
   }
 
   private moveIf(site: Site, mask: Operand, r: number, value: Operand): void {
-    const kept = this.result(site, Op.And, register(r), this.result(site, Op.Xor, mask, constant(-1)));
+    const kept = this.result(
+      site,
+      Op.And,
+      register(r),
+      this.result(site, Op.Xor, mask, constant(-1)),
+    );
     const mixed = this.result(site, Op.Or, kept, this.result(site, Op.And, value, mask));
     const target = this.targetOf(value);
     this.move(site, r, target ? this.pointing(site, mixed, target) : mixed);
@@ -71,15 +88,19 @@ export abstract class Accesses extends Places {
     const variable = variables.get(path);
     // A field may be a pointer, and then the names below it are the fields of what it points to.
     const asField = (value: Operand): Operand =>
-      path.includes('.') ? this.pointing(site, value, { kind: 'path', path, isAddress: false }) : value;
+      path.includes('.')
+        ? this.pointing(site, value, { kind: 'path', path, isAddress: false })
+        : value;
     if (variable?.kind === 'per_thread') {
       const first = this.perThread.get(path)!;
-      if (variable.scope === 'global') return this.load({ kind: 'slot', slot: this.threadSlot(path) }, at);
+      if (variable.scope === 'global')
+        return this.load({ kind: 'slot', slot: this.threadSlot(path) }, at);
       return this.result(site, Op.ArrayGet, constant(first), index);
     }
     const isArray = variable && variable.scope !== 'global' && index === undefined;
     if ((variable && variable.kind !== 'shared') || isArray) return this.addressOf(place, at);
-    if (!variable && objects.has(path) && !constants.has(path) && !pointers.has(path)) return this.addressOf(place, at);
+    if (!variable && objects.has(path) && !constants.has(path) && !pointers.has(path))
+      return this.addressOf(place, at);
     this.checkAlive(path, at);
     if (variable) return asField(this.result(site, Op.Load, this.reference(site, variable, index)));
     if (constants.has(path)) return asField(constant(constants.get(path)!));
@@ -99,7 +120,8 @@ export abstract class Accesses extends Places {
   }
 
   private threadSlot(name: string): Slot {
-    if (!this.threadSlots.has(name)) this.threadSlots.set(name, new Slot(0, this.perThread.get(name)));
+    if (!this.threadSlots.has(name))
+      this.threadSlots.set(name, new Slot(0, this.perThread.get(name)));
     return this.threadSlots.get(name)!;
   }
 
@@ -122,7 +144,9 @@ export abstract class Accesses extends Places {
         return this.move(site, this.registerOf(place.slot), value);
       }
       case 'element':
-        if ([...place.array.fields.keys()].some((name) => !/^\d/.test(name) && name !== FREED_FIELD))
+        if (
+          [...place.array.fields.keys()].some((name) => !/^\d/.test(name) && name !== FREED_FIELD)
+        )
           return void this.refuse(at, 'a whole struct cannot be copied');
         return this.eachElement(site, place, (r, mask) => this.moveIf(site, mask, r, value));
     }
@@ -131,7 +155,8 @@ export abstract class Accesses extends Places {
   private storePath({ path, index }: Path, value: Operand, at: Position): void {
     const site = this.site(at);
     const variable = this.linked.variables.get(path);
-    if (variable?.kind === 'shared') return this.storeShared(this.reference(site, variable, index), path, value, at);
+    if (variable?.kind === 'shared')
+      return this.storeShared(this.reference(site, variable, index), path, value, at);
     if (variable?.kind === 'per_thread') {
       const first = this.perThread.get(path)!;
       if (index === undefined) return this.move(site, first, value);
@@ -145,10 +170,21 @@ export abstract class Accesses extends Places {
       this.unknown(at, { what: `${path} is not a variable`, acts: true }, path);
   }
 
-  private storeShared(reference: Operand, path: string | undefined, value: Operand, at: Position): void {
+  private storeShared(
+    reference: Operand,
+    path: string | undefined,
+    value: Operand,
+    at: Position,
+  ): void {
     const target = this.targetOf(value);
-    const isObject = target?.kind === 'slot' || (target?.kind === 'path' && target.isAddress && !this.isReference(target));
-    if (isObject) this.refuse(at, `a shared variable cannot hold a pointer to an object; declare ${path ?? 'it'} as a constant that points to one`);
+    const isObject =
+      target?.kind === 'slot' ||
+      (target?.kind === 'path' && target.isAddress && !this.isReference(target));
+    if (isObject)
+      this.refuse(
+        at,
+        `a shared variable cannot hold a pointer to an object; declare ${path ?? 'it'} as a constant that points to one`,
+      );
     this.checkAlive(path, at);
     this.out.emit(this.site(at), Op.Store, NO_TARGET, reference, value);
   }
@@ -173,8 +209,14 @@ export abstract class Accesses extends Places {
         const variable = this.linked.variables.get(path);
         if (variable?.kind === 'per_thread' && variable.scope === 'global')
           return this.addressOf({ kind: 'slot', slot: this.threadSlot(path) }, at);
-        if (variable?.kind === 'per_thread') return this.refuse(at, `nothing can point into ${path}`);
-        if (variable) return this.reference(site, variable, index ?? (variable.scope === 'global' ? undefined : constant(0)));
+        if (variable?.kind === 'per_thread')
+          return this.refuse(at, `nothing can point into ${path}`);
+        if (variable)
+          return this.reference(
+            site,
+            variable,
+            index ?? (variable.scope === 'global' ? undefined : constant(0)),
+          );
         return this.pointing(site, this.numberOf(path), { kind: 'path', path, isAddress: true });
       }
     }

@@ -1,6 +1,14 @@
 // Much of a C function cannot run in a model: no VMA is locked in memory, and no page is poisoned. This
 // pass finds that out from the bits that each register is known to have, so that such code needs no glue.
-import { calculate, constant, isConstant, isJump, NO_TARGET, Op, type Operand } from '../instructions';
+import {
+  calculate,
+  constant,
+  isConstant,
+  isJump,
+  NO_TARGET,
+  Op,
+  type Operand,
+} from '../instructions';
 import { Limit } from '../limits';
 import { isPage } from '../values';
 import type { Instruction } from './emit';
@@ -15,8 +23,14 @@ const bitsOf = (facts: Facts, x: Operand): number => (isConstant(x) ? x >> 1 : f
 
 /** Whether a test's operands are equal, or share no bit. It is undefined if that is open. */
 function holds(facts: Facts, op: Op, a: Operand, b: Operand): boolean | undefined {
-  const [ka, va, kb, vb] = [knownOf(facts, a), bitsOf(facts, a), knownOf(facts, b), bitsOf(facts, b)];
-  if (op === Op.JumpIfAny || op === Op.JumpIfNone) return va & vb ? false : (~ka | va) & (~kb | vb) ? undefined : true;
+  const [ka, va, kb, vb] = [
+    knownOf(facts, a),
+    bitsOf(facts, a),
+    knownOf(facts, b),
+    bitsOf(facts, b),
+  ];
+  if (op === Op.JumpIfAny || op === Op.JumpIfNone)
+    return va & vb ? false : (~ka | va) & (~kb | vb) ? undefined : true;
   return (va ^ vb) & ka & kb ? false : (ka & kb) === ALL ? true : undefined;
 }
 
@@ -29,7 +43,12 @@ function apply(facts: Facts, it: Instruction): void {
   const { op, target, a, b } = it;
   if (op === Op.ArrayPut) facts.fill(0, 2 * (a >> 1), 2 * ((a >> 1) + Limit.Pages));
   if (target === NO_TARGET) return;
-  const [ka, va, kb, vb] = [knownOf(facts, a), bitsOf(facts, a), knownOf(facts, b), bitsOf(facts, b)];
+  const [ka, va, kb, vb] = [
+    knownOf(facts, a),
+    bitsOf(facts, a),
+    knownOf(facts, b),
+    bitsOf(facts, b),
+  ];
   let [known, bits] = [0, 0];
   if (op === Op.Move) [known, bits] = [ka, va];
   else if (op === Op.And) [known, bits] = [(ka & kb) | (ka & ~va) | (kb & ~vb), va & vb];
@@ -72,10 +91,10 @@ function solve(code: Instruction[], registers: number): (Facts | undefined)[] {
     isPending[index] = 1;
     next = Math.min(next, index);
   };
-  for (isPending[0] = 1; (next = isPending.indexOf(1, next)) >= 0; ) {
+  for (isPending[0] = 1; (next = isPending.indexOf(1, next)) >= 0;) {
     isPending[next] = 0;
     facts.set(at[next]!);
-    for (let i = next; ; ) {
+    for (let i = next; ;) {
       const it = code[i++];
       const taken = isJump(it.op) && jumps(facts, it);
       if (taken !== false) arrive(it.target);
@@ -97,16 +116,24 @@ export function foldConstants(code: Instruction[], registers: number): void {
     facts = at[i] ?? facts;
     if (!facts) return;
     const known = facts;
-    for (const key of ['a', 'b', 'c'] as const) if (knownOf(known, it[key]) === ALL) it[key] = constant(bitsOf(known, it[key]));
+    for (const key of ['a', 'b', 'c'] as const)
+      if (knownOf(known, it[key]) === ALL) it[key] = constant(bitsOf(known, it[key]));
     if (isJump(it.op)) {
       const taken = jumps(known, it);
-      if (taken !== undefined) Object.assign(it, { op: Op.Jump, a: constant(0), b: constant(0), target: taken ? it.target : i + 1 });
+      if (taken !== undefined)
+        Object.assign(it, {
+          op: Op.Jump,
+          a: constant(0),
+          b: constant(0),
+          target: taken ? it.target : i + 1,
+        });
       if (taken) facts = undefined;
       return;
     }
     apply(known, it);
     if (it.op > Op.LessOrEqual || it.problem) return;
-    const becomeMove = (a: Operand): void => void Object.assign(it, { op: Op.Move, a, b: constant(0) });
+    const becomeMove = (a: Operand): void =>
+      void Object.assign(it, { op: Op.Move, a, b: constant(0) });
     if (known[2 * it.target] === ALL) becomeMove(constant(known[2 * it.target + 1]));
     else if (it.op === Op.Add && it.b === constant(0)) becomeMove(it.a);
   });

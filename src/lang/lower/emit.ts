@@ -1,6 +1,14 @@
 import { fail } from '../errors';
 import type { Mark } from './flow';
-import { constant, isConstant, isJump, NO_TARGET, Op, register, type Operand } from '../instructions';
+import {
+  constant,
+  isConstant,
+  isJump,
+  NO_TARGET,
+  Op,
+  register,
+  type Operand,
+} from '../instructions';
 import { Limit } from '../limits';
 import type { Found } from '../problems';
 import type { Target } from './targets';
@@ -167,7 +175,8 @@ export class Emitter {
     const renumber = (r: number): number => (r >= LASTING ? r - LASTING + this.registers : r);
     for (const it of code) {
       it.target = isJump(it.op) ? moved[it.target] : renumber(it.target);
-      for (const key of ['a', 'b', 'c'] as const) if (!isConstant(it[key])) it[key] = register(renumber(it[key] >> 1));
+      for (const key of ['a', 'b', 'c'] as const)
+        if (!isConstant(it[key])) it[key] = register(renumber(it[key] >> 1));
     }
     this.registers += this.lasting;
     return code;

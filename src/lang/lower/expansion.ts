@@ -68,17 +68,23 @@ export function outline(routine: Routine): Outline {
     const nodes = nodesIn(routine.body);
     const labels = nodes.flatMap((s) => (s.type === 'label' ? s.label : []));
     const pointed = new Set(
-      nodes.flatMap((it) => (it.type === 'unary' && it.op === '&' && it.operand.type === 'name' ? it.operand.name : [])),
+      nodes.flatMap((it) =>
+        it.type === 'unary' && it.op === '&' && it.operand.type === 'name' ? it.operand.name : [],
+      ),
     );
     const written = assignedNames(routine.body);
     // C's own locals all have a mark, and the model's are made by assigning to them.
     const isLocal = (name: string): boolean =>
-      routine.origin === 'c' ? name !== plainName(name) : written.has(name) || routine.params.some((it) => it.name === name);
+      routine.origin === 'c'
+        ? name !== plainName(name)
+        : written.has(name) || routine.params.some((it) => it.name === name);
     const declared = nodes.flatMap((it) => (it.type === 'declare' ? it.name : []));
     const [first, second] = routine.body.filter(({ type }) => type !== 'gap');
     OUTLINES.set(routine, {
       formula: first?.type === 'return' && !second ? first.value : undefined,
-      assigned: new Set([...written, ...pointed].filter((name) => isLocal(name) && !declared.includes(name))),
+      assigned: new Set(
+        [...written, ...pointed].filter((name) => isLocal(name) && !declared.includes(name)),
+      ),
       pointed,
       labels,
       depth: depthOf(routine),
@@ -91,7 +97,12 @@ const NO_LABELS: Frame['labels'] = new Map();
 const NO_HELPERS: Site['helpers'] = [];
 
 /** The site of a helper's code. It is spelt out, since a spread would give sites a second shape. */
-function within({ at, helpers, routine, from, isC }: Site, helper: string, path: number, callers: Site['callers']): Site {
+function within(
+  { at, helpers, routine, from, isC }: Site,
+  helper: string,
+  path: number,
+  callers: Site['callers'],
+): Site {
   return { path, callers, at, helpers: helpers.concat(helper), routine, from, isC };
 }
 
@@ -170,7 +181,10 @@ export abstract class Expansion {
     const transparent = (isHelper && named === from.path) || routine.kind === 'callback';
     // A mirror's callbacks are its author's subject, so they show their own lines. A path
     // that C calls through the glue only lends its name to the C's lines.
-    const shown = isC || (!transparent && !(routine.via && from.isC)) || (!isHelper && device >= 0 && this.linked.devices[device].mirror);
+    const shown =
+      isC ||
+      (!transparent && !(routine.via && from.isC)) ||
+      (!isHelper && device >= 0 && this.linked.devices[device].mirror);
     const path = transparent || isC ? named : this.context.pathId(key);
     const callers = transparent || !caller ? from.callers : [...from.callers, from.path];
     // A macro of a file shows at the line that uses it, like a helper.

@@ -41,7 +41,8 @@ export abstract class Expressions extends Accesses {
   protected compute(site: Site, op: Op, a: Operand, b: Operand): Operand {
     const moves = op === Op.Add || op === Op.Subtract;
     const other = this.targetOf(b);
-    const isNumber = !other || (other.kind === 'path' && !other.isAddress) || other.kind === 'several';
+    const isNumber =
+      !other || (other.kind === 'path' && !other.isAddress) || other.kind === 'several';
     const target = moves && isNumber ? this.targetOf(a) : undefined;
     if (target?.kind === 'slot') {
       if (target.slot.isAggregate && b !== constant(0)) target.slot.isIndexed = true;
@@ -49,7 +50,12 @@ export abstract class Expressions extends Accesses {
     }
     if (this.isReference(target) && this.frame.isC) {
       // Arithmetic would cut off the variable's number.
-      const index = this.result(site, op, this.result(site, Op.And, a, constant(Bits.PageNumber)), b);
+      const index = this.result(
+        site,
+        op,
+        this.result(site, Op.And, a, constant(Bits.PageNumber)),
+        b,
+      );
       const variable = this.result(site, Op.And, a, constant(~Bits.PageNumber));
       return this.pointing(site, this.result(site, Op.Or, variable, index), { kind: 'variable' });
     }
@@ -58,7 +64,10 @@ export abstract class Expressions extends Accesses {
     const value = calculate(op, x, y);
     const exact = op === Op.ShiftLeft ? x * 2 ** y : op === Op.Multiply ? x * y : value;
     if (exact === value || !this.frame.isC) return constant(value);
-    return this.unknown(site.at, { what: `${exact} is too large, since whole numbers go up to ${LARGEST}`, acts: false });
+    return this.unknown(site.at, {
+      what: `${exact} is too large, since whole numbers go up to ${LARGEST}`,
+      acts: false,
+    });
   }
 
   private read(node: Name): Operand {
@@ -132,8 +141,7 @@ export abstract class Expressions extends Accesses {
 
   private select(condition: Expression, then: () => Operand, otherwise: () => Operand): Operand {
     const r = this.out.allocate();
-    const move = (arm: () => Operand) => () =>
-      this.move(this.site(condition.at), r, arm());
+    const move = (arm: () => Operand) => () => this.move(this.site(condition.at), r, arm());
     this.either(condition, move(then), move(otherwise));
     return register(r);
   }
@@ -149,7 +157,9 @@ export abstract class Expressions extends Accesses {
       this.mark(node.at);
       const key = this.keyOf(node as Call);
       const routine = this.linked.routines.get(key)!;
-      this.expand(key, routine, this.argumentsOf(node as Call), this.site(node.at), () => this.branch(formula, when, label));
+      this.expand(key, routine, this.argumentsOf(node as Call), this.site(node.at), () =>
+        this.branch(formula, when, label),
+      );
     } else this.jumpIf(node.at, Op.NotEqual, this.value(node), constant(0), when, label);
     this.out.top = top;
   }
@@ -248,18 +258,26 @@ export abstract class Expressions extends Accesses {
       return this.callWith(target.key, args, node.at);
     }
     const stub = target?.kind === 'path' ? `const ${target.path} = FUNCTION;` : undefined;
-    return this.refuse(node.at, `it is not known which function ${target?.kind === 'path' ? target.path : 'this'} calls`, stub);
+    return this.refuse(
+      node.at,
+      `it is not known which function ${target?.kind === 'path' ? target.path : 'this'} calls`,
+      stub,
+    );
   }
 
   /** Checks the operand that names a primitive's variable. Gives what to use in place of the primitive, if anything. */
   private withoutVariable(op: Op, args: Operand[], at: Position): Operand | undefined {
-    const kind = LOCKS.get(op)?.kind ?? ([Op.AtomicAdd, Op.WaitWhile, Op.CompareExchange].includes(op) && 'shared');
+    const kind =
+      LOCKS.get(op)?.kind ??
+      ([Op.AtomicAdd, Op.WaitWhile, Op.CompareExchange].includes(op) && 'shared');
     const target = kind && this.targetOf(args[Number(op === Op.AtomicAdd)]);
     if (!target) return undefined;
-    if (target.kind === 'slot') return this.refuse(at, 'a local is used as a lock or an atomic variable');
+    if (target.kind === 'slot')
+      return this.refuse(at, 'a local is used as a lock or an atomic variable');
     if (target.kind !== 'path') return undefined;
     const { path } = target;
-    if (this.isReference(target) || (!target.isAddress && this.linked.variables.has(path))) return void this.checkAlive(path, at);
+    if (this.isReference(target) || (!target.isAddress && this.linked.variables.has(path)))
+      return void this.checkAlive(path, at);
     this.context.uses.set(path, kind);
     // A counter that nothing reads needs no declaration.
     const acts = op !== Op.AtomicAdd || !this.frame.isC;

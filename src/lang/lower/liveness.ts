@@ -2,7 +2,8 @@ import type { Instruction } from './emit';
 import { isJump, NO_TARGET, Op } from '../instructions';
 import { Limit } from '../limits';
 
-export const isPure = ({ op, isIdle }: Instruction): boolean => op <= Op.ArrayGet || isIdle === true;
+export const isPure = ({ op, isIdle }: Instruction): boolean =>
+  op <= Op.ArrayGet || isIdle === true;
 
 export const writesTarget = ({ op, target }: Instruction): boolean =>
   target !== NO_TARGET && !isJump(op);

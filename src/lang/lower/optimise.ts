@@ -130,7 +130,8 @@ const countTests = (code: Instruction[]): number => code.filter(({ op }) => isTe
 /** Goes on until nothing is left that only feeds what is dead. C has long chains of that. */
 export function dropAllDead(code: Instruction[]): Instruction[] {
   code = dropUnreachable(code);
-  for (let length = 0; length !== code.length; code = dropDead(shortenJumps(code))) length = code.length;
+  for (let length = 0; length !== code.length; code = dropDead(shortenJumps(code)))
+    length = code.length;
   return code;
 }
 

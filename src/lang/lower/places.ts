@@ -66,7 +66,8 @@ export abstract class Places extends Pointers {
     const r = isConstant(operand) ? this.out.allocate() : operand >> 1;
     if (isConstant(operand)) this.move(this.site(this.frame.routine.at), r, operand);
     const slot = Object.assign(new Slot(calls, r), { isWritten: true });
-    if (outline(this.frame.routine).assigned.has(name)) (this.frame.slots ??= new Map()).set(name, slot);
+    if (outline(this.frame.routine).assigned.has(name))
+      (this.frame.slots ??= new Map()).set(name, slot);
     return slot;
   }
 
@@ -94,14 +95,21 @@ export abstract class Places extends Pointers {
   private member(node: Member): Place {
     const { object, name, arrow, at } = node;
     const outer = arrow ? undefined : this.place(object);
-    if (outer?.kind === 'slot' && (outer.slot.isAggregate || (outer.slot.parent && !outer.slot.isWritten)))
+    if (
+      outer?.kind === 'slot' &&
+      (outer.slot.isAggregate || (outer.slot.parent && !outer.slot.isWritten))
+    )
       return this.fieldOf(outer.slot, name, at);
     if (outer?.kind === 'element') {
       if (object.type === 'unary') return this.fieldOf(outer.array, name, at);
       return { kind: 'value', value: this.refuse(at, STRUCT_ARRAY) };
     }
     const isAddressed = outer?.kind === 'reference' && outer.path !== undefined;
-    const pointer = !outer ? this.value(object) : isAddressed ? this.addressOf(outer, at) : this.load(outer, at);
+    const pointer = !outer
+      ? this.value(object)
+      : isAddressed
+        ? this.addressOf(outer, at)
+        : this.load(outer, at);
     const target = this.targetOf(pointer);
     const accessor = this.linked.routines.get(fieldKey(name));
     if (target?.kind === 'slot') {
@@ -110,15 +118,21 @@ export abstract class Places extends Pointers {
     }
     if (target?.kind === 'path') {
       const path = `${target.path}.${name}`;
-      const isNumber = !target.isAddress && (this.hasValue(target.path) || !target.path.includes('.'));
+      const isNumber =
+        !target.isAddress && (this.hasValue(target.path) || !target.path.includes('.'));
       if (!accessor || !isNumber || this.isDeclared(path)) {
         target.isFollowed = true;
         return { kind: 'path', path };
       }
     }
     if (accessor) return this.accessed(accessor, name, pointer, at);
-    if (target?.kind === 'several' || target?.kind === 'variable') return { kind: 'value', value: this.refuse(at, SEVERAL) };
-    const unknown = { what: `the field ${name} is unknown`, stub: `field ${name}(object) = 0;`, acts: false };
+    if (target?.kind === 'several' || target?.kind === 'variable')
+      return { kind: 'value', value: this.refuse(at, SEVERAL) };
+    const unknown = {
+      what: `the field ${name} is unknown`,
+      stub: `field ${name}(object) = 0;`,
+      acts: false,
+    };
     return { kind: 'value', value: this.unknown(at, unknown) };
   }
 
@@ -131,7 +145,8 @@ export abstract class Places extends Pointers {
   }
 
   private fieldOf(slot: Slot, name: string, at: Position): Place {
-    if (slot.isIndexed && name !== FREED_FIELD) return { kind: 'value', value: this.refuse(at, STRUCT_ARRAY) };
+    if (slot.isIndexed && name !== FREED_FIELD)
+      return { kind: 'value', value: this.refuse(at, STRUCT_ARRAY) };
     slot.isAggregate = true;
     return { kind: 'slot', slot: slot.field(name) };
   }
@@ -140,15 +155,19 @@ export abstract class Places extends Pointers {
   private accessed(accessor: Routine, name: string, pointer: Operand, at: Position): Place {
     const { formula } = outline(accessor);
     return this.expand(fieldKey(name), accessor, [pointer], this.site(at), (): Place => {
-      if (!formula) return { kind: 'value', value: this.refuse(at, `the field ${name} cannot be worked out`) };
+      if (!formula)
+        return { kind: 'value', value: this.refuse(at, `the field ${name} cannot be worked out`) };
       const place = this.place(formula);
-      const isStorage = place.kind !== 'slot' && (place.kind !== 'path' || !this.linked.constants.has(place.path));
+      const isStorage =
+        place.kind !== 'slot' && (place.kind !== 'path' || !this.linked.constants.has(place.path));
       return isStorage ? place : { kind: 'value', value: this.load(place, at) };
     });
   }
 
   private indexed(array: Place, indexNode: Expression, at: Position): Place {
-    const isArray = array.kind === 'slot' && (array.slot.isAggregate || (array.slot.parent && !array.slot.isWritten));
+    const isArray =
+      array.kind === 'slot' &&
+      (array.slot.isAggregate || (array.slot.parent && !array.slot.isWritten));
     if (isArray) {
       const index = this.value(indexNode);
       array.slot.isAggregate = true;
@@ -158,7 +177,8 @@ export abstract class Places extends Pointers {
     if (array.kind === 'path' && array.index === undefined) {
       const scope = this.linked.variables.get(array.path)?.scope;
       if (!this.isDeclared(array.path)) this.context.uses.set(array.path, 'array');
-      if (!this.isDeclared(array.path) || (scope && scope !== 'global')) return { ...array, index: this.value(indexNode) };
+      if (!this.isDeclared(array.path) || (scope && scope !== 'global'))
+        return { ...array, index: this.value(indexNode) };
     }
     const pointer = this.load(array, at);
     return this.pointee(this.compute(this.site(at), Op.Add, pointer, this.value(indexNode)), at);
@@ -167,7 +187,11 @@ export abstract class Places extends Pointers {
   protected pointee(pointer: Operand, at: Position): Place {
     const target = this.targetOf(pointer);
     if (this.isReference(target))
-      return { kind: 'reference', reference: pointer, path: target?.kind === 'path' ? target.path : undefined };
+      return {
+        kind: 'reference',
+        reference: pointer,
+        path: target?.kind === 'path' ? target.path : undefined,
+      };
     if (target?.kind === 'slot') {
       target.isFollowed = true;
       if (!target.slot.isAggregate) return { kind: 'slot', slot: target.slot };
@@ -190,7 +214,8 @@ export abstract class Places extends Pointers {
       outer = { kind: 'path', path: target.path.slice(0, -member.length - 1) };
     if (target?.kind === 'slot') {
       let slot: Slot | undefined = target.slot;
-      for (const name of member.split('.').reverse()) slot = slot?.name === name ? slot.parent : undefined;
+      for (const name of member.split('.').reverse())
+        slot = slot?.name === name ? slot.parent : undefined;
       outer = slot && { kind: 'slot', slot };
     }
     if (outer) target!.isFollowed = true;

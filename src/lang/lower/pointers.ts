@@ -27,7 +27,8 @@ export abstract class Pointers extends Expansion {
     this.out.usesC = true;
     this.out.emit(site, unknown.acts ? Op.MightSleep : Op.Add, r).problem = {
       ...unknown,
-      at: at.source.isGlue || (this.frame.isC && !unknown.acts && !at.source.isUsers) ? site.at : at,
+      at:
+        at.source.isGlue || (this.frame.isC && !unknown.acts && !at.source.isUsers) ? site.at : at,
       path,
       isInGlue: at.source.isGlue,
       function: this.frame.function,
@@ -57,8 +58,10 @@ export abstract class Pointers extends Expansion {
 
   /** The number that a pointer to the start of something has. It differs from those of other things. */
   protected numberOf(thing: Slot | string): Operand {
-    const [table, parity] = typeof thing === 'string' ? [this.context.numbers, 0] : [this.numbers, 1];
-    if (!table.has(thing)) table.set(thing, FIRST_POINTER + (2 * table.size + parity) * POINTER_STEP);
+    const [table, parity] =
+      typeof thing === 'string' ? [this.context.numbers, 0] : [this.numbers, 1];
+    if (!table.has(thing))
+      table.set(thing, FIRST_POINTER + (2 * table.size + parity) * POINTER_STEP);
     this.out.usesC = true;
     return constant(table.get(thing)!);
   }
@@ -93,7 +96,8 @@ export abstract class Pointers extends Expansion {
   }
 }
 
-export const SEVERAL = 'this pointer may lead to more than one object; give each a pointer of its own';
+export const SEVERAL =
+  'this pointer may lead to more than one object; give each a pointer of its own';
 
 /** C reads much that it only passes to what we ignore. Such a read is no step. */
 const READS = [Op.Load, Op.PteGet, Op.RefCount, Op.MapCount, Op.RmapCount, Op.PmdGet];

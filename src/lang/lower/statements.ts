@@ -141,7 +141,8 @@ class Lowering extends Expressions {
   private assign({ target, op, value, at }: Assignment): void {
     const place = this.place(target);
     let operand = this.value(value);
-    if (op) operand = this.compute(this.site(at), OPERATORS[op].op, this.load(place, at, true), operand);
+    if (op)
+      operand = this.compute(this.site(at), OPERATORS[op].op, this.load(place, at, true), operand);
     this.store(place, operand, at);
   }
 }

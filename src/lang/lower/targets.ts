@@ -45,6 +45,7 @@ export type Target = (
 
 export function isSameTarget(a: Target, b: Target): boolean {
   if (a.kind === 'slot') return b.kind === 'slot' && a.slot === b.slot;
-  if (a.kind === 'path') return b.kind === 'path' && a.path === b.path && a.isAddress === b.isAddress;
+  if (a.kind === 'path')
+    return b.kind === 'path' && a.path === b.path && a.isAddress === b.isAddress;
   return a.kind === 'function' ? b.kind === 'function' && a.key === b.key : a.kind === b.kind;
 }

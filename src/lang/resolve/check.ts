@@ -47,7 +47,8 @@ class Checker {
     const labels = new Set<string>();
     for (const statement of flatten(body)) {
       if (statement.type === 'declare') {
-        if (this.isGlobal(statement.name)) fail(statement.at, `${statement.name} is already declared`);
+        if (this.isGlobal(statement.name))
+          fail(statement.at, `${statement.name} is already declared`);
         locals.add(statement.name);
       }
       if (statement.type !== 'label') continue;
@@ -124,7 +125,10 @@ class Checker {
       case 'unary': {
         const { operand } = node;
         const isConstant = operand.type === 'name' && this.linked.constants.has(operand.name);
-        if (node.op === '&' && (isConstant || ['number', 'binary', 'choice'].includes(operand.type)))
+        if (
+          node.op === '&' &&
+          (isConstant || ['number', 'binary', 'choice'].includes(operand.type))
+        )
           fail(node.at, '& applies to a variable, a lock or an object');
         return this.expression(operand, context);
       }
@@ -150,7 +154,8 @@ class Checker {
       fail(at, `unknown name ${name}${suggest(name, known)}`);
     }
     const scope = variables.get(name)?.scope ?? 'global';
-    if (index && scope === 'global' && !context.locals.has(name)) fail(at, `${name} is not an array`);
+    if (index && scope === 'global' && !context.locals.has(name))
+      fail(at, `${name} is not an array`);
     if (!index && scope !== 'global') fail(at, `${name} needs an index: ${name}[${scope}]`);
     if (index) this.expression(index, context);
   }
@@ -195,8 +200,11 @@ class Checker {
 
   private unknownCall(name: string): string {
     const keys = [...this.linked.routines.keys()];
-    const glue = keys.flatMap((key) => (/^(\w+)'\d/.exec(key)?.[1] === name ? this.linked.routines.get(key)! : []));
-    if (glue.length > 0) return `${name} takes ${glue.map(({ params }) => `(${params.map((it) => it.name).join(', ')})`).join(' or ')}`;
+    const glue = keys.flatMap((key) =>
+      /^(\w+)'\d/.exec(key)?.[1] === name ? this.linked.routines.get(key)! : [],
+    );
+    if (glue.length > 0)
+      return `${name} takes ${glue.map(({ params }) => `(${params.map((it) => it.name).join(', ')})`).join(' or ')}`;
     const known = [...PRIMITIVES.keys(), ...keys.map(plainName)];
     return `unknown path or helper ${name}${callHint(name) ?? suggest(name, known)}`;
   }

@@ -27,7 +27,8 @@ export function evaluate(expression: Expression, lookup: (name: Name) => number)
       return value(expression.condition) ? then : otherwise;
     }
     case 'unary': {
-      const { op, by } = PREFIXES[expression.op] ?? fail(expression.at, `${expression.op} is not allowed here`);
+      const { op, by } =
+        PREFIXES[expression.op] ?? fail(expression.at, `${expression.op} is not allowed here`);
       return calculate(op, value(expression.operand), by);
     }
     case 'binary': {

@@ -3,7 +3,15 @@ import type { Unit } from '../../c/unit';
 import { fail } from '../errors';
 import { PRIMITIVES } from '../instructions';
 import { assignedNames, nodesIn, plainName } from '../syntax/ast';
-import type { Call, Expression, FieldNode, GlueNode, IgnoreNode, Name, Routine } from '../syntax/ast';
+import type {
+  Call,
+  Expression,
+  FieldNode,
+  GlueNode,
+  IgnoreNode,
+  Name,
+  Routine,
+} from '../syntax/ast';
 import { place } from '../syntax/source';
 import type { Imports } from './imports';
 import type { Linked } from './link';
@@ -47,8 +55,10 @@ export class Glue {
     if (!node.routine) return;
     const key = node.type === 'field' ? fieldKey(node.name) : keyOf(node);
     const earlier = this.linked.routines.get(key)?.at;
-    if (earlier?.source === node.at.source) fail(node.at, `${node.name} is already defined at ${place(earlier)}`);
-    if (!earlier || earlier.source.isGlue || !node.at.source.isGlue) this.linked.routines.set(key, node.routine);
+    if (earlier?.source === node.at.source)
+      fail(node.at, `${node.name} is already defined at ${place(earlier)}`);
+    if (!earlier || earlier.source.isGlue || !node.at.source.isGlue)
+      this.linked.routines.set(key, node.routine);
   }
 
   /** Goes through the model's own code, and through all the C that it leads to. */
@@ -59,10 +69,14 @@ export class Glue {
     for (const [routine, unit] of this.waiting) {
       const nodes = nodesIn(routine.body).filter(({ at }) => !at.source.isStock);
       if (nodes.length === 0) continue;
-      const locals = new Set([...routine.params.map(({ name }) => name), ...(unit ? [] : assignedNames(routine.body))]);
+      const locals = new Set([
+        ...routine.params.map(({ name }) => name),
+        ...(unit ? [] : assignedNames(routine.body)),
+      ]);
       for (const node of nodes) if (node.type === 'declare') locals.add(node.name);
       for (const node of nodes) {
-        if (node.type === 'name' && !node.name.includes("'") && !locals.has(node.name)) this.name(node, unit);
+        if (node.type === 'name' && !node.name.includes("'") && !locals.has(node.name))
+          this.name(node, unit);
         if (node.type !== 'call' || !node.name || node.name.includes("'")) continue;
         if (unit) this.callInC(node, unit);
         else if (locals.has(node.name) && !this.modelHas(node))
@@ -73,7 +87,8 @@ export class Glue {
   }
 
   private modelHas({ name, args }: Call): boolean {
-    const params = name === 'ptl' ? [0] : (this.linked.routines.get(name) ?? PRIMITIVES.get(name))?.params;
+    const params =
+      name === 'ptl' ? [0] : (this.linked.routines.get(name) ?? PRIMITIVES.get(name))?.params;
     return params?.length === args.length;
   }
 
@@ -91,7 +106,11 @@ export class Glue {
     if (name === 'new_object' && args.length === 0) return become(node, { type: 'object', at });
     if (name === 'todo' && args.length === 0)
       return void (node.unknown = { what: 'this stub has not been filled in', acts: true });
-    const meaning = this.layer(0, node) ?? (asked && this.translate(asked, name)) ?? this.layer(1, node) ?? this.pattern(name);
+    const meaning =
+      this.layer(0, node) ??
+      (asked && this.translate(asked, name)) ??
+      this.layer(1, node) ??
+      this.pattern(name);
     const missing = this.imports.list.find((it) => it.name === name && it.isMissing);
     if (meaning) this.apply(node, meaning);
     else if (missing) node.unknown = { what: missing.why!, acts: true };
@@ -103,7 +122,8 @@ export class Glue {
 
   private callInC(node: Call, unit: Unit): void {
     const { name, args } = node;
-    const own = this.linked.routines.get(name)?.at.source.isUsers && !this.linked.routines.get(name)!.via;
+    const own =
+      this.linked.routines.get(name)?.at.source.isUsers && !this.linked.routines.get(name)!.via;
     const asked = this.imports.find(name);
     const home = this.home(name, unit);
     const meaning =
@@ -115,9 +135,16 @@ export class Glue {
       this.pattern(name);
     if (meaning) return this.apply(node, meaning);
     const params = args.map((arg, i) => hintFor(arg, i));
-    const unique = params.map((it, i) => (params.indexOf(it) < i || this.isGlobal(it) ? `${it}${i + 1}` : it));
+    const unique = params.map((it, i) =>
+      params.indexOf(it) < i || this.isGlobal(it) ? `${it}${i + 1}` : it,
+    );
     const turn = /for_each/.test(name) ? ' /* Say whether there is such a turn. */ ' : ' ';
-    node.unknown = { what: `${name}() is unknown`, stub: `glue ${name}(${unique.join(', ')}) {${turn}return 0; }`, acts: true, callee: name };
+    node.unknown = {
+      what: `${name}() is unknown`,
+      stub: `glue ${name}(${unique.join(', ')}) {${turn}return 0; }`,
+      acts: true,
+      callee: name,
+    };
   }
 
   private isGlobal(name: string): boolean {
@@ -136,9 +163,13 @@ export class Glue {
   private layer(index: number, call: Call): Meaning {
     const { glue, ignored } = this.layers[index];
     const count = call.args.length;
-    const found = glue.get(call.name)?.find(({ routine }) =>
-      routine ? routine.params.length === count || (routine.variadic && routine.params.length < count) : this.modelHas(call),
-    );
+    const found = glue
+      .get(call.name)
+      ?.find(({ routine }) =>
+        routine
+          ? routine.params.length === count || (routine.variadic && routine.params.length < count)
+          : this.modelHas(call),
+      );
     return found ? (found.routine ? keyOf(found) : call.name) : ignored.get(call.name);
   }
 
@@ -150,13 +181,20 @@ export class Glue {
     if (typeof meaning !== 'string') {
       if (meaning.whole) node.args = [];
       const stub = `glue ${node.name}(...) { return 0; }`;
-      node.unknown = { what: `${node.name}() is ignored, and yet its value is used`, stub, acts: false };
+      node.unknown = {
+        what: `${node.name}() is ignored, and yet its value is used`,
+        stub,
+        acts: false,
+      };
       return;
     }
     const routine = this.linked.routines.get(meaning);
     const [given, taken] = [node.args.length, routine?.params.length ?? 0];
     if (routine?.origin === 'c' && given !== taken && !routine.variadic)
-      node.unknown = { what: `${node.name}() takes ${taken} arguments, and gets ${given}`, acts: true };
+      node.unknown = {
+        what: `${node.name}() takes ${taken} arguments, and gets ${given}`,
+        acts: true,
+      };
     node.name = meaning;
     for (const i of routine?.references ?? [])
       node.args[i] = { type: 'unary', at: node.args[i].at, op: '&', operand: node.args[i] };
@@ -178,7 +216,9 @@ export class Glue {
     const isTheirs = this.linked.usersNames.has(name) || this.linked.objects.has(name);
     const isOurs = this.isGlobal(name);
     if (isTheirs || (isOurs && !unit?.find(name))) return;
-    const glue = this.layers.flatMap((it) => it.glue.get(name) ?? []).find(({ routine }) => routine);
+    const glue = this.layers
+      .flatMap((it) => it.glue.get(name) ?? [])
+      .find(({ routine }) => routine);
     const home = this.home(name, unit);
     const helper = this.linked.routines.get(name)?.at.source.isUsers ? name : undefined;
     const point = (key: string): void => become(node, { type: 'function', at, name: key });
@@ -188,7 +228,8 @@ export class Glue {
   }
 }
 
-const keyOf = ({ name, routine }: GlueNode): string => glueKey(name, routine!.variadic ? 'any' : routine!.params.length);
+const keyOf = ({ name, routine }: GlueNode): string =>
+  glueKey(name, routine!.variadic ? 'any' : routine!.params.length);
 
 /** A name for the parameter that takes an argument. */
 function hintFor(arg: Expression, index: number): string {
@@ -196,4 +237,3 @@ function hintFor(arg: Expression, index: number): string {
   const name = arg.type === 'name' || arg.type === 'member' ? plainName(arg.name) : '';
   return /^[a-z]\w*$/.test(name) ? name : `arg${index + 1}`;
 }
-

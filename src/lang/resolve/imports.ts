@@ -27,7 +27,9 @@ export class Imports {
     let unit = this.units.find((it) => it.source === source);
     if (unit) return unit;
     const pasted = this.declarations.flatMap((node) =>
-      node.type === 'pasted' && node.at.source === source ? { start: node.at.offset, end: node.end } : [],
+      node.type === 'pasted' && node.at.source === source
+        ? { start: node.at.offset, end: node.end }
+        : [],
     );
     this.units.push((unit = new Unit(source, pasted.length > 0 ? pasted : undefined)));
     for (const { kind, names } of pasted.length > 0 ? unit.definitions : [])
@@ -63,8 +65,12 @@ export class Imports {
       if (!unit) continue;
       const { params, variadic } = unit.routine(name);
       const countsIn = ({ body }: Routine): number[] =>
-        nodesIn(body).flatMap((it) => (it.type === 'call' && it.name === name ? it.args.length : []));
-      const fitting = all.filter((it) => countsIn(it).every((count) => variadic || count === params.length));
+        nodesIn(body).flatMap((it) =>
+          it.type === 'call' && it.name === name ? it.args.length : [],
+        );
+      const fitting = all.filter((it) =>
+        countsIn(it).every((count) => variadic || count === params.length),
+      );
       const changed = fitting.find((it) => it.at.source.isGlue && isChanged(routines.get(it.name)));
       const why = changed
         ? `the model has a ${changed.name} of its own`
@@ -81,4 +87,5 @@ export class Imports {
 }
 
 const isChanged = (routine: Routine | undefined): boolean =>
-  !!routine && [routine, ...flatten(routine.body)].some(({ at }) => !at.source.isStock && !at.source.isGlue);
+  !!routine &&
+  [routine, ...flatten(routine.body)].some(({ at }) => !at.source.isStock && !at.source.isGlue);

@@ -54,7 +54,11 @@ export function expandIncludes(
     if (posix.isAbsolute(path) || /^\.\.(\/|$)|\\/.test(path))
       fail(at, `an import names a file within the tree, and ${file} is outside it`);
     if (sources.size === Limit.Files) fail(at, `a model can have ${Limit.Files} files`);
-    if (!sources.has(TREE + path)) sources.set(TREE + path, Object.assign(read(TREE + path, at), { isUsers: true, isImported: true }));
+    if (!sources.has(TREE + path))
+      sources.set(
+        TREE + path,
+        Object.assign(read(TREE + path, at), { isUsers: true, isImported: true }),
+      );
     return sources.get(TREE + path)!;
   };
   const visit = (key: string, open: string[], at?: Position): void => {
@@ -74,7 +78,8 @@ export function expandIncludes(
     for (const declaration of declarationsOf(key, source)) {
       if (isAboutC(declaration) && !sources.has(GLUE_FILE) && !source.isGlue)
         visit(GLUE_FILE, [...open, key], declaration.at);
-      if (declaration.type === 'import') declaration.source = imported(declaration.file, declaration.at);
+      if (declaration.type === 'import')
+        declaration.source = imported(declaration.file, declaration.at);
       if (declaration.type !== 'include') {
         declarations.push(declaration);
         continue;

@@ -89,7 +89,9 @@ export function link(declarations: ast.Declaration[]): Linked {
   const adapters: ast.Routine[] = [];
   let edits = 0;
   const read = (node: ast.Declaration): ast.Declaration[] =>
-    node.type === 'pasted' ? imports.unitOf(node.at.source).declarations(node.at.offset, node.end) : [node];
+    node.type === 'pasted'
+      ? imports.unitOf(node.at.source).declarations(node.at.offset, node.end)
+      : [node];
   for (const node of declarations.flatMap(read)) {
     switch (node.type) {
       case 'const':
@@ -109,7 +111,8 @@ export function link(declarations: ast.Declaration[]): Linked {
       case 'field':
       case 'ignore':
         glue.declare(node);
-        if (node.type !== 'ignore' && node.routine) scopes.statements(node.routine, node.routine.body);
+        if (node.type !== 'ignore' && node.routine)
+          scopes.statements(node.routine, node.routine.body);
         break;
       case 'routine':
         if (node.kind !== 'state' && isReserved(node.name)) {

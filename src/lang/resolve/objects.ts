@@ -32,7 +32,8 @@ export class Objects {
     if (!this.claim(node, depth > 0 || node.at.source.isGlue)) return;
     if (node.type === 'variable') return this.variable(node);
     const path = pathOf(node.value);
-    const isPointer = node.value.type === 'unary' || (node.name.includes('.') && !linked.constants.has(path!));
+    const isPointer =
+      node.value.type === 'unary' || (node.name.includes('.') && !linked.constants.has(path!));
     if (path && isPointer) linked.pointers.set(node.name, node.value);
     else linked.constants.set(node.name, this.valueOf(node.value));
   }
@@ -40,7 +41,8 @@ export class Objects {
   private instantiate({ name, struct, at }: ast.ObjectNode, depth: number): void {
     if (depth > Limit.IncludeDepth) fail(at, `struct ${struct} contains itself`);
     this.linked.objects.add(name);
-    if (this.linked.objects.size > Limit.Objects) fail(at, `a model can have ${Limit.Objects} objects`);
+    if (this.linked.objects.size > Limit.Objects)
+      fail(at, `a model can have ${Limit.Objects} objects`);
     // A struct that only a header defines has the fields that are declared one by one.
     for (const field of this.linked.structs.get(struct)?.fields ?? [])
       this.declare({ ...field, name: `${name}.${field.name}` }, depth + 1);
@@ -49,9 +51,11 @@ export class Objects {
   /** Says whether the declaration is to be made. */
   private claim({ name, at }: ast.Word, yields: boolean): boolean {
     const { constants, variables, pointers } = this.linked;
-    const isTaken = constants.has(name) || variables.has(name) || pointers.has(name) || name === PAGE_COUNT;
+    const isTaken =
+      constants.has(name) || variables.has(name) || pointers.has(name) || name === PAGE_COUNT;
     if (isTaken && yields) return false;
-    if (isTaken && (!this.yielding.delete(name) || variables.has(name))) fail(at, `${name} is already declared`);
+    if (isTaken && (!this.yielding.delete(name) || variables.has(name)))
+      fail(at, `${name} is already declared`);
     constants.delete(name);
     pointers.delete(name);
     if (yields) this.yielding.add(name);
@@ -62,7 +66,9 @@ export class Objects {
     const { constants } = this.linked;
     return evaluate(
       value,
-      ({ name, at }) => constants.get(name) ?? fail(at, `${name} is not a constant${suggest(name, constants.keys())}`),
+      ({ name, at }) =>
+        constants.get(name) ??
+        fail(at, `${name} is not a constant${suggest(name, constants.keys())}`),
     );
   }
 
@@ -71,19 +77,28 @@ export class Objects {
     const scopes: readonly string[] = node.kind === 'per_thread' ? ['addr'] : SCOPES;
     if (node.scope && !scopes.includes(node.scope.name))
       fail(node.scope.at, `a ${node.kind} array is indexed by ${scopes.join(' or ')}`);
-    if (variables.size > Limit.Variables) fail(node.at, `a model can have ${Limit.Variables} variables and locks`);
+    if (variables.size > Limit.Variables)
+      fail(node.at, `a model can have ${Limit.Variables} variables and locks`);
     const { name, kind, initial } = node;
     if (initial && (kind !== 'shared' || node.scope))
       fail(initial.at, 'only a shared variable that is no array can have a starting value');
     if (initial) this.initial.set(name, this.valueOf(initial));
-    variables.set(name, withLiterals({ id: variables.size + 1, name, kind, scope: node.scope?.name }));
+    variables.set(
+      name,
+      withLiterals({ id: variables.size + 1, name, kind, scope: node.scope?.name }),
+    );
   }
 
   /** Every scenario has a page, so every state sets the starting values. */
   initialise(): void {
     for (const { body, at } of this.linked.states.values()) {
       for (const [name, value] of this.initial)
-        body.unshift({ type: 'assign', at, target: { type: 'name', at, name }, value: { type: 'number', at, value } });
+        body.unshift({
+          type: 'assign',
+          at,
+          target: { type: 'name', at, name },
+          value: { type: 'number', at, value },
+        });
     }
   }
 }

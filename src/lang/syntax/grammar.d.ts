@@ -4,7 +4,13 @@ import type { Source } from './source';
 
 export function parse(
   text: string,
-  options: { source: Source; nesting: number; tooDeep: string; marks: boolean; copy: <T>(tree: T) => T },
+  options: {
+    source: Source;
+    nesting: number;
+    tooDeep: string;
+    marks: boolean;
+    copy: <T>(tree: T) => T;
+  },
 ): Declaration[];
 
 export class SyntaxError extends Error {

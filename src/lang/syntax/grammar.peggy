@@ -51,7 +51,7 @@ Declaration
     { return node('scenario', { name, items: items.flat() }); }
   / "mix" End name:Name weight:Weight? "{" _ lists:MixList* "}" _
     { return node('mix', { name, weight: weight ?? 1, lists }); }
-  / "known" End kinds:Kind|1.., "," _| sites:("at" End @Word|1.., "," _|)? open:("," _ "*" _)?
+  / "known" End kinds:Kind|1.., "," _| sites:("at" End @Site|1.., "," _|)? open:("," _ "*" _)?
     beside:("beside" End @Word)? reason:String+ ";" _
     { return kinds.map((kind) => node('known', { kind, sites: sites ?? [], open: open !== null, beside: beside ?? undefined, reason: reason.join(' ') })); }
   / Pasted end:Offset _ { return node('pasted', { end }); }
@@ -176,6 +176,7 @@ Reference = name:Name suffix:(
   )? { return node('name', { name, ...suffix }); }
 
 Word = name:Name { return { name, at: at() }; }
+Site = name:Path { return { name, at: at() }; }
 Kind "a kind of finding" = name:$[a-z-]+ _ { return { name, at: at() }; }
 Name "a name" = !(Keyword !Letter) @$([a-zA-Z_] Letter*) _
 Keyword = "if" / "else" / "while" / "do" / "for_each_subscriber" / "for" / "return" / "break" / "continue" / "goto"

@@ -60,7 +60,20 @@ export function causeOf(
       ...blameSite(site),
       under: callers,
     };
-  const { routine, at, links, under = [] } = searches ? blameImported(runner, found, history, schedule.loop ? run.steps.length : schedule.moves.length, blame) : blame;
+  const {
+    routine,
+    at,
+    links,
+    under = [],
+  } = searches
+    ? blameImported(
+        runner,
+        found,
+        history,
+        schedule.loop ? run.steps.length : schedule.moves.length,
+        blame,
+      )
+    : blame;
   return { cause: { path: routine, file: at.source.name, line: lineOf(at) }, links, under };
 }
 

@@ -21,19 +21,33 @@ function readingOnly({ program }: Runner, kept: string): Runner {
   const forms = FORMS.get(program) ?? FORMS.set(program, new Map()).get(program)!;
   if (!forms.has(kept)) {
     const others = program.adapted.filter((name) => name !== kept);
-    const files = Object.entries(program.text.files).map(([key, text]) => [key, isTreeKey(key) ? without(text, others) : text]);
-    forms.set(kept, new Runner(compileText({ ...program.text, files: Object.fromEntries(files) }), 'all'));
+    const files = Object.entries(program.text.files).map(([key, text]) => [
+      key,
+      isTreeKey(key) ? without(text, others) : text,
+    ]);
+    forms.set(
+      kept,
+      new Runner(compileText({ ...program.text, files: Object.fromEntries(files) }), 'all'),
+    );
   }
   return forms.get(kept)!;
 }
 
-function hasFinding(form: Runner, runner: Runner, { finding, scenario, schedule }: Counterexample): boolean {
+function hasFinding(
+  form: Runner,
+  runner: Runner,
+  { finding, scenario, schedule }: Counterexample,
+): boolean {
   const until = ({ id }: { id: string }): boolean => id === finding.id;
   form.load(scenario);
   retell(form, tell(runner, scenario, schedule));
   let seen = form.findings.some(until);
-  if (!seen) new Sampler(form).sample(scenario, 0, SAMPLES, () => (seen = form.findings.some(until)));
-  return seen || explore(form, scenario, { until, maxStates: MOST_STATES }).found.some((it) => until(it.finding));
+  if (!seen)
+    new Sampler(form).sample(scenario, 0, SAMPLES, () => (seen = form.findings.some(until)));
+  return (
+    seen ||
+    explore(form, scenario, { until, maxStates: MOST_STATES }).found.some((it) => until(it.finding))
+  );
 }
 
 const outermostC = (site: Site): Site | undefined => chainOf(site).find(({ isC }) => isC);
@@ -43,24 +57,43 @@ const outermostC = (site: Site): Site | undefined => chainOf(site).find(({ isC }
  *
  * @param end The number of steps that lead to the finding.
  */
-export function blameImported(runner: Runner, found: Counterexample, history: History, end: number, blame: Blame): Blame {
+export function blameImported(
+  runner: Runner,
+  found: Counterexample,
+  history: History,
+  end: number,
+  blame: Blame,
+): Blame {
   const { adapted, own } = runner.program;
   if (blame.at.source.isUsers && !blame.at.source.isImported) return blame;
-  const steps = history.steps.slice(0, end).filter(({ site }) => adapted.includes(outermostC(site)?.routine ?? ''));
+  const steps = history.steps
+    .slice(0, end)
+    .filter(({ site }) => adapted.includes(outermostC(site)?.routine ?? ''));
   const rootOf = ({ site }: { site: Site }): string => outermostC(site)!.routine;
   const blamed = steps.filter(({ site }) => chainOf(site).some(({ at }) => at === blame.at));
   const suspects = [...new Set([...blamed.toReversed(), ...steps.toReversed()].map(rootOf))];
   const hasOwnCode = own.lines.some(({ source }) => !source.isImported);
-  if (suspects.length === 0 || (hasOwnCode && hasFinding(readingOnly(runner, ''), runner, found))) return blame;
-  const culprit = suspects.length === 1 ? suspects[0] : suspects.find((name) => hasFinding(readingOnly(runner, name), runner, found));
+  if (suspects.length === 0 || (hasOwnCode && hasFinding(readingOnly(runner, ''), runner, found)))
+    return blame;
+  const culprit =
+    suspects.length === 1
+      ? suspects[0]
+      : suspects.find((name) => hasFinding(readingOnly(runner, name), runner, found));
   if (culprit === undefined) return blame;
 
-  const [near, all] = [blamed, steps].map((list) => list.filter((step) => rootOf(step) === culprit));
+  const [near, all] = [blamed, steps].map((list) =>
+    list.filter((step) => rootOf(step) === culprit),
+  );
   const isExact = blame.at.source.isImported && near.length > 0;
   const list = near.length > 0 ? near : all;
-  const step = list.findLast(({ op }) => changesEntry(op)) ?? (isExact ? list : all).findLast(({ op }) => isExact || changesEntry(op)) ?? list.at(-1)!;
+  const step =
+    list.findLast(({ op }) => changesEntry(op)) ??
+    (isExact ? list : all).findLast(({ op }) => isExact || changesEntry(op)) ??
+    list.at(-1)!;
   // A helper answers for the entries that it changes, and its caller for the rest.
   const chain = chainOf(step.site);
-  const site = changesEntry(step.op) ? (chain.find(({ at, isC }) => isC && at === blame.at) ?? step.site) : outermostC(step.site)!;
+  const site = changesEntry(step.op)
+    ? (chain.find(({ at, isC }) => isC && at === blame.at) ?? step.site)
+    : outermostC(step.site)!;
   return { ...blameSite(site, culprit), links: [culprit] };
 }
