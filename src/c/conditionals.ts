@@ -10,7 +10,7 @@ export type Config = ReadonlyMap<string, string>;
 /** What holds without a `.config`: the x86-64 kernel that the models describe. docs/trees.md lists them. */
 export const DEFAULT_CONFIG: Config = new Map(
   `64BIT X86 X86_64 SMP MMU NUMA MMU_NOTIFIER HMM_MIRROR SWAP KSM MIGRATION UPROBES USERFAULTFD HUGETLB_PAGE
-  TRANSPARENT_HUGEPAGE MEM_SOFT_DIRTY PER_VMA_LOCK PT_RECLAIM ARCH_WANT_BATCHED_UNMAP_TLB_FLUSH`
+  TRANSPARENT_HUGEPAGE MEM_SOFT_DIRTY PER_VMA_LOCK PT_RECLAIM KVM_GENERIC_MMU_NOTIFIER ARCH_WANT_BATCHED_UNMAP_TLB_FLUSH`
     .split(/\s+/)
     .map((name) => [name, 'y']),
 );

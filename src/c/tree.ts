@@ -1,5 +1,5 @@
 import { existsSync, lstatSync, realpathSync, statSync } from 'node:fs';
-import { isAbsolute, join, relative, sep } from 'node:path';
+import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { InputError } from '../lang/errors';
 import { Limit } from '../lang/limits';
 import { Source } from '../lang/syntax/source';
@@ -15,14 +15,20 @@ export class Tree {
 
   constructor(readonly folder: string) {}
 
+  /** What an import calls a file, if that is in the tree once links are followed. */
+  pathOf(file: string): string | undefined {
+    const [top, real] = [this.folder, file].map((it) =>
+      withFile('read', it, () => realpathSync(it)),
+    );
+    const parts = relative(top, real).split(sep);
+    return parts[0] === '..' || isAbsolute(parts[0]) ? undefined : parts.join('/');
+  }
+
   /** The text of a file as it is saved, if there is one. */
   raw(path: string, most: number = Limit.FileBytes): string | undefined {
     const file = join(this.folder, path);
     if (!existsSync(file)) return undefined;
-    const inside = withFile('read', file, () =>
-      relative(realpathSync(this.folder), realpathSync(file)),
-    );
-    if (inside.split(sep)[0] === '..' || isAbsolute(inside))
+    if (this.pathOf(file) === undefined)
       throw new InputError(
         `${file} is a link to a file outside the tree, and an import cannot leave it`,
       );
@@ -70,6 +76,15 @@ export function kernelTree(folder: string): Tree {
   throw new InputError(
     `${folder} is no kernel tree: it has no Makefile that gives Linux's VERSION and PATCHLEVEL`,
   );
+}
+
+/** The kernel tree that a file is in, if any. */
+export function treeAround(file: string): Tree | undefined {
+  for (let folder = dirname(resolve(file)); ; folder = dirname(folder)) {
+    const tree = new Tree(isAbsolute(file) ? folder : relative('.', folder) || '.');
+    if (tree.version) return tree;
+    if (folder === dirname(folder)) return undefined;
+  }
 }
 
 /** The stock model that is nearest to a version, among those with the same generation of notifiers. */

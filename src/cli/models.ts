@@ -1,18 +1,24 @@
 import { Command } from 'commander';
-import { builtinModels, builtinSummary, importingModels, loadModel } from '../lang/load';
+import { kernelTree } from '../c/tree';
+import { builtinModels, builtinSummary, importingModels, loadModelIn } from '../lang/load';
 import type { Program } from '../lang/program';
 import { option } from './options';
 import { Output } from './output';
+import { treeOption } from './tree';
 
 export function modelsCommand(): Command {
   return new Command('models')
     .description('list the built-in models, or what one model offers')
     .argument('[model]', 'a file or a built-in name')
+    .addOption(treeOption())
     .addOption(option.json())
     .addHelpText('after', '\nExample:\n  mmufuzz models linux-6.12')
-    .action((name: string | undefined, { json }: { json?: boolean }) => {
+    .action((name: string | undefined, { json, tree }: { json?: boolean; tree?: string }) => {
       const output = new Output({ json });
-      const models = name === undefined ? list(output) : [detail(output, loadModel(name))];
+      const models =
+        name === undefined
+          ? list(output)
+          : [detail(output, loadModelIn(tree === undefined ? tree : kernelTree(tree), name))];
       output.object({ verdict: 'pass', seed: null, findings: [], models });
     });
 }

@@ -15,15 +15,12 @@ export interface TreeFlags {
   since?: string;
 }
 
-export const treeOption = (): Option =>
-  new Option(
-    '--tree <dir>',
-    "read C from this kernel's source; without a model, its version picks one",
-  );
+export const treeOption = (more = ''): Option =>
+  new Option('--tree <dir>', `read C from this kernel's source${more}`);
 
 export const withTreeOptions = (command: Command): Command =>
   command
-    .addOption(treeOption())
+    .addOption(treeOption('; without a model, its version picks one'))
     .option(
       '--since <rev>',
       'with --tree: do not pass if a change since this revision was not read',

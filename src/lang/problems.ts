@@ -70,7 +70,7 @@ export const STUBS_HEADING =
   'Paste these into your model, and make each say what the kernel does. A new model starts with a line such as include "linux-6.12";';
 
 /** Each problem on a line, and then the stubs. */
-export function describeProblems(problems: Problem[]): string[] {
+function describeProblems(problems: Problem[]): string[] {
   const stubs = stubsOf(problems);
   return [
     ...new Set(problems.map(describeProblem)),
@@ -79,6 +79,13 @@ export function describeProblems(problems: Problem[]): string[] {
   ];
 }
 
+/** A model that cannot run until its problems are mended. */
+export class Unfinished extends InputError {
+  constructor(readonly problems: Problem[]) {
+    super(describeProblems(problems).join('\n'));
+  }
+}
+
 export function refuseProblems(problems: Problem[]): void {
-  if (problems.length > 0) throw new InputError(describeProblems(problems).join('\n'));
+  if (problems.length > 0) throw new Unfinished(problems);
 }

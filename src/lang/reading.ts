@@ -3,9 +3,9 @@ import { blank } from '../c/lexical';
 import type { Tree } from '../c/tree';
 import { Unit, without } from '../c/unit';
 import type { CompileOptions } from './compile';
-import { fail, InputError, suggest } from './errors';
+import { fail, suggest } from './errors';
 import { marksInReach } from './lower/flow';
-import { describeProblems, refuseProblems, type Problem } from './problems';
+import { refuseProblems, Unfinished, type Problem } from './problems';
 import type { Program } from './program';
 import type { Import } from './resolve/imports';
 import { TREE } from './resolve/include';
@@ -41,9 +41,9 @@ export interface Reading {
 }
 
 /** A function cannot be run, and the model has nothing to use in its place. There can be no search. */
-export class Unreadable extends InputError {
+export class Unreadable extends Unfinished {
   constructor(readonly reading: Reading) {
-    super(describeProblems(reading.problems).join('\n'));
+    super(reading.problems);
   }
 }
 
@@ -60,7 +60,13 @@ export function compileReading(treeAt: (at: Position) => Tree, attempt: Attempt)
   let asked: Import[] | undefined;
   const readC = (path: string, at: Position): Source => {
     const file = (tree ??= treeAt(at)).configured(path);
-    if (!file && at.source.isUsers) fail(at, `${tree.folder} has no file ${path}`);
+    if (!file && at.source.isUsers)
+      fail(
+        at,
+        tree.version
+          ? `${tree.folder} has no file ${path}`
+          : `there is no ${path} beside the model; to read it from a kernel, give --tree DIR`,
+      );
     return new Source(path, texts.get(path) ?? file?.text ?? '');
   };
   for (;;) {

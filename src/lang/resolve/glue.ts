@@ -96,7 +96,7 @@ export class Glue {
     const { name, args, at } = node;
     const asked = this.imports.find(name);
     if (asked && name === via) return this.apply(node, this.translate(asked, name));
-    if (this.modelHas(node) || this.isCallback(name)) return;
+    if (this.modelHas(node) || this.isCallback(node, !!asked)) return;
     if (name === 'within' && args.length === 1 && args[0].type === 'name') {
       // The argument is no value, and must not be looked up as one.
       const routine = plainName(args[0].name);
@@ -116,8 +116,12 @@ export class Glue {
     else if (missing) node.unknown = { what: missing.why!, acts: true };
   }
 
-  private isCallback(name: string): boolean {
-    return this.linked.devices.some((device) => this.linked.routines.has(`${device.name}.${name}`));
+  /** A driver may name its function after the callback. Then only the arguments tell the two apart. */
+  private isCallback({ name, args }: Call, isImported: boolean): boolean {
+    return this.linked.devices.some((device) => {
+      const params = this.linked.routines.get(`${device.name}.${name}`)?.params;
+      return params && (!isImported || params.length === args.length);
+    });
   }
 
   private callInC(node: Call, unit: Unit): void {
@@ -138,7 +142,7 @@ export class Glue {
     const unique = params.map((it, i) =>
       params.indexOf(it) < i || this.isGlobal(it) ? `${it}${i + 1}` : it,
     );
-    const turn = /for_each/.test(name) ? ' /* Say whether there is such a turn. */ ' : ' ';
+    const turn = /for_each/.test(name) ? ' /* For one turn: return turn < 1; */ ' : ' ';
     node.unknown = {
       what: `${name}() is unknown`,
       stub: `glue ${name}(${unique.join(', ')}) {${turn}return 0; }`,

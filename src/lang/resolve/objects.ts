@@ -29,6 +29,8 @@ export class Objects {
     const { linked } = this;
     for (const owner of ownersOf(node.name)) linked.objects.add(owner);
     if (node.type === 'instance') return this.instantiate(node, depth);
+    // The name stays unknown, so a run that needs its value says so.
+    if (node.type === 'const' && node.value.type === 'call' && node.value.name === 'todo') return;
     if (!this.claim(node, depth > 0 || node.at.source.isGlue)) return;
     if (node.type === 'variable') return this.variable(node);
     const path = pathOf(node.value);
