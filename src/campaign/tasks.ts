@@ -1,3 +1,4 @@
+import { describeProblem, Unfinished } from '../lang/problems';
 import { compileText } from '../lang/load';
 import type { ModelText, Program } from '../lang/program';
 import { compileMutant, type Mutant, type Targets } from '../mutation/plan';
@@ -49,13 +50,15 @@ export class Tasks {
     deadline: number,
   ): Promise<Fate | undefined> {
     if (Date.now() > deadline) return undefined;
-    return fuzzMutant(
-      compileMutant(this.program.text, targets, [number]),
-      subject,
-      settings,
-      runs,
-      deadline,
-    );
+    try {
+      const mutant = compileMutant(this.program.text, targets, [number]);
+      return fuzzMutant(mutant, subject, settings, runs, deadline);
+    } catch (error) {
+      // The change has opened a branch of the C that has no glue.
+      if (!(error instanceof Unfinished)) throw error;
+      const why = `It cannot be run: ${describeProblem(error.problems[0])}.`;
+      return { status: 'unreached', scenarios: 0, why };
+    }
   }
 
   async survivor(targets: Targets, { number }: Mutant, deadline: number): Promise<Partial<Fate>> {

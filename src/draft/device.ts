@@ -1,5 +1,5 @@
 // The text of a device that calls a driver's callbacks.
-import type { Notifier } from './notifiers';
+import { invalidates, type Notifier } from './notifiers';
 
 /** How to take and release a lock of the driver's. */
 export type Locking = [lock: string, unlock: string];
@@ -14,8 +14,12 @@ export const CALLED = [
   ...TLB_CALLBACKS,
 ];
 
-export const isMirror = ({ callbacks }: Notifier): boolean =>
-  !TLB_CALLBACKS.some((field) => callbacks.has(field));
+const sharesTable = ({ callbacks }: Notifier): boolean =>
+  TLB_CALLBACKS.some((field) => callbacks.has(field));
+
+/** A driver that only wants to hear of the exit is neither sort of device. */
+export const isMirror = (notifier: Notifier): boolean =>
+  invalidates(notifier) && !sharesTable(notifier);
 
 function callbacksOf(notifier: Notifier): string[] {
   const { callbacks, isInterval, path } = notifier;
@@ -50,13 +54,19 @@ function callbacksOf(notifier: Notifier): string[] {
     ...TLB_CALLBACKS.flatMap((field) =>
       range(
         field,
-        call(field, (it) => `${it}(&${path}, current, start, end);`),
+        call(field, (it) => `notify_tlbs(&${path}, ${it}, start, end);`),
       ),
     ),
-    ...callback(
-      'release()',
-      call('release', (it) => `${it}(&${path}, current);`),
-    ),
+    ...(callbacks.has('release')
+      ? callback('release()', [`notify_release(&${path}, ${callbacks.get('release')});`])
+      : [
+          '// The driver has no release, so it hears of nothing once the mm exits. This supposes that the device has stopped by then.',
+          ...callback('release()', [
+            isMirror(notifier)
+              ? 'device_unmap(0, NR_PAGES);'
+              : `device_detach(&${path}); device_flush(0, NR_PAGES);`,
+          ]),
+        ]),
   ];
 }
 
@@ -117,7 +127,7 @@ helper access(addr, write, value) {
 }`;
 
 const NO_LOCK: Locking = [
-  'todo(); // Take the lock that the callback takes.',
+  'todo(); // Take the lock under which the callback sets the sequence.',
   'todo(); // Release it.',
 ];
 
@@ -129,8 +139,12 @@ export function deviceText(name: string, notifier: Notifier): string {
   const access = isMirror(notifier) ? 'access' : 'sva_access';
   const members = [
     ...callbacksOf(notifier),
-    `op read(addr addr) { return ${access}(addr, false, 0); }`,
-    `op write(addr addr, value value) { return ${access}(addr, true, value); }`,
+    ...(invalidates(notifier)
+      ? [
+          `op read(addr addr) { return ${access}(addr, false, 0); }`,
+          `op write(addr addr, value value) { return ${access}(addr, true, value); }`,
+        ]
+      : []),
   ];
-  return `device ${name}${isMirror(notifier) ? ' mirror' : ''} {\n${members.map((it) => `\t${it}\n`).join('')}}`;
+  return `device ${name}${sharesTable(notifier) ? '' : ' mirror'} {\n${members.map((it) => `\t${it}\n`).join('')}}`;
 }

@@ -24,9 +24,10 @@ const LOCKING: Record<string, Locking> = {
   rwsem: ['down_read', 'up_read'],
 };
 
-/** The first lock among the stubs. */
-function lockingIn(stubs: string[]): Locking | undefined {
-  const [, kind, name] = /^(mutex|spinlock|rwsem) ([\w.]+);/m.exec(stubs.join('\n')) ?? [];
+/** How to take the lock with which the callback guards the sequence, if a stub declares it. */
+function lockingIn(stubs: string[], { lock }: Notifier): Locking | undefined {
+  const declaration = new RegExp(String.raw`^(mutex|spinlock|rwsem) ([\w.]*\b${lock});`, 'm');
+  const [, kind, name] = (lock && declaration.exec(stubs.join('\n'))) || [];
   return kind ? (LOCKING[kind].map((call) => `${call}(&${name});`) as Locking) : undefined;
 }
 
@@ -81,6 +82,11 @@ function modelText(
     stubs.length > 0 && [
       '// Replace each todo() with what the kernel does. Times, sizes and names may stay open while nothing uses them.',
       `// A call that makes the hardware drop translations is { ${isMirror(notifier) ? 'device_unmap' : 'device_flush'}(start, end); }, or (0, NR_PAGES) for all.`,
+      !isMirror(notifier) &&
+        callbacks.has('release') &&
+        `// One that stops the device's walks of the page table is { device_detach(&${path}); }.`,
+      stubs.some((it) => it.startsWith('struct dma_')) &&
+        '// A wait for a fence is tested only if an access is put between dma_start() and dma_finish(), as in imports/amdgpu.',
       '// For a call that has no bearing on them, write `ignore NAME;`. Addresses count pages, so PAGE_SIZE is 1.',
       ...stubs,
     ],
@@ -88,7 +94,7 @@ function modelText(
       "// This stands in for the driver's own way of mapping pages, so a pass covers the callbacks alone.",
       fillers.length > 0 &&
         `// To cover that too, import ${listed(fillers, 'or')}, and call it here.`,
-      faultText(notifier, lockingIn(stubs)),
+      faultText(notifier, lockingIn(stubs, notifier)),
     ],
     [deviceText(name, notifier)],
   ];

@@ -10,6 +10,8 @@ export interface Notifier {
   callbacks: Map<string, string>;
   /** The notifier as a field of the driver's object, such as `bo.notifier`. */
   path: string;
+  /** The field that is the last lock to be taken before the sequence is set. */
+  lock?: string;
 }
 
 export interface Driver {
@@ -21,9 +23,10 @@ export interface Driver {
 
 const TABLE = /\bstruct\s+mmu_(interval_)?notifier_ops\s+(\w+)\s*=\s*\{([^}]*)\}/g;
 const CONTAINER = /(?:(\w+)\s*=\s*)?container_of\s*\(\s*(\w+)\s*,([^,]+),\s*([\w.]+)\s*\)/g;
+const LAST_LOCK = /^[^]*(?:lock|down_write)\w*\(\s*&[^(),]*?(\w+)\s*[,)]/;
 const LOOKUP = /\b(mmu_interval_read_retry|hmm_range_fault|(get|pin)_user_pages?\w*)\s*\(/;
 
-const invalidates = ({ callbacks }: Notifier): boolean =>
+export const invalidates = ({ callbacks }: Notifier): boolean =>
   [...callbacks.keys()].some((field) => field.includes('invalidate'));
 
 export function findNotifiers(text: string): Driver {
@@ -39,7 +42,9 @@ export function findNotifiers(text: string): Driver {
       pairs.flatMap(([, field, name]) => (name === 'NULL' ? [] : [[field, name]])),
     );
     const paths = [...callbacks.values()].flatMap((name) => ownerIn(name, bodies) ?? []);
-    return { table, isInterval: !!interval, callbacks, path: paths[0] ?? 'notifier' };
+    const [head] = (bodies.get(callbacks.get('invalidate')!) ?? '').split('mmu_interval_set_seq');
+    const lock = LAST_LOCK.exec(head)?.[1];
+    return { table, isInterval: !!interval, callbacks, path: paths[0] ?? 'notifier', lock };
   });
   return {
     notifiers: notifiers.sort((a, b) => Number(invalidates(b)) - Number(invalidates(a))),

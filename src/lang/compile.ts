@@ -122,6 +122,7 @@ function lowerAll(program: Program, linked: Linked, { needed, onC }: CompileOpti
     variables: program.variables,
     numbers: new Map(),
     uses: new Map(),
+    glueFields: new Set(),
   };
   const wanted = ({ name: routine }: Routine): boolean => needed?.(routine) ?? true;
   for (const [key, routine] of linked.routines) {
@@ -163,7 +164,7 @@ function lowerAll(program: Program, linked: Linked, { needed, onC }: CompileOpti
   }
   const problems = problemsOf(
     program.instructions.flatMap(({ problem }) => problem ?? []),
-    context.uses,
+    context,
     linked,
   );
   if (onC) onC(linked, problems);

@@ -23,7 +23,6 @@ test.each([
   ['op f() { @m = 1; }', 'm is a mutex and cannot be assigned to'],
   ['op f() { return @v[0]; }', 'v is not an array'],
   ['op f() { return @each; }', 'each needs an index: each[addr]'],
-  ['op f() { x = 1; wait_while(@&x, 0); }', '& applies to a shared variable or a lock'],
   [
     'op f() { @flush_device_tlb(0, 1); }',
     "flush_device_tlb works only in a device's callbacks and operations",

@@ -46,16 +46,13 @@ test('C habits work', () => {
 });
 
 test.each([
-  ['#define N 1', 'write const NAME'],
+  ['op f() {\n#define N 1\n}', 'at the top level'],
   ['#include <linux/mm.h>', 'write include "NAME"'],
-  ['static void f(int a) {}', 'path NAME(a, b)'],
-  ['int count;', 'shared NAME'],
   ['path f(unsigned long addr) {}', 'have no types'],
   ['op f() {\n\tint x = 0;\n}', 'have no types'],
   ['op f() {\n\tstruct page *p = 0;\n}', 'have no types'],
   ['op f() { pte_t pte; }', 'have no types'],
   ['op f() { x = (unsigned long)y; }', 'leave out the cast'],
-  ['op f() { x = vma->vm_mm; }', 'no structs'],
   ['op f() { switch (x) { } }', 'write if and else'],
   ['op f() { x = 010; }', 'no octal'],
   ['op f() { if (x = 1) return; }', 'not an expression'],

@@ -9,8 +9,6 @@ export interface Found extends Unknown {
   at: Position;
   /** The name that is not declared, if that is the trouble. */
   path?: string;
-  /** The built-in glue has named it, so it may be a field of one of the glue's structs. */
-  isInGlue: boolean;
   /** The outermost C function that it is in. */
   function?: string;
 }
@@ -27,10 +25,16 @@ export interface Problem {
   function?: string;
 }
 
-function stubFor({ path, isInGlue }: Found, uses: Map<string, Use>, { structs }: Linked): string {
+export interface Uses {
+  uses: Map<string, Use>;
+  /** The fields that the built-in glue has named. Each is one of a struct of the glue's. */
+  glueFields: Set<string>;
+}
+
+function stubFor({ path }: Found, { uses, glueFields }: Uses, { structs }: Linked): string {
   const use = uses.get(path!);
   const owner =
-    isInGlue &&
+    glueFields.has(path!) &&
     [...structs.values()].flatMap(({ name, fields, at }) => {
       const field = at.source.isGlue
         ? fields.find((it) => path!.endsWith(`.${it.name}`))
@@ -42,7 +46,7 @@ function stubFor({ path, isInGlue }: Found, uses: Map<string, Use>, { structs }:
   return use || path!.endsWith('.freed') ? `${use ?? 'shared'} ${path};` : `const ${path} = 0;`;
 }
 
-export function problemsOf(found: Found[], uses: Map<string, Use>, linked: Linked): Problem[] {
+export function problemsOf(found: Found[], uses: Uses, linked: Linked): Problem[] {
   const stubOfCall = ({ stub, callee }: Found): string | undefined =>
     found.some(({ path }) => path?.startsWith(`${callee}.`))
       ? stub?.replace('return 0', `return &${callee}`)

@@ -29,6 +29,8 @@ const BODIES = [
   'promise_lazy_free(0, 1);',
   'promise_move(0, 1);',
   'got = mutex_trylock(m); if (got) mutex_unlock(m); return got;',
+  'return cmpxchg(&word, 0, 1);',
+  'return cmpxchg(&word, 1, 2);',
   'down_read(r); up_read(r);',
   'down_write(r); downgrade_write(r); up_read(r);',
   'got = down_read_trylock(r); if (got) up_read(r); return got;',
@@ -59,7 +61,11 @@ const TABLE_BODIES = [
   'ptep_get_and_clear(0); put_page(first);',
 ];
 
-const model = (one, other, tables) => `${BARE} shared first; mutex m; rwsem r; state none(addr) {}
+const model = (
+  one,
+  other,
+  tables,
+) => `${BARE} shared first, word; mutex m; rwsem r; state none(addr) {}
   spinlock pmd_ptl[addr], table_ptl[page];
   state kept(addr, value) ${tables ? 'tables' : ''} { first = page_with(value); set_pte_at(addr, first | CLEAN); }
   op one() { ${one} } op other() { ${other} }`;

@@ -92,7 +92,9 @@ export function flushMutations(spot: Spot, where: Call | Statement, ofDevice: bo
     if (effect && !later.some(fits)) return;
     add('delay', `${what} until ${until}`, (surgery) => {
       const fitting = effect ? later.filter(fits) : [];
-      const late = doesNoMore ? delayWhole(surgery, where) : replace(surgery, where, tlbs, DELAY);
+      // C's arguments cannot be kept for later, since they may be pointers or have no known value.
+      const isWhole = doesNoMore && !effects.helper(where)?.origin;
+      const late = isWhole ? delayWhole(surgery, where) : replace(surgery, where, tlbs, DELAY);
       surgery.after(routine, (other) => fitting.includes(other), late);
       // Only a device's own routines can flush it.
       const ops = [...surgery.linked.routines.values()].filter(({ kind }) => kind === 'op');

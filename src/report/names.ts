@@ -30,6 +30,7 @@ export class Names {
   }
 
   range(start: number, end: number): string {
+    if (end <= start) return 'an empty range';
     const last = Math.min(end, start - (start % Limit.Pages) + this.scenario.pages.length) - 1;
     return last <= start
       ? this.address(start)

@@ -1,3 +1,4 @@
+import { isTreeKey } from '../lang/resolve/include';
 import type { Entry } from '../corpus/entry';
 import { plural } from '../lang/errors';
 import type { Kind } from '../lang/kinds';
@@ -73,6 +74,9 @@ export function formatResult(result: Result, screen: Screen, brief = false): str
       : [
           brief ? 'To see its timeline:' : 'To see it again:',
           printable(`  npx mmufuzz replay ${quote(file)}`),
+          ...(!brief && Object.keys(result.entry.model.files).some(isTreeKey)
+            ? ['That file holds code from your tree.']
+            : []),
         ]),
   ];
 }

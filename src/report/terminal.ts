@@ -19,11 +19,12 @@ const TEXT_WIDTH = 46;
 const WIDEST_LANE = 16;
 const WIDEST_PLACE = 24;
 
-/** As much of the end of a text as fits. */
+/** As much of the end of a place as fits, without part of a folder's name. */
 function lastColumns(text: string, width: number): string {
   const characters = [...text].slice(-width);
   while (stringWidth(characters.join('')) > width) characters.shift();
-  return characters.join('');
+  const end = characters.join('');
+  return end === text || text.endsWith(`/${end}`) ? end : end.replace(/^[^/]*\//, '');
 }
 
 const pad = (text: string, width: number): string =>

@@ -1,10 +1,14 @@
 import { Op } from '../lang/instructions';
+import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
 import type { Call, Scenario, Thread } from '../lang/resolve/scenario';
 import { findOperation, operationsOf } from '../lang/resolve/vocabulary';
 import type { Sampler } from './sampler';
 
 const SAMPLES = 16;
+
+const isGlue = ({ instructions, operations }: Program, op: string): boolean =>
+  instructions[operations.get(op)!.end - 1].site.at.source.isGlue;
 
 /** For each thread and call, the distinct accesses that some runs make: `[addr]` or `[addr, value]`. */
 function accessesIn(sampler: Sampler, scenario: Scenario): number[][][][] {
@@ -62,5 +66,11 @@ export function standIn(
     };
     return { device: stock.devices[index].name, calls: plain.flatMap(replaced) };
   });
+  // The glue's own operations may leave their work to another thread, where the stock ones wait for it.
+  for (const { device, calls } of threads) {
+    const cut = calls.findIndex(({ op }) => device === undefined && isGlue(program, op));
+    if (cut >= 0 && cut + 1 < calls.length && threads.length < Limit.Threads)
+      threads.push({ calls: calls.splice(cut + 1) });
+  }
   return { ...scenario, threads: threads.filter(({ calls }) => calls.length > 0), forbid: [] };
 }

@@ -13,6 +13,12 @@ export const FILE_OF = {
   __replace_page: 'kernel/events/uprobes.c',
 };
 
+/** The imported functions that answer for their helpers. */
+export const ROOT_OF = {
+  zap_present_folio_ptes: 'zap_pte_range',
+  set_tlb_ubc_flush_pending: 'try_to_unmap_one',
+};
+
 const call = (name) => new RegExp(String.raw`\b${name}\([^;]*;`);
 const drop = (name) => [call(name), ';'];
 const NO_FLUSH = [/ptep_clear_flush(_notify)?\(vma,/, 'ptep_get_and_clear(vma->vm_mm,'];
@@ -80,7 +86,6 @@ export const HARMFUL = [
     'flush after the unlocks',
     [...drop('flush_tlb_range'), /\nout:/, 'flush_tlb_range(vma, old_end - len, old_end);$&'],
   ],
-  ['6.12', 'move_ptes', 'no rmap locks', [/if \(need_rmap_locks\)/g, 'if (0)']],
   ['6.1', 'move_ptes', 'no flush', drop('flush_tlb_range')],
   ['6.12', 'zap_pte_range', 'no flush under the ptl', drop('tlb_flush_mmu_tlbonly')],
   ['6.12', 'zap_pte_range', "reclaim's flushes are not settled", drop('flush_tlb_batched_pending')],
@@ -117,6 +122,44 @@ export const HARMFUL = [
     [/!folio_test_dirty\(folio\)/, '1'],
   ],
   ['6.12', 'try_to_unmap_one', 'a pinned page is discarded', [/ref_count == 1 \+ map_count/, '1']],
+  ['6.1', 'set_tlb_ubc_flush_pending', 'no CPU is queued', drop('arch_tlbbatch_add_mm')],
+  [
+    '6.12',
+    'replace_page',
+    'the range ends under the ptl',
+    [
+      ...NO_RANGE_END,
+      /pte_unmap_unlock\(ptep, ptl\);\s*err = 0;/,
+      'mmu_notifier_invalidate_range_end(&range); $&',
+      /out_mn:/,
+      '$& if (err) mmu_notifier_invalidate_range_end(&range);',
+    ],
+  ],
+  [
+    '6.12',
+    'replace_page',
+    "the range is of the task's mm",
+    [/0, mm, addr/, '0, current->mm, addr'],
+  ],
+  ['6.12', 'wp_page_copy', 'no rmap', drop('folio_add_new_anon_rmap')],
+  ['6.12', 'replace_page', 'a merged page is exclusive', ['RMAP_NONE', 'RMAP_EXCLUSIVE']],
+  ['6.12', 'move_ptes', 'the wrong table', [/mm, new_pmd,/, 'mm, old_pmd,']],
+  ['6.12', 'write_protect_page', 'a failed walk is ended', ['goto out_mn', 'goto out_unlock']],
+  [
+    '6.12',
+    'replace_page',
+    'a range with preemption off',
+    [
+      ...before('mmu_notifier_invalidate_range_start', 'preempt_disable();'),
+      ...after('mmu_notifier_invalidate_range_start', 'preempt_enable();'),
+    ],
+  ],
+  [
+    '6.12',
+    'zap_present_folio_ptes',
+    'a page is batched twice',
+    [/if \(unlikely\(__tlb_remove_folio_pages/, 'tlb_remove_page(tlb, page); $&'],
+  ],
 ];
 
 const HELPER =

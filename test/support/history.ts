@@ -2,6 +2,7 @@ import { join } from 'node:path';
 
 /** Each faulty model under corpus/history, and what it must be found by: a harm, where it has one. */
 export const HISTORY = [
+  ['callback-puts-mm/faulty', 'deadlock'],
   ['change-pte-order/faulty', 'stale-read'],
   ['cow-flush-order/faulty', 'stale-read'],
   ['cow-over-zap/faulty', 'stale-read'],

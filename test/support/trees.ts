@@ -10,15 +10,13 @@ const FILES = [
   'mm/ksm.c',
   'mm/rmap.c',
   'mm/mremap.c',
-  'mm/mprotect.c',
   'kernel/events/uprobes.c',
 ];
 const DRIVERS = [
   'lib/test_hmm.c',
   'drivers/iommu/arm/arm-smmu-v3/arm-smmu-v3-sva.c',
   'drivers/gpu/drm/amd/amdgpu/amdgpu_hmm.c',
-  'drivers/gpu/drm/radeon/radeon_mn.c',
-  'drivers/misc/ocxl/link.c',
+  'drivers/iommu/intel/svm.c',
 ];
 
 export const CORE = [

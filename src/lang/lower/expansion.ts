@@ -3,7 +3,7 @@ import type { Emitter, Label, Site } from './emit';
 import { fail } from '../errors';
 import { constant, NO_TARGET, register, type Operand } from '../instructions';
 import { Limit } from '../limits';
-import type { Use } from '../problems';
+import type { Uses } from '../problems';
 import { deviceOf, type Linked, type Variable } from '../resolve/link';
 import type { Slot } from './targets';
 import { depthOf } from '../syntax/nesting';
@@ -39,16 +39,15 @@ export interface Frame {
 }
 
 /** What the lowering of a routine needs from the whole model's. */
-export interface Context {
+export interface Context extends Uses {
   pathId(name: string): number;
   /** The statements and calls whose coverage is wanted. */
   watched: ReadonlySet<Position>;
   /** The instructions that the model may still have. */
   budget: { left: number };
-  /** The variables in order, the numbers of pointers to objects, and how undeclared names are used. */
+  /** The variables in order, and the numbers of pointers to objects. */
   variables: Variable[];
   numbers: Map<unknown, number>;
-  uses: Map<string, Use>;
 }
 
 interface Outline {

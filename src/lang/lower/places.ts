@@ -122,6 +122,7 @@ export abstract class Places extends Pointers {
         !target.isAddress && (this.hasValue(target.path) || !target.path.includes('.'));
       if (!accessor || !isNumber || this.isDeclared(path)) {
         target.isFollowed = true;
+        if (at.source.isGlue) this.context.glueFields.add(path);
         return { kind: 'path', path };
       }
     }

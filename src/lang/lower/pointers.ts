@@ -30,7 +30,6 @@ export abstract class Pointers extends Expansion {
       at:
         at.source.isGlue || (this.frame.isC && !unknown.acts && !at.source.isUsers) ? site.at : at,
       path,
-      isInGlue: at.source.isGlue,
       function: this.frame.function,
     };
     return register(r);

@@ -30,8 +30,8 @@ Declaration
   = "include" End names:String|1.., "or" End| after:("if" End @String)? ";" _
     { return node('include', after ? { names, after } : { names }); }
   / Fields
-  / kind:$("path" / "helper") End name:Name params:Parameters via:("via" End @Name)? body:Block
-    { return node('routine', { kind, name, params, body, ...(via && { via }) }); }
+  / kind:$("path" / "helper") End word:Word params:Parameters via:("via" End @Name)? body:Block
+    { return node('routine', { kind, ...word, params, body, ...(via && { via }) }); }
   / "import" End file:String functions:(Word|1.., "or" End|)|.., "," _| ";" _ { return node('import', { file, functions }); }
   / how:$("ignore" / "omit") End names:Pattern|1.., "," _| ";" _ { return node('ignore', { names, whole: how === 'omit' }); }
   / "glue" End names:Word|1.., "," _| routine:(";" _ { return undefined; } / Glue)

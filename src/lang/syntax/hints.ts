@@ -4,14 +4,10 @@ const TYPE = String.raw`(?:static|inline|const|void|int|long|unsigned|bool|char|
 
 /** Each pattern is tried on the text around a syntax error, in which `@` marks the error. */
 const SYNTAX: [RegExp, string][] = [
-  [/@#\s*define/, 'write const NAME = VALUE; or a helper'],
+  [/@#\s*define/, 'a macro goes at the top level, outside any routine'],
   [/@#\s*include/, 'write include "NAME";'],
   [/@#/, 'there is no preprocessor; comments start with //'],
-  [
-    new RegExp(String.raw`^@${TYPE}[^=;]*\(`),
-    'a function is written with no types, as path NAME(a, b) { … }',
-  ],
-  [new RegExp(String.raw`^@${TYPE}`), 'a global variable is written as shared NAME;'],
+  [new RegExp(String.raw`^@${TYPE}`), 'pasted C must be a whole function or declaration'],
   [
     new RegExp(String.raw`\(\s*${TYPE}[\w\s*]*@[\w\s*]*\)\s*[\w(]`),
     'values have no types; leave out the cast',
@@ -20,17 +16,13 @@ const SYNTAX: [RegExp, string][] = [
     new RegExp(String.raw`(?:^|[(,;{])\s*@?${TYPE}[\s*]*@?[\w*]`),
     'locals and parameters have no types; write the name alone, as in x = 0;',
   ],
-  [/(?:@->|-@>|\w@\.\w)/, 'there are no structs; use an array such as shared field[page];'],
-  [/\bswitch\s*\(/, 'there is no switch; write if and else'],
+  [/\bswitch\s*\(/, 'only pasted C has switch; write if and else'],
   [/@0\d/, 'there are no octal numbers; write decimal, or hexadecimal with 0x'],
   [
     /\b(?:if|while)\s*\(.*@=(?!=)/,
     'an assignment is not an expression; put it on a line of its own, or compare with ==',
   ],
-  [
-    /@\+\+|\+@\+|@\*\w|^\s*@\*/,
-    'an expression changes nothing, and there are no pointers to follow; use the variable itself',
-  ],
+  [/@\+\+|\+@\+/, 'an expression changes nothing; put the increment on a line of its own'],
   [/@'/, 'strings take double quotes, and there are no characters'],
 ];
 

@@ -1,6 +1,6 @@
 // Finds which imported function a finding comes from, by putting the model's routines back for the others.
 import { without } from '../../c/unit';
-import { changesEntry } from '../../lang/instructions';
+import { changesEntry, flushesDevice } from '../../lang/instructions';
 import { compileText } from '../../lang/load';
 import type { Site } from '../../lang/lower/emit';
 import type { Program } from '../../lang/program';
@@ -10,7 +10,7 @@ import type { Counterexample } from '../fuzzer';
 import { retell, tell } from '../retell';
 import { Runner } from '../runner';
 import { Sampler } from '../sampler';
-import { blameSite, chainOf, type Blame, type History } from './history';
+import { blameSite, chainOf, takesLock, type Blame, type History } from './history';
 
 const [SAMPLES, MOST_STATES] = [256, 20_000];
 
@@ -52,6 +52,15 @@ function hasFinding(
 
 const outermostC = (site: Site): Site | undefined => chainOf(site).find(({ isC }) => isC);
 
+/** Moves the blame from a callback into the C that it calls: to its last flush, or else to the last lock that it took. */
+function blameCallback({ steps }: History, end: number, blame: Blame): Blame {
+  const isWithin = ({ routine, helpers }: Site): boolean =>
+    routine === blame.routine || helpers.includes(blame.routine);
+  const inC = steps.slice(0, end).filter(({ site }) => site.isC && chainOf(site).some(isWithin));
+  const step = inC.findLast(({ op }) => flushesDevice(op)) ?? inC.findLast(takesLock) ?? inC.at(-1);
+  return step ? { ...blame, routine: step.site.routine, at: step.site.at } : blame;
+}
+
 /**
  * Moves the blame into the function that gives the finding when it alone is read.
  *
@@ -65,6 +74,8 @@ export function blameImported(
   blame: Blame,
 ): Blame {
   const { adapted, own } = runner.program;
+  if (runner.program.callbacks.some(({ key }) => key === blame.routine))
+    return blameCallback(history, end, blame);
   if (blame.at.source.isUsers && !blame.at.source.isImported) return blame;
   const steps = history.steps
     .slice(0, end)
