@@ -21,8 +21,8 @@ process.on('exit', () => rmSync(SCRATCH, { recursive: true, force: true }));
 /** A new folder, which goes when the benchmark ends. */
 export const scratch = (): string => mkdtempSync(join(SCRATCH, 'part-'));
 
-/** Throws unless the command succeeds, since the time to a failure or a limit is another measure. */
-export function timed(cwd: string, command: string[]): Measured {
+/** Throws unless the command exits as wanted, since the time to any other end is another measure. */
+export function timed(cwd: string, command: string[], wanted = 0): Measured {
   const peak = join(SCRATCH, 'peak');
   const start = performance.now();
   const { stdout, stderr, status, error } = spawnSync(
@@ -31,14 +31,14 @@ export function timed(cwd: string, command: string[]): Measured {
     { cwd, env: ENV, encoding: 'utf8', maxBuffer: Infinity },
   );
   const seconds = (performance.now() - start) / 1000;
-  if (error || status !== 0)
+  if (error || status !== wanted)
     throw new Error(`${command.join(' ')} failed in ${cwd}:\n${error ?? stderr + stdout}`);
   return { seconds, megabytes: Number(readFileSync(peak, 'utf8')) / 1024, stdout };
 }
 
 /** @param checkout The built folder whose command is run: this one, or the release. */
-export const mmufuzz = (checkout: string, cwd: string, args: string[]): Measured =>
-  timed(cwd, [process.execPath, join(checkout, 'dist', 'cli', 'main.js'), ...args]);
+export const mmufuzz = (checkout: string, cwd: string, args: string[], wanted = 0): Measured =>
+  timed(cwd, [process.execPath, join(checkout, 'dist', 'cli', 'main.js'), ...args], wanted);
 
 /** The JSON of a search. Throws if it was cut short, whatever its exit code. */
 export function passed({ stdout }: Measured): { states: number } {

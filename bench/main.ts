@@ -8,6 +8,7 @@ import firstHarm from './first-harm';
 import { buildRelease, RELEASE } from './release';
 import type { Part, Row } from './rows';
 import tests from './tests';
+import tree from './tree';
 import * as spin from './versus-spin';
 import * as workers from './workers';
 
@@ -23,6 +24,7 @@ const PARTS: Record<string, Part> = {
   'fuzz-workers': workers.fuzz,
   'check-workers': workers.check,
   compile,
+  tree,
 };
 
 const figure = (value: number): string =>

@@ -28,6 +28,8 @@ export const DEFAULT_SHRINK_SECONDS = 20;
 const BATCH_SCHEDULES = 6400;
 /** So many findings repay starting workers to shrink them. */
 const MANY_FINDINGS = 5;
+/** Most new findings come within so many runs, which workers that have yet to warm up would do no sooner. */
+const FIRST_RUNS = 1000;
 
 export interface CampaignOptions extends FuzzSettings {
   /** How many scenarios to run. With `seconds` alone, as many as fit. */
@@ -113,14 +115,15 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
 
   const { index = 1, count = 1 } = options.shard ?? {};
   const planned = Math.ceil((runs - (index - 1)) / count);
-  function* numbers(): Generator<number> {
-    for (let run = index - 1; run < runs && Date.now() < deadline; run += count) yield run;
+  let run = index - 1;
+  function* numbers(end: number): Generator<number> {
+    for (; run < Math.min(end, runs) && Date.now() < deadline; run += count) yield run;
   }
   const { oracles, schedules, scenario, generatedOnly, ops, states, stopsEarly } = options;
   const settings = { seed, oracles, schedules, scenario, generatedOnly, ops, states, stopsEarly };
-  function* jobs(): Generator<Parameters<Tasks['fuzz']>> {
+  function* jobs(end: number): Generator<Parameters<Tasks['fuzz']>> {
     const size = Math.ceil(BATCH_SCHEDULES / schedules);
-    for (const batch of batches(numbers(), size)) yield [settings, batch, deadline];
+    for (const batch of batches(numbers(end), size)) yield [settings, batch, deadline];
   }
 
   let tally = emptyTally();
@@ -144,7 +147,13 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   };
   let cut: string | undefined;
   const onOutOfMemory = (doubt: string): void => void (cut = doubt);
-  await runJobs(program, 'fuzz', jobs(), take, { workers: options.workers, signal, onOutOfMemory });
+  if (stopsEarly) await runJobs(program, 'fuzz', jobs(FIRST_RUNS), take, { signal, onOutOfMemory });
+  if (!isDone && !cut)
+    await runJobs(program, 'fuzz', jobs(runs), take, {
+      workers: options.workers,
+      signal,
+      onOutOfMemory,
+    });
 
   const results = await shrinkAll(runner, settings, tally, options);
 

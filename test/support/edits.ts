@@ -1,6 +1,10 @@
-// Changes to the kernel's C. Each row has a version, a function, what is done, and pairs of a pattern and its replacement.
+// Changes to the kernel's C.
+import type { Pairs } from './trees';
 
-export const FILE_OF = {
+/** The last goes above the function. */
+type Edit = [version: string, within: string, what: string, pairs: Pairs, above?: string];
+
+export const FILE_OF: Record<string, string> = {
   wp_page_copy: 'mm/memory.c',
   zap_pte_range: 'mm/memory.c',
   zap_present_folio_ptes: 'mm/memory.c',
@@ -19,15 +23,15 @@ export const ROOT_OF = {
   set_tlb_ubc_flush_pending: 'try_to_unmap_one',
 };
 
-const call = (name) => new RegExp(String.raw`\b${name}\([^;]*;`);
-const drop = (name) => [call(name), ';'];
+const call = (name: string): RegExp => new RegExp(String.raw`\b${name}\([^;]*;`);
+const drop = (name: string): Pairs => [call(name), ';'];
 const NO_FLUSH = [/ptep_clear_flush(_notify)?\(vma,/, 'ptep_get_and_clear(vma->vm_mm,'];
 const NO_NOTIFY = ['ptep_clear_flush_notify', 'ptep_clear_flush'];
 const NO_RANGE_END = drop('mmu_notifier_invalidate_range_end');
-const after = (name, text) => [call(name), `$& ${text}`];
-const before = (name, text) => [call(name), `${text} $&`];
+const after = (name: string, text: string): Pairs => [call(name), `$& ${text}`];
+const before = (name: string, text: string): Pairs => [call(name), `${text} $&`];
 
-export const HARMFUL = [
+export const HARMFUL: Edit[] = [
   ['6.12', 'wp_page_copy', 'no flush', NO_FLUSH],
   [
     '6.12',
@@ -166,8 +170,7 @@ const HELPER =
   'static inline pte_t take(struct vm_area_struct *v, unsigned long a, pte_t *p)\n{\n\treturn ptep_clear_flush(v, a, p);\n}\n';
 const MACRO = '#define ONE_PAGE(a) ((a) + PAGE_SIZE)\nenum outcome { DONE, FAILED = -EFAULT };\n';
 
-/** The last column goes above the function. */
-export const HARMLESS = [
+export const HARMLESS: Edit[] = [
   ['6.12', 'wp_page_copy', 'a renamed local', [/\bpage_copied\b/g, 'vm_flags']],
   [
     '6.12',

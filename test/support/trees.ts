@@ -31,7 +31,7 @@ export const CORE = [
 ];
 
 /** A folder with those files of the newest source that apt offers. Tests must not change it. */
-export async function debianSource(version) {
+export async function debianSource(version: string): Promise<string> {
   const name = `linux-source-${version}`;
   const policy = execFileSync('apt-cache', ['policy', name], {
     encoding: 'utf8',
@@ -50,7 +50,7 @@ export async function debianSource(version) {
 }
 
 /** Where a function's definition starts and ends in a file's text. */
-function extentOf(text, name) {
+function extentOf(text: string, name: string): number[] {
   const found = new RegExp(String.raw`^(?:\w[^\n;]*[ *])?${name}\([^;{]*\{[^]*?^\}`, 'm').exec(
     text,
   );
@@ -58,13 +58,16 @@ function extentOf(text, name) {
   return [found.index, found.index + found[0].length];
 }
 
+/** Patterns, each followed by its replacement. */
+export type Pairs = (string | RegExp)[];
+
 /** Makes substitutions within one function, and gives its first and last lines. `above` goes before it. */
-export function edit(tree, file, name, pairs, above = '') {
+export function edit(tree: string, file: string, name: string, pairs: Pairs, above = ''): number[] {
   const text = fs.readFileSync(path.join(tree, file), 'utf8');
   const [start, end] = extentOf(text, name);
   let body = text.slice(start, end);
   for (let i = 0; i < pairs.length; i += 2) {
-    const changed = body.replace(pairs[i], pairs[i + 1]);
+    const changed = body.replace(pairs[i], pairs[i + 1] as string);
     if (changed === body) throw new Error(`${name} has no ${pairs[i]}`);
     body = changed;
   }
@@ -73,7 +76,7 @@ export function edit(tree, file, name, pairs, above = '') {
   return [text.slice(0, start), head + body].map((part) => part.split('\n').length);
 }
 
-export function copyOf(source, folder) {
+export function copyOf(source: string, folder: string): string {
   const copy = fs.mkdtempSync(path.join(folder, 'tree-'));
   fs.cpSync(source, copy, { recursive: true });
   return copy;

@@ -11,6 +11,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { ROOT, scratch } from '../support/cli';
 import { copyCheckout, env, must } from '../support/repository';
+import { MODEL, smallTree } from '../support/small-tree';
 
 const folder = scratch();
 const source = join(folder, 'source');
@@ -37,6 +38,21 @@ describe.each([
     mkdirSync(project);
     writeFileSync(join(project, 'package.json'), '{ "private": true }');
     must(project, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', spec());
+  });
+
+  test('reads C with nothing but Node, and has no package that builds as it is installed', () => {
+    const { packages } = JSON.parse(readFileSync(join(project, 'package-lock.json'), 'utf8'));
+    const building = Object.keys(packages).filter((it) => packages[it].hasInstallScript);
+    expect(building).toEqual([]);
+    const tree = smallTree(folder, { 'my.mmu': MODEL });
+    const main = join(project, 'node_modules', 'mmufuzz', 'dist', 'cli', 'main.js');
+    const args = [main, 'fuzz', 'my.mmu', '--tree=.', '--runs=50', '--json'];
+    const { stdout } = spawnSync(process.execPath, args, {
+      cwd: tree,
+      env: { PATH: '' },
+      encoding: 'utf8',
+    });
+    expect(JSON.parse(stdout)).toMatchObject({ verdict: 'pass', imported: [{ read: true }] });
   });
 
   test('fuzzes its built-in models, with workers, and writes only where the user works', () => {

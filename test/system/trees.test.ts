@@ -42,9 +42,7 @@ test.each([
   fs.rmSync(tree, { recursive: true });
   const replayed = mmufuzz(folder, 'replay', findings[0].file);
   expect(replayed.status).toBe(0);
-  expect(mmufuzz(folder, 'report', findings[0].file).stdout).toMatch(
-    /mm\/ksm.c:3 .*ptep_get_and_clear/,
-  );
+  expect(replayed.stdout).toMatch(/mm\/ksm.c:3 .*ptep_get_and_clear/);
 });
 
 test('the report says that an entry holds the code', () => {

@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { scratch } from '../support/cli';
-import { returned } from '../support/model';
+import { start } from '../support/model';
 
 const folder = scratch();
 const of = fc.constantFrom;
@@ -55,6 +55,9 @@ out:
   return (a + 3 * b + 5 * s.x + 7 * s.in.y + 11 * flag + v[0] + 2 * v[1] + 4 * v[2] + 6 * v[3]) & 0xffff;
 }\n`;
 
+/** As many results as a scenario can name. */
+const BATCH = 16;
+
 test('generated functions give what gcc makes of them', () => {
   const bodies = fc.sample(body, { seed: jest.getSeed(), numRuns: 400 });
   const main = bodies.map((_, i) => `printf("%d\\n", f${i}());`).join('');
@@ -64,10 +67,17 @@ test('generated functions give what gcc makes of them', () => {
   execFileSync('gcc', ['-w', '-o', 'all', 'all.c'], { cwd: folder });
   const wanted = execFileSync(join(folder, 'all'), { encoding: 'utf8' }).split('\n', bodies.length);
   expect(new Set(wanted).size).toBeGreaterThan(30);
-  bodies.forEach((it, i) =>
-    expect([it, returned('return f();', SHARED + routine('f', it))]).toEqual([
-      it,
-      Number(wanted[i]),
-    ]),
-  );
+  for (let first = 0; first < bodies.length; first += BATCH) {
+    const batch = bodies.slice(first, first + BATCH);
+    const model = batch.map((it, i) => `${routine(`f${i}`, it)} op run${i}() { return f${i}(); }`);
+    const calls = batch.map((_, i) => `r${i} = run${i}();`).join(' ');
+    const { finish, results } = start(
+      `${SHARED}${model.join('\n')} state none(addr) {}`,
+      `page A none; cpu { ${calls} }`,
+    );
+    finish(0);
+    batch.forEach((it, i) =>
+      expect([it, results()[`r${i}`]]).toEqual([it, Number(wanted[first + i])]),
+    );
+  }
 });
