@@ -101,6 +101,24 @@ describe('glue', () => {
   });
 
   test.each([
+    ['current->merges++; return current->merges + current->limit;', 1],
+    [
+      'spin_lock_irqsave(&dev.lock, 0); atomic_inc(&dev.pending); spin_unlock(&dev.lock); return dev.pending;',
+      1,
+    ],
+    ['schedule_work(&dev.work); return dev.work.pending;', 1],
+  ])('the stubs for %s fit', (statements, value) =>
+    expect(
+      body(
+        statements,
+        refusal(() => body(statements))
+          .match(/^ {2}.*/gm)
+          .join(''),
+      ),
+    ).toBe(value),
+  );
+
+  test.each([
     ['asm volatile("nop");', '', 'inline assembly'],
     ['struct s *p __free(kfree) = NULL;', '', 'cannot'],
     ['guard(mutex)(&m);', 'mutex m;', 'guard() is unknown'],

@@ -7,7 +7,7 @@ import { lineOf, type Position } from './syntax/source';
 /** Something unknown that a run could come to. */
 export interface Found extends Unknown {
   at: Position;
-  /** The name that is not declared, if that is the trouble. */
+  /** The name that is not declared, if that is the trouble. A field of a number has only its dot before it. */
   path?: string;
   /** The outermost C function that it is in. */
   function?: string;
@@ -33,13 +33,18 @@ export interface Uses {
 
 function stubFor({ path }: Found, { uses, glueFields }: Uses, { structs }: Linked): string {
   const use = uses.get(path!);
+  const field = /^\.(\w+)$/.exec(path!)?.[1];
+  if (field)
+    return use
+      ? `shared the_${field}; field ${field}(object) = the_${field};`
+      : `field ${field}(object) = 0;`;
   const owner =
     glueFields.has(path!) &&
     [...structs.values()].flatMap(({ name, fields, at }) => {
-      const field = at.source.isGlue
+      const member = at.source.isGlue
         ? fields.find((it) => path!.endsWith(`.${it.name}`))
         : undefined;
-      return field ? `struct ${name} ${path!.slice(0, -field.name.length - 1)};` : [];
+      return member ? `struct ${name} ${path!.slice(0, -member.name.length - 1)};` : [];
     })[0];
   if (owner) return owner;
   if (use === 'array') return `shared ${path}[addr];`;

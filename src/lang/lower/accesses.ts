@@ -131,6 +131,7 @@ export abstract class Accesses extends Places {
       case 'value':
         // What is unknown about it matters now.
         this.bugIf(site, place.value);
+        if (place.field) return void this.context.uses.set(place.field, 'shared');
         return void this.refuse(at, 'this cannot be assigned to');
       case 'path':
         return this.storePath(place, value, at);

@@ -19,7 +19,8 @@ export type Place =
   | { kind: 'reference'; reference: Operand; path?: string }
   /** What a plain number points to, which the glue knows: an entry of a page table. */
   | { kind: 'entry'; pointer: Operand }
-  | { kind: 'value'; value: Operand };
+  /** With `field`, it is that field of a number, which nobody has declared. */
+  | { kind: 'value'; value: Operand; field?: string };
 
 /** Works out which place an expression names. */
 export abstract class Places extends Pointers {
@@ -129,12 +130,8 @@ export abstract class Places extends Pointers {
     if (accessor) return this.accessed(accessor, name, pointer, at);
     if (target?.kind === 'several' || target?.kind === 'variable')
       return { kind: 'value', value: this.refuse(at, SEVERAL) };
-    const unknown = {
-      what: `the field ${name} is unknown`,
-      stub: `field ${name}(object) = 0;`,
-      acts: false,
-    };
-    return { kind: 'value', value: this.unknown(at, unknown) };
+    const unknown = { what: `the field ${name} is unknown`, acts: false };
+    return { kind: 'value', value: this.unknown(at, unknown, `.${name}`), field: `.${name}` };
   }
 
   private hasValue(path: string): boolean {
