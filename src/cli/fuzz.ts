@@ -13,7 +13,7 @@ import type { Program } from '../lang/program';
 import type { Family } from '../oracles/oracles';
 import { htmlReport } from '../report/html/page';
 import { gapsJson } from '../report/gaps';
-import { countResults } from '../report/result';
+import { countResults, type Result } from '../report/result';
 import { describeCoverage, describeStates, unreachedPaths } from '../search/coverage';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
 import { cores, integer, newSeed, option, seconds } from './options';
@@ -120,6 +120,7 @@ async function run(models: string[], flags: Flags): Promise<void> {
   output.say(`Seed ${seed}`);
 
   const campaigns: Campaign[] = [];
+  const stopsEarly = flags.tree !== undefined && runs === undefined;
   for (const program of programs) {
     const { name } = program.text;
     const campaign = await fuzzCampaign(program, {
@@ -128,7 +129,7 @@ async function run(models: string[], flags: Flags): Promise<void> {
       seconds: flags.time && flags.time / programs.length,
       workers: flags.workers ?? (isLong(flags, programs.length) ? cores() : 1),
       shard: flags.shard,
-      stopsEarly: flags.tree !== undefined && runs === undefined,
+      stopsEarly,
       requireCoverage: flags.requireCoverage,
       shrinkSeconds: flags.shrinkTime,
       corpus,
@@ -141,7 +142,9 @@ async function run(models: string[], flags: Flags): Promise<void> {
         ),
     });
     campaigns.push(campaign);
-    output.findings(campaign.results);
+    // What has ended a search comes last, where it is seen first.
+    const order = ({ known }: Result): number => Number(stopsEarly && known === undefined);
+    output.findings(campaign.results.toSorted((a, b) => order(a) - order(b)));
     output.gaps(campaign);
     output.say(
       [summarise(campaign), ...(scenario === undefined ? describeStates(program, flags) : [])].join(

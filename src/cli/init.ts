@@ -42,7 +42,7 @@ export function initCommand(): Command {
     .addOption(option.json())
     .addHelpText(
       'after',
-      '\nExamples:\n  mmufuzz init my-path.mmu\n  mmufuzz init --from-c ~/linux/drivers/iommu/intel/svm.c',
+      '\nExample:\n  mmufuzz init my-path.mmu\n  mmufuzz init --from-c ~/linux/drivers/iommu/intel/svm.c',
     )
     .action(run);
 }

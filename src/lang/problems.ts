@@ -76,7 +76,7 @@ export const stubsOf = (problems: Problem[]): string[] => [
 ];
 
 export const STUBS_HEADING =
-  'Paste these into your model, and make each say what the kernel does. A new model starts with a line such as include "linux-6.12";';
+  'Paste these into your model, and make each say what the kernel does. A new model first includes its kernel, such as "linux-6.1" or "linux-6.12".';
 
 /** Each problem on a line, and then the stubs. */
 function describeProblems(problems: Problem[]): string[] {

@@ -164,6 +164,34 @@ export const HARMFUL: Edit[] = [
     'a page is batched twice',
     [/if \(unlikely\(__tlb_remove_folio_pages/, 'tlb_remove_page(tlb, page); $&'],
   ],
+  [
+    '6.1',
+    'move_ptes',
+    'flush after the new ptl',
+    [/(if \(force_flush\)\s*flush[^;]*;)(\s*if [^;]*;)/, '$2 $1'],
+  ],
+  [
+    '6.1',
+    'move_ptes',
+    'flush after the unlocks',
+    [
+      ...drop('flush_tlb_range'),
+      ...after('pte_unmap_unlock', 'flush_tlb_range(vma, old_end - len, old_end);'),
+    ],
+  ],
+  [
+    '6.12',
+    'write_protect_page',
+    'the cleared entry is not used',
+    [/entry = ptep_clear_flush/, 'ptep_clear_flush'],
+  ],
+  ['6.1', 'zap_pte_range', 'the dirty bit is lost', drop('set_page_dirty')],
+  [
+    '6.12',
+    'replace_page',
+    'a refused range is overlooked',
+    ['range_start', 'range_start_nonblock'],
+  ],
 ];
 
 const HELPER =
