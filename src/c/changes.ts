@@ -81,25 +81,18 @@ export function noteChanges({ reading, paths }: Program, tree: Tree, revision: s
     for (const [name, lines] of after) {
       const earlier = before.get(name) ?? [];
       if (joined(earlier) === joined(lines)) continue;
-      const unread = (why: string): void => {
-        if (!imported.some((it) => it.function === name && it.file === file && !it.read))
-          imported.push({
-            function: name,
-            file,
-            read: false,
-            why: `it has changed since ${revision}, and ${why}`,
-          });
-      };
       const extent = extents.find((it) => it.function === name && it.file === file);
       if (!extent) {
-        if (paths.includes(name) || [...earlier, ...lines].some(({ touches }) => touches))
-          unread('the model does not import it');
+        const matters = paths.includes(name) || [...earlier, ...lines].some((it) => it.touches);
+        const why = `it has changed since ${revision}, and the model does not import it`;
+        if (matters && !imported.some((it) => it.function === name && it.file === file && !it.read))
+          imported.push({ function: name, file, read: false, why });
         continue;
       }
       const numbers = changedLines(earlier, lines);
-      const configured = tree.configured(file)!.text.split('\n');
+      const [configured, saved] = [tree.configured(file)!.text, text].map((it) => it.split('\n'));
       const isLeftOut = (n: number): boolean =>
-        !configured[n - 1].trim() && !/^\s*#/.test(text.split('\n')[n - 1]);
+        !configured[n - 1].trim() && !/^\s*#/.test(saved[n - 1]);
       if (numbers.some(isLeftOut))
         reading!.leftOut = [...(reading!.leftOut ?? []), `${file}:${numbers.find(isLeftOut)}`];
       extent.isWanted ||= imported.some((it) => it.function === name);

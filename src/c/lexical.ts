@@ -3,6 +3,14 @@
 export const blank = (text: string): string =>
   text.replace(/[^\n]+/g, (line) => ' '.repeat(line.length));
 
+/** Some parts of a text, which come in order, with blanks before each. */
+export function only(text: string, parts: { start: number; end: number }[]): string {
+  let kept = '';
+  for (const { start, end } of parts)
+    kept += blank(text.slice(kept.length, start)) + text.slice(Math.max(start, kept.length), end);
+  return kept;
+}
+
 const LITERAL =
   /\/\*[^]*?(?:\*\/|$)|\/\/(?:\\\n|[^\n])*|"(?:\\[^]|[^"\\\n])*"|'(?:\\.[^'\n]*|[^'\\\n])'/g;
 

@@ -12,6 +12,7 @@ export type Version = [major: number, minor: number];
 export class Tree {
   private readonly files = new Map<string, { text: string; guesses: Guess[] } | undefined>();
   private config?: Config;
+  private makefile?: string;
 
   constructor(readonly folder: string) {}
 
@@ -58,8 +59,9 @@ export class Tree {
 
   /** What its Makefile says, if it is a kernel's. */
   get version(): Version | undefined {
-    const makefile = join(this.folder, 'Makefile');
-    const text = existsSync(makefile) && statSync(makefile).isFile() ? this.raw('Makefile')! : '';
+    const file = join(this.folder, 'Makefile');
+    const text = (this.makefile ??=
+      existsSync(file) && statSync(file).isFile() ? this.raw('Makefile')! : '');
     const [major, minor] = ['VERSION', 'PATCHLEVEL'].map((name) =>
       Number(new RegExp(String.raw`^${name}\s*=\s*(\d+)`, 'm').exec(text)?.[1]),
     );

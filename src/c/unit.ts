@@ -2,7 +2,7 @@ import type { Field, Routine, StructNode } from '../lang/syntax/ast';
 import { Source } from '../lang/syntax/source';
 import { applyConfig, DEFAULT_CONFIG } from './conditionals';
 import { translateDeclaration } from './declarations';
-import { bare, blank } from './lexical';
+import { bare, blank, only } from './lexical';
 import { outline, type Definition } from './outline';
 import { translateConstant, translateFunction, translateMacro } from './routines';
 
@@ -32,9 +32,7 @@ export class Unit {
     readonly source: Source,
     parts?: { start: number; end: number }[],
   ) {
-    let text = parts ? '' : source.text;
-    for (const { start, end } of parts ?? [])
-      text += blank(source.text.slice(text.length, start)) + source.text.slice(start, end);
+    const text = parts ? only(source.text, parts) : source.text;
     this.code = bare(applyConfig(new Source(source.name, text), DEFAULT_CONFIG).text);
     this.definitions = outline(this.code);
     for (const it of this.definitions) {

@@ -3,12 +3,11 @@ import { dirname, join } from 'node:path';
 import { Command, Option } from 'commander';
 import { kernelTree, Tree, treeAround } from '../c/tree';
 import { draftModel } from '../draft/draft';
-import { InputError, suggest } from '../lang/errors';
+import { InputError, plural, suggest } from '../lang/errors';
 import { builtinText } from '../lang/library';
-import { builtinModels, importingModels } from '../lang/load';
+import { importingModels, namedModels } from '../lang/load';
 import { withFile } from '../lang/syntax/text';
 import { quote } from '../report/result';
-import { plural } from '../lang/errors';
 import { listed } from '../report/words';
 import { option } from './options';
 import { Output } from './output';
@@ -49,7 +48,7 @@ export function initCommand(): Command {
 
 function fromModel(name: string | undefined): Start {
   if (name === undefined) return { text: readFileSync(join(__dirname, 'starter.mmu'), 'utf8') };
-  const names = [...builtinModels(), ...importingModels()];
+  const names = namedModels();
   if (!names.includes(name))
     throw new InputError(`no built-in model is called ${name}${suggest(name, names)}`);
   return {

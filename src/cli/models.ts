@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { kernelTree } from '../c/tree';
-import { builtinModels, builtinSummary, importingModels, loadModelIn } from '../lang/load';
+import { builtinSummary, loadModelIn, namedModels } from '../lang/load';
 import type { Program } from '../lang/program';
 import { option } from './options';
 import { Output } from './output';
@@ -24,7 +24,7 @@ export function modelsCommand(): Command {
 }
 
 function list(output: Output): object[] {
-  return [...builtinModels(), ...importingModels()].map((name) => {
+  return namedModels().map((name) => {
     const description = builtinSummary(name);
     output.lines([output.screen.colors.bold(name)]);
     output.say(description, '    ');

@@ -4,7 +4,7 @@ import { Option, type Command } from 'commander';
 import { noteChanges } from '../c/changes';
 import { kernelTree, modelFor } from '../c/tree';
 import { InputError } from '../lang/errors';
-import { loadModel, loadModelIn } from '../lang/load';
+import { loadModelIn } from '../lang/load';
 import type { Program } from '../lang/program';
 import { Unreadable } from '../lang/reading';
 import { readingDoubts, readingJson } from '../report/reading';
@@ -39,7 +39,7 @@ export function openModel(
   if (tree && name === undefined && !existsSync(join(tree.folder, 'mm')))
     throw new InputError(`${folder} is no kernel tree: it has no folder mm`);
   try {
-    const program = tree ? loadModelIn(tree, name ?? modelFor(tree.version!)) : loadModel(name!);
+    const program = loadModelIn(tree, name ?? modelFor(tree!.version!));
     if (since !== undefined) noteChanges(program, tree!, since);
     if (program.reading) output.reading(program.reading);
     return program;

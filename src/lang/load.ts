@@ -43,6 +43,9 @@ export function builtinModels(): string[] {
     .sort((a, b) => Number(a.includes('/')) - Number(b.includes('/')) || (a < b ? -1 : 1));
 }
 
+/** All that a user can ask for by name. */
+export const namedModels = (): string[] => [...builtinModels(), ...importingModels()];
+
 export const stockKernels = (): string[] => builtinModels().filter((name) => !name.includes('/'));
 
 /** Compiles a model given by its built-in name or the path of its file. */
@@ -69,7 +72,7 @@ function checkVersion({ text, warnings }: Program, { version, folder }: Tree): v
 function findModel(tree: Tree | undefined, name: string): Program {
   if (importingModels().includes(name) && !tree)
     throw new InputError(`${name} reads its driver from a kernel tree; give --tree DIR`);
-  if ([...builtinModels(), ...importingModels()].includes(name)) {
+  if (namedModels().includes(name)) {
     if (existsSync(name) && statSync(name).isFile())
       throw new InputError(
         `${name} is both a file and a built-in model; write ./${name} for the file, or move it`,
@@ -81,7 +84,7 @@ function findModel(tree: Tree | undefined, name: string): Program {
   }
   if (!existsSync(name)) {
     throw new InputError(
-      `${name} is neither a file nor a built-in model${existsSync(`${name}.mmu`) ? `; did you mean ${name}.mmu?` : suggest(name, [...builtinModels(), ...importingModels()])}`,
+      `${name} is neither a file nor a built-in model${existsSync(`${name}.mmu`) ? `; did you mean ${name}.mmu?` : suggest(name, namedModels())}`,
     );
   }
   return compileFrom({ name, root: `./${basename(name)}`, folder: dirname(name), tree });

@@ -1,5 +1,5 @@
 // Compiles a model that imports C, and keeps account of what was read.
-import { blank } from '../c/lexical';
+import { only } from '../c/lexical';
 import type { Tree } from '../c/tree';
 import { Unit, without } from '../c/unit';
 import type { CompileOptions } from './compile';
@@ -147,11 +147,7 @@ function finish(
         );
     }
     // Entries and workers get only what the model uses.
-    let text = '';
-    for (const { start, end } of kept)
-      text +=
-        blank(source.text.slice(text.length, start)) +
-        source.text.slice(Math.max(start, text.length), end);
+    const text = only(source.text, kept);
     program.text.files[TREE + file] = text.replace(/ +$/gm, (spaces, at: number) =>
       text[at - 1] === '\\' ? spaces : '',
     );

@@ -61,11 +61,11 @@ function routinesOf(
   const isOwn = ({ body }: Routine): boolean =>
     flatten(body).some(({ at }) => at.source.isUsers || at.source === root);
   // Glue says what the kernel does, so its bugs are planted where it is called.
-  const isUsersGlue = ({ origin }: Routine): boolean => origin === 'glue';
+  const isGlue = ({ origin }: Routine): boolean => origin === 'glue';
   const names =
     targets ??
     [...linked.routines].flatMap(([key, routine]) =>
-      isOwn(routine) && !isUsersGlue(routine) ? key : [],
+      isOwn(routine) && !isGlue(routine) ? key : [],
     );
   const routines = new Map(
     names.map((name): [Routine, string] => {
@@ -80,7 +80,7 @@ function routinesOf(
   for (const [routine, name] of targets ? routines : []) {
     for (const call of nodesIn(routine.body).filter((node) => node.type === 'call')) {
       const helper = effects.helper(call);
-      if (!helper || routines.has(helper) || isUsersGlue(helper)) continue;
+      if (!helper || routines.has(helper) || isGlue(helper)) continue;
       if (isOwn(helper) && helper.at.source.isUsers) routines.set(helper, name);
       else if (!routine.at.source.isUsers && !isFlush(effects, call) && !isHold(effects, call))
         routines.set(helper, name);

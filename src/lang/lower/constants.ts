@@ -12,6 +12,7 @@ import {
 import { Limit } from '../limits';
 import { isPage } from '../values';
 import type { Instruction } from './emit';
+import { jumpTargets } from './optimise';
 
 /** For register r: at 2r the bits that are known, and at 2r + 1 those of them that are set. */
 type Facts = Int32Array;
@@ -78,8 +79,7 @@ function meet(into: Facts, facts: Facts): boolean {
 
 /** What is known at the start, and at each instruction that a jump can come to. */
 function solve(code: Instruction[], registers: number): (Facts | undefined)[] {
-  const isTarget = new Uint8Array(code.length);
-  for (const it of code) if (isJump(it.op)) isTarget[it.target] = 1;
+  const isTarget = jumpTargets(code);
   const at: (Facts | undefined)[] = [new Int32Array(2 * registers)];
   const isPending = new Uint8Array(code.length);
   const facts = new Int32Array(2 * registers);

@@ -38,7 +38,7 @@ function dropUnreachable(code: Instruction[]): Instruction[] {
   return keep(code, kept);
 }
 
-function jumpTargets(code: Instruction[]): Uint8Array {
+export function jumpTargets(code: Instruction[]): Uint8Array {
   const targets = new Uint8Array(code.length);
   for (let i = 0; i < code.length; i++) if (isJump(code[i].op)) targets[code[i].target] = 1;
   return targets;

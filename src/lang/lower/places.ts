@@ -96,11 +96,7 @@ export abstract class Places extends Pointers {
   private member(node: Member): Place {
     const { object, name, arrow, at } = node;
     const outer = arrow ? undefined : this.place(object);
-    if (
-      outer?.kind === 'slot' &&
-      (outer.slot.isAggregate || (outer.slot.parent && !outer.slot.isWritten))
-    )
-      return this.fieldOf(outer.slot, name, at);
+    if (outer?.kind === 'slot' && outer.slot.isDivisible) return this.fieldOf(outer.slot, name, at);
     if (outer?.kind === 'element') {
       if (object.type === 'unary') return this.fieldOf(outer.array, name, at);
       return { kind: 'value', value: this.refuse(at, STRUCT_ARRAY) };
@@ -163,10 +159,7 @@ export abstract class Places extends Pointers {
   }
 
   private indexed(array: Place, indexNode: Expression, at: Position): Place {
-    const isArray =
-      array.kind === 'slot' &&
-      (array.slot.isAggregate || (array.slot.parent && !array.slot.isWritten));
-    if (isArray) {
+    if (array.kind === 'slot' && array.slot.isDivisible) {
       const index = this.value(indexNode);
       array.slot.isAggregate = true;
       if (isConstant(index)) return { kind: 'slot', slot: array.slot.field(String(index >> 1)) };

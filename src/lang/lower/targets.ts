@@ -24,6 +24,11 @@ export class Slot {
     readonly name = '',
   ) {}
 
+  /** It can have fields or elements: it has some, or is a field that nothing has been stored in. */
+  get isDivisible(): boolean {
+    return this.isAggregate || (this.parent !== undefined && !this.isWritten);
+  }
+
   field(name: string): Slot {
     if (!this.fields.has(name)) this.fields.set(name, new Slot(this.depth, undefined, this, name));
     return this.fields.get(name)!;

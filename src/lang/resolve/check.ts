@@ -4,7 +4,15 @@ import { fail, plural, suggest } from '../errors';
 import { checkedNumber } from './evaluate';
 import { callHint } from '../syntax/hints';
 import { PRIMITIVES } from '../instructions';
-import { callbacksOf, PAGE_COUNT, primitiveOf, PTL, TABLE_LOCKS, type Linked } from './link';
+import {
+  isGlobal,
+  callbacksOf,
+  PAGE_COUNT,
+  primitiveOf,
+  PTL,
+  TABLE_LOCKS,
+  type Linked,
+} from './link';
 import { place, type Position } from '../syntax/source';
 
 /** Where a statement stands in its routine. */
@@ -40,14 +48,14 @@ class Checker {
   routine({ params, body }: Routine): void {
     const locals = new Set<string>();
     for (const { name, at } of params) {
-      if (locals.has(name) || this.isGlobal(name)) fail(at, `${name} is already declared`);
+      if (locals.has(name) || isGlobal(this.linked, name)) fail(at, `${name} is already declared`);
       locals.add(name);
     }
-    for (const name of assignedNames(body)) if (!this.isGlobal(name)) locals.add(name);
+    for (const name of assignedNames(body)) if (!isGlobal(this.linked, name)) locals.add(name);
     const labels = new Set<string>();
     for (const statement of flatten(body)) {
       if (statement.type === 'declare') {
-        if (this.isGlobal(statement.name))
+        if (isGlobal(this.linked, statement.name))
           fail(statement.at, `${statement.name} is already declared`);
         locals.add(statement.name);
       }
@@ -57,11 +65,6 @@ class Checker {
     }
     const context = { locals, labels, inLoop: false, callbacks: new Map() };
     for (const statement of body) this.statement(statement, context);
-  }
-
-  private isGlobal(name: string): boolean {
-    const { constants, variables, pointers } = this.linked;
-    return constants.has(name) || variables.has(name) || pointers.has(name) || name === PAGE_COUNT;
   }
 
   private statement(node: Statement, context: Context): void {
@@ -149,7 +152,11 @@ class Checker {
 
   private name({ name, at, index }: Name, context: Context): void {
     const { constants, variables } = this.linked;
-    if (!context.locals.has(name) && !this.isGlobal(name) && !this.linked.objects.has(name)) {
+    if (
+      !context.locals.has(name) &&
+      !isGlobal(this.linked, name) &&
+      !this.linked.objects.has(name)
+    ) {
       const known = [...context.locals, ...constants.keys(), ...variables.keys(), PAGE_COUNT];
       fail(at, `unknown name ${name}${suggest(name, known)}`);
     }

@@ -14,7 +14,7 @@ import type {
 } from '../syntax/ast';
 import { place } from '../syntax/source';
 import type { Imports } from './imports';
-import type { Linked } from './link';
+import { isGlobal, PTL, type Linked } from './link';
 
 export const fieldKey = (name: string): string => `${name}'field`;
 export const glueKey = (name: string, count: number | 'any'): string => `${name}'${count}`;
@@ -88,7 +88,7 @@ export class Glue {
 
   private modelHas({ name, args }: Call): boolean {
     const params =
-      name === 'ptl' ? [0] : (this.linked.routines.get(name) ?? PRIMITIVES.get(name))?.params;
+      name === PTL.name ? [0] : (this.linked.routines.get(name) ?? PRIMITIVES.get(name))?.params;
     return params?.length === args.length;
   }
 
@@ -140,7 +140,7 @@ export class Glue {
     if (meaning) return this.apply(node, meaning);
     const params = args.map((arg, i) => hintFor(arg, i));
     const unique = params.map((it, i) =>
-      params.indexOf(it) < i || this.isGlobal(it) ? `${it}${i + 1}` : it,
+      params.indexOf(it) < i || isGlobal(this.linked, it) ? `${it}${i + 1}` : it,
     );
     const turn = /for_each/.test(name) ? ' /* For one turn: return turn < 1; */ ' : ' ';
     node.unknown = {
@@ -149,11 +149,6 @@ export class Glue {
       acts: true,
       callee: name,
     };
-  }
-
-  private isGlobal(name: string): boolean {
-    const { constants, variables, pointers } = this.linked;
-    return constants.has(name) || variables.has(name) || pointers.has(name) || name === 'NR_PAGES';
   }
 
   /** The file that defines a name as code: the caller's own, or another that the model imports from. */
@@ -218,7 +213,7 @@ export class Glue {
   private name(node: Name, unit: Unit | undefined): void {
     const { name, at } = node;
     const isTheirs = this.linked.usersNames.has(name) || this.linked.objects.has(name);
-    const isOurs = this.isGlobal(name);
+    const isOurs = isGlobal(this.linked, name);
     if (isTheirs || (isOurs && !unit?.find(name))) return;
     const glue = this.layers
       .flatMap((it) => it.glue.get(name) ?? [])

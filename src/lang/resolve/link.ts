@@ -64,6 +64,10 @@ export const TABLE_LOCKS = [
 ] as const;
 export const PAGE_COUNT = 'NR_PAGES';
 
+/** Whether a name has one meaning for the whole model, and so cannot be a local's. */
+export const isGlobal = ({ constants, variables, pointers }: Linked, name: string): boolean =>
+  constants.has(name) || variables.has(name) || pointers.has(name) || name === PAGE_COUNT;
+
 export function link(declarations: ast.Declaration[]): Linked {
   const imports = new Imports(declarations);
   const linked: Linked = {

@@ -3,7 +3,7 @@ import { fail, suggest } from '../errors';
 import { Limit } from '../limits';
 import type * as ast from '../syntax/ast';
 import { evaluate } from './evaluate';
-import { PAGE_COUNT, SCOPES, withLiterals, type Linked } from './link';
+import { isGlobal, SCOPES, withLiterals, type Linked } from './link';
 
 /** The name that an expression such as `&a.b->c` spells, if it is no more than that. */
 export function pathOf(node: ast.Expression): string | undefined {
@@ -53,8 +53,7 @@ export class Objects {
   /** Says whether the declaration is to be made. */
   private claim({ name, at }: ast.Word, yields: boolean): boolean {
     const { constants, variables, pointers } = this.linked;
-    const isTaken =
-      constants.has(name) || variables.has(name) || pointers.has(name) || name === PAGE_COUNT;
+    const isTaken = isGlobal(this.linked, name);
     if (isTaken && yields) return false;
     if (isTaken && (!this.yielding.delete(name) || variables.has(name)))
       fail(at, `${name} is already declared`);
