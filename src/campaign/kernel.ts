@@ -1,13 +1,13 @@
 import fc from 'fast-check';
 import { alea } from 'seedrandom';
 import type { Entry } from '../corpus/entry';
-import { buildGuest, type GuestImage } from '../kernel/build';
+import { buildGuest, type GuestImage } from '../kernel/boot/build';
 import { kernelCases, smallerCases } from '../kernel/cases';
-import { fetchDebian, type KernelFiles } from '../kernel/debian';
+import { fetchDebian, type KernelFiles } from '../kernel/boot/debian';
 import { turnsFor } from '../kernel/holds';
 import { guestModel, toPlan, type KernelCase } from '../kernel/plan';
 import { Rig, type RigOptions } from '../kernel/rig';
-import { Guest } from '../kernel/session';
+import { Guest } from '../kernel/boot/session';
 import { InputError, plural } from '../lang/errors';
 import { compileText, parseScenario } from '../lang/load';
 import type { Program } from '../lang/program';

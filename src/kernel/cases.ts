@@ -8,7 +8,7 @@ import { findOperation } from '../lang/resolve/vocabulary';
 import { trials } from '../search/arbitraries';
 import { mixesOf, type Selection } from '../search/selection';
 import { simplifications } from '../search/smaller';
-import type { GuestImage } from './build';
+import type { GuestImage } from './boot/build';
 import type { KernelCase } from './plan';
 import { GUEST_OPS, GUEST_STATES, type Stop, type Turn } from './protocol';
 

@@ -6,7 +6,7 @@ import type { ModelText, Program } from '../lang/program';
 import type { Call, Scenario, Thread } from '../lang/resolve/scenario';
 import { isUserKey } from '../lang/resolve/include';
 import { findOperation, type ParameterType } from '../lang/resolve/vocabulary';
-import type { GuestImage } from './build';
+import type { GuestImage } from './boot/build';
 import {
   GUEST_OPS,
   GUEST_STATES,

@@ -1,7 +1,7 @@
 import { loadModel, parseScenario } from '../lang/load';
 import { guestModel } from './plan';
 import { Rig } from './rig';
-import { GuestFailure } from './session';
+import { GuestFailure } from './boot/session';
 
 /** An event of a one-page trace. The page is written as "frame[w]=data/cached frame[!]", or "-/cached". */
 function event(thread, name, page, more = {}) {

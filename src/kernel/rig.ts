@@ -10,14 +10,14 @@ import type { Result } from '../report/result';
 import { causeOf } from '../search/blame/blame';
 import { knownRaces } from '../search/known';
 import { Runner } from '../search/runner';
-import type { GuestImage } from './build';
-import { conform, type Conformance } from './conform';
-import { harmsDone } from './harms';
-import { History, type Sighted } from './history';
+import type { GuestImage } from './boot/build';
+import { conform, type Conformance } from './judge/conform';
+import { harmsDone } from './judge/harms';
+import { History, type Sighted } from './judge/history';
 import { toPlan, type KernelCase } from './plan';
 import type { GuestTrace } from './protocol';
-import { brokenRules } from './rules';
-import { GuestFailure, type Guest } from './session';
+import { brokenRules } from './judge/rules';
+import { GuestFailure, type Guest } from './boot/session';
 import { kernelTimeline } from './timeline';
 
 export interface RigOptions {

@@ -1,15 +1,15 @@
-import { Field, Op } from '../lang/instructions';
-import type { Scenario } from '../lang/resolve/scenario';
-import { Bits, FAULT } from '../lang/values';
-import { GARBAGE } from '../machine/frames';
-import { Status } from '../machine/machine';
-import { bitRange } from '../machine/bits';
-import { Cell, dataCell } from '../machine/columns';
-import { Store } from '../search/exhaustive/store';
-import type { Finding } from '../oracles/finding';
-import type { Runner } from '../search/runner';
-import { move, type Move } from '../search/schedule';
-import type { GuestEvent, GuestTrace } from './protocol';
+import { Field, Op } from '../../lang/instructions';
+import type { Scenario } from '../../lang/resolve/scenario';
+import { Bits, FAULT } from '../../lang/values';
+import { GARBAGE } from '../../machine/frames';
+import { Status } from '../../machine/machine';
+import { bitRange } from '../../machine/bits';
+import { Cell, dataCell } from '../../machine/columns';
+import { Store } from '../../search/exhaustive/store';
+import type { Finding } from '../../oracles/finding';
+import type { Runner } from '../../search/runner';
+import { move, type Move } from '../../search/schedule';
+import type { GuestEvent, GuestTrace } from '../protocol';
 
 export type Conformance =
   /** The model's run that matches, and its findings. */

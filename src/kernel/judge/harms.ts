@@ -1,5 +1,5 @@
-import { evaluate } from '../lang/resolve/evaluate';
-import type { Scenario } from '../lang/resolve/scenario';
+import { evaluate } from '../../lang/resolve/evaluate';
+import type { Scenario } from '../../lang/resolve/scenario';
 import type { History, Sighted, Span } from './history';
 import { Mappings } from './mappings';
 

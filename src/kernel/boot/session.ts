@@ -2,11 +2,11 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { constants } from 'node:fs';
 import type { Duplex } from 'node:stream';
-import { InputError } from '../lang/errors';
+import { InputError } from '../../lang/errors';
 import type { GuestImage } from './build';
-import type { GuestTrace, Plan } from './protocol';
+import type { GuestTrace, Plan } from '../protocol';
 import { findTool, lastLines, permits, type Say } from './tools';
-import { decodeTrace, encodePlan, READY } from './wire';
+import { decodeTrace, encodePlan, READY } from '../wire';
 
 /** The guest panicked, oopsed or hung. `log` is the end of its console. */
 export class GuestFailure extends Error {

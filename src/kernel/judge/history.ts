@@ -1,5 +1,5 @@
-import type { Kind } from '../lang/kinds';
-import type { GuestCall, GuestEvent, GuestTrace, Plan } from './protocol';
+import type { Kind } from '../../lang/kinds';
+import type { GuestCall, GuestEvent, GuestTrace, Plan } from '../protocol';
 
 /** An operation of a trace, between two of its events. */
 export interface Span extends GuestCall {

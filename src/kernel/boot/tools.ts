@@ -3,8 +3,8 @@ import { execFile } from 'node:child_process';
 import * as fs from 'node:fs';
 import { homedir } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
-import { InputError } from '../lang/errors';
-import { withFile } from '../lang/syntax/text';
+import { InputError } from '../../lang/errors';
+import { withFile } from '../../lang/syntax/text';
 
 export type Say = (text: string) => void;
 

@@ -3,8 +3,8 @@ import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join, resolve } from 'node:path';
-import { InputError } from '../lang/errors';
-import { readText, withFile } from '../lang/syntax/text';
+import { InputError } from '../../lang/errors';
+import { readText, withFile } from '../../lang/syntax/text';
 import { BLOCK_DRIVERS, type KernelFiles } from './debian';
 import { cached, runTool, type Say } from './tools';
 
@@ -18,7 +18,7 @@ export interface GuestImage {
   lacks: Record<string, string>;
 }
 
-const SOURCES = join(__dirname, 'guest');
+const SOURCES = join(__dirname, '..', 'guest');
 const PROBE = 'mmufuzz.ko';
 
 /** Without SMP, a spinlock does not record that it is held. */

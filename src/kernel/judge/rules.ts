@@ -1,5 +1,5 @@
 import type { History, Sighted } from './history';
-import type { Sample } from './protocol';
+import type { Sample } from '../protocol';
 
 /** The rules, judged from the entries that the probe sampled and the notifications that it got. */
 export function brokenRules(history: History): Sighted[] {

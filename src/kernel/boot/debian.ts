@@ -1,7 +1,7 @@
 /** Fetches Debian's kernels. They are unpacked into the cache, and never installed. */
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { InputError } from '../lang/errors';
+import { InputError } from '../../lang/errors';
 import { cached, runTool, type Say } from './tools';
 
 export interface KernelFiles {
