@@ -3,7 +3,9 @@ import { alea } from 'seedrandom';
 import type { Entry } from '../corpus/entry';
 import { buildGuest, type GuestImage } from '../kernel/boot/build';
 import { kernelCases, smallerCases } from '../kernel/cases';
-import { fetchDebian, type KernelFiles } from '../kernel/boot/debian';
+import { fetchDebian } from '../kernel/boot/debian';
+import type { KernelFiles } from '../kernel/boot/files';
+import { lacking, type Lacks } from '../kernel/lacks';
 import { turnsFor } from '../kernel/holds';
 import { guestModel, toPlan, type KernelCase } from '../kernel/plan';
 import { Rig, type RigOptions } from '../kernel/rig';
@@ -20,7 +22,7 @@ import { isSameResult } from './result';
 
 export interface Booted {
   guest: Guest;
-  image: GuestImage;
+  image: GuestImage & { lacks: Lacks };
   debian?: RigOptions['debian'];
 }
 
@@ -33,11 +35,12 @@ export async function withKernel<T>(
   const debian = typeof kernel === 'string' ? kernel : undefined;
   const image = await buildGuest(
     typeof kernel === 'string' ? await fetchDebian(kernel, say) : kernel,
+    { kvm: false },
     say,
   );
-  const guest = new Guest(image, say);
+  const guest = new Guest(image, { cpus: 1, nested: false }, say);
   try {
-    return await work({ guest, image, debian });
+    return await work({ guest, image: { ...image, lacks: lacking(image) }, debian });
   } finally {
     await guest.close();
   }

@@ -8,7 +8,7 @@ import { findOperation } from '../lang/resolve/vocabulary';
 import { trials } from '../search/arbitraries';
 import { mixesOf, type Selection } from '../search/selection';
 import { simplifications } from '../search/smaller';
-import type { GuestImage } from './boot/build';
+import type { Lacks } from './lacks';
 import type { KernelCase } from './plan';
 import { GUEST_OPS, GUEST_STATES, type Stop, type Turn } from './protocol';
 
@@ -59,11 +59,7 @@ function withHole(scenario: Scenario, state: string): Scenario {
 }
 
 /** The model with its mixes cut down to what the guest can do. */
-function withGuestMixes(
-  program: Program,
-  selection: Selection,
-  lacks: GuestImage['lacks'],
-): Program {
+function withGuestMixes(program: Program, selection: Selection, lacks: Lacks): Program {
   const can = (name: string): boolean =>
     [...GUEST_OPS, ...GUEST_STATES].some((item) => item === name) && !Object.hasOwn(lacks, name);
   const all = mixesOf(program, selection);
@@ -86,7 +82,7 @@ function withGuestMixes(
 export function kernelCases(
   program: Program,
   selection: Selection,
-  lacks: GuestImage['lacks'],
+  lacks: Lacks,
 ): fc.Arbitrary<KernelCase> {
   const turn = fc.record({
     pick: fc.nat(839),

@@ -6,7 +6,7 @@ import type { ModelText, Program } from '../lang/program';
 import type { Call, Scenario, Thread } from '../lang/resolve/scenario';
 import { isUserKey } from '../lang/resolve/include';
 import { findOperation, type ParameterType } from '../lang/resolve/vocabulary';
-import type { GuestImage } from './boot/build';
+import type { Lacks } from './lacks';
 import {
   GUEST_OPS,
   GUEST_STATES,
@@ -57,7 +57,7 @@ export function toPlan(
   program: Program,
   { scenario, turns }: KernelCase,
   defer: boolean,
-  lacks: GuestImage['lacks'],
+  lacks: Lacks,
 ): Plan | string {
   const known = <T extends string>(list: readonly T[], name: string): T | undefined =>
     list.find((item) => item === name && !Object.hasOwn(lacks, name));

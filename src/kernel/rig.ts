@@ -10,7 +10,7 @@ import type { Result } from '../report/result';
 import { causeOf } from '../search/blame/blame';
 import { knownRaces } from '../search/known';
 import { Runner } from '../search/runner';
-import type { GuestImage } from './boot/build';
+import type { Lacks } from './lacks';
 import { conform, type Conformance } from './judge/conform';
 import { harmsDone } from './judge/harms';
 import { History, type Sighted } from './judge/history';
@@ -46,7 +46,7 @@ export class Rig {
   /** @param program A model with the guest's operations. */
   constructor(
     private readonly guest: Pick<Guest, 'run'>,
-    private readonly image: Pick<GuestImage, 'release' | 'lacks'>,
+    private readonly image: { release: string; lacks: Lacks },
     readonly program: Program,
     private readonly options: RigOptions,
   ) {

@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
-import { cached } from '../../src/kernel/boot/tools';
+import { cached } from '../../src/kernel/boot/cache';
 
 const FILES = [
   'Makefile',

@@ -1,22 +1,26 @@
 /** Fetches Debian's kernels. They are unpacked into the cache, and never installed. */
 import * as fs from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { InputError } from '../../lang/errors';
-import { cached, runTool, type Say } from './tools';
-
-export interface KernelFiles {
-  /** A bzImage. */
-  image: string;
-  /** A directory that modules can be built against: the headers, or a build tree. */
-  headers: string;
-  /** A directory with the kernel's modules, laid out as in its source or in /lib/modules/RELEASE. */
-  modules?: string;
-}
+import { cached, cachePath } from './cache';
+import { parseOptions } from './config';
+import { headerFile, type KernelFiles } from './files';
+import { checkCachePath } from './kbuild';
+import { findDrivers } from './modules';
+import { runTool, type Say } from './tools';
 
 const REMEDY = 'run apt-get update on Debian 12, with its security archive among the sources';
 
-/** The only modules that the guest needs are here. The rest would take hundreds of megabytes. */
-export const BLOCK_DRIVERS = 'drivers/block';
+/** The cache's folder of releases. It needs a new name whenever more of a release has to be kept. */
+const RELEASES = 'debian-2';
+
+const newestFirst = (a: string, b: string): number => b.localeCompare(a, 'en', { numeric: true });
+
+const filesIn = (folder: string, release: string): Required<Omit<KernelFiles, 'hold'>> => ({
+  image: join(folder, 'vmlinuz'),
+  headers: join(folder, 'usr/src', `linux-headers-${release}`),
+  modules: join(folder, 'modules'),
+});
 
 async function dependencies(name: string): Promise<string[]> {
   const failure = `apt does not know ${name}: ${REMEDY}`;
@@ -38,7 +42,7 @@ export function newestRelease(version: string, packages: string[]): Release {
   const release = packages
     .flatMap((name) => /^linux-headers-(.*(?<!-cloud|-rt)-amd64)$/.exec(name)?.[1] ?? [])
     .filter((name) => name.startsWith(`${version}.`))
-    .sort((a, b) => b.localeCompare(a, 'en', { numeric: true }))
+    .sort(newestFirst)
     .flatMap((name) =>
       ['', '-unsigned'].map((end) => ({ name, image: `linux-image-${name}${end}` })),
     )
@@ -68,13 +72,13 @@ async function fetchImage(
 ): Promise<void> {
   const root = join(scratch, 'image');
   await unpack([image], scratch, root);
-  fs.renameSync(join(root, 'boot', `vmlinuz-${release}`), join(output, 'vmlinuz'));
-  const drivers = ['lib', 'usr/lib']
-    .map((lib) => join(root, lib, 'modules', release, 'kernel', BLOCK_DRIVERS))
-    .find((path) => fs.existsSync(path));
-  const kept = join(output, 'modules', BLOCK_DRIVERS);
-  fs.mkdirSync(dirname(kept), { recursive: true });
-  if (drivers) fs.renameSync(drivers, kept);
+  const kept = filesIn(output, release);
+  fs.renameSync(join(root, 'boot', `vmlinuz-${release}`), kept.image);
+  // The modules that no guest needs would take hundreds of megabytes.
+  const options = parseOptions(headerFile(kept.headers, '.config'));
+  fs.mkdirSync(kept.modules);
+  for (const { name, bytes } of (await findDrivers(root, options, true)).modules)
+    fs.writeFileSync(join(kept.modules, name), bytes);
 }
 
 async function fetchHeaders(release: string, output: string, scratch: string): Promise<void> {
@@ -87,18 +91,25 @@ async function fetchHeaders(release: string, output: string, scratch: string): P
   fs.writeFileSync(makefile, text.replaceAll('/usr/src/', '$(CURDIR)/../'));
 }
 
-/** The newest release of one of Debian 12's two kernels, according to apt's lists. */
-export async function fetchDebian(version: '6.1' | '6.12', say: Say): Promise<KernelFiles> {
+async function fetchNewest(version: string, say: Say): Promise<string> {
   const newest = newestRelease(version, await offered());
-  const release = newest.name;
-  const root = await cached(`debian/${release}`, async (output, scratch) => {
-    say(`Downloading Debian's Linux ${release}`);
+  await cached(`${RELEASES}/${newest.name}`, async (output, scratch) => {
+    say(`Downloading Debian's Linux ${newest.name}`);
+    await fetchHeaders(newest.name, output, scratch);
     await fetchImage(newest, output, scratch);
-    await fetchHeaders(release, output, scratch);
   });
-  return {
-    image: join(root, 'vmlinuz'),
-    headers: join(root, 'usr/src', `linux-headers-${release}`),
-    modules: join(root, 'modules'),
-  };
+  return newest.name;
+}
+
+/** The newest release of one of Debian 12's two kernels: in apt's lists, or else in the cache. */
+export async function fetchDebian(version: '6.1' | '6.12', say: Say): Promise<KernelFiles> {
+  checkCachePath();
+  const release = await fetchNewest(version, say).catch(async (error: unknown) => {
+    const names = await fs.promises.readdir(cachePath(RELEASES)).catch(() => []);
+    const [kept] = names.filter((name) => name.startsWith(`${version}.`)).sort(newestFirst);
+    if (!kept || !(error instanceof InputError)) throw error;
+    say(`Using Linux ${kept} from the cache (${error.message.split(/: |\n/)[0]}).`);
+    return kept;
+  });
+  return filesIn(cachePath(RELEASES, release), release);
 }

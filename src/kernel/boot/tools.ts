@@ -1,10 +1,8 @@
-/** The host's programs, and the cache of what they make. */
-import { execFile } from 'node:child_process';
+/** Runs the host's programs. */
+import { spawn } from 'node:child_process';
 import * as fs from 'node:fs';
-import { homedir } from 'node:os';
-import { delimiter, dirname, join, resolve } from 'node:path';
+import { delimiter, resolve } from 'node:path';
 import { InputError } from '../../lang/errors';
-import { withFile } from '../../lang/syntax/text';
 
 export type Say = (text: string) => void;
 
@@ -16,9 +14,11 @@ const REMEDIES = {
   'apt-get': OWN_KERNEL,
   dpkg: OWN_KERNEL,
   cpio: install('cpio'),
+  flock: install('util-linux'),
   gcc: install('gcc libc6-dev'),
   gzip: install('gzip'),
   make: install('make'),
+  mke2fs: install('e2fsprogs'),
   'qemu-system-x86_64': install('qemu-system-x86'),
   setpriv: install('util-linux'),
   xz: install('xz-utils'),
@@ -36,12 +36,16 @@ export function permits(path: string, mode: number): boolean {
   }
 }
 
-/** The path of a program, or an error that says how to get it. */
-export function findTool(tool: Tool): string {
-  const found = (process.env.PATH ?? '')
-    .split(delimiter)
-    .map((directory) => resolve(directory, tool))
+/** The path of a program. A user's PATH may lack the folders of the administrator's. */
+export function lookUp(program: string): string | undefined {
+  return [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin']
+    .map((directory) => resolve(directory, program))
     .find((path) => permits(path, fs.constants.X_OK));
+}
+
+/** The same, or an error that says how to get it. */
+export function findTool(tool: Tool): string {
+  const found = lookUp(tool);
   if (!found) throw new InputError(`cannot find ${tool}: ${REMEDIES[tool]}`);
   return found;
 }
@@ -49,60 +53,80 @@ export function findTool(tool: Tool): string {
 export const lastLines = (text: string, count: number): string =>
   text.trimEnd().split(/\r?\n/).slice(-count).join('\n');
 
-interface ToolOptions {
-  /** What the user is told if the program fails, above the end of its output. */
-  failure: string;
+export interface ToolOptions {
   cwd?: string;
   input?: string;
+  /** In place of our own environment. */
+  env?: NodeJS.ProcessEnv;
+  /** An open file that the program and its children get as `SHARED_FILE`. */
+  share?: number;
+  onOutput?(text: string): void;
 }
 
-/** Runs a program to its end, and gives its output. */
-export function runTool(tool: Tool, args: string[], options: ToolOptions): Promise<Buffer> {
-  const { failure, cwd, input } = options;
-  const env = { ...process.env, LC_ALL: 'C' };
+export const SHARED_FILE = 4;
+
+/**
+ * Descriptor 3 closes when we end, however we end, and the program's whole group is then told to.
+ * SIGTERM lets make remove what is half written.
+ */
+const TETHER =
+  '{ read -r _ <&3; kill 0; } >/dev/null 2>&1 4>&- & "$@" 3<&-; s=$?; kill $!; wait; exit $s';
+
+interface Ending {
+  ok: boolean;
+  stdout: Buffer;
+  stderr: string;
+}
+
+/** Runs a program to its end. Neither it nor its children outlive us. */
+export function tryTool(tool: Tool, args: string[], options: ToolOptions = {}): Promise<Ending> {
+  const { cwd, input, env = process.env, share = 'ignore', onOutput } = options;
   return new Promise((done, reject) => {
-    const child = execFile(
-      findTool(tool),
-      args,
-      { cwd, env, encoding: 'buffer', maxBuffer: Infinity },
-      (error, stdout, stderr) => {
-        if (!error) return done(stdout);
-        reject(new InputError(`${failure}\n${lastLines(stderr.toString() || error.message, 20)}`));
-      },
-    );
+    const child = spawn('/bin/sh', ['-c', TETHER, 'sh', findTool(tool), ...args], {
+      cwd,
+      env: { ...env, LC_ALL: 'C' },
+      detached: true,
+      stdio: ['pipe', 'pipe', 'pipe', 'pipe', share],
+    });
+    const stdout: Buffer[] = [];
+    let stderr = '';
+    child.on('error', (error) => reject(new InputError(`cannot run ${tool}: ${error.message}`)));
+    child.stdout?.on('data', (data: Buffer) => {
+      stdout.push(data);
+      onOutput?.(data.toString());
+    });
+    child.stderr?.setEncoding('utf8').on('data', (text: string) => (stderr += text));
+    child.on('exit', () => child.stdio[3]?.destroy());
+    child.on('close', (code) => done({ ok: code === 0, stdout: Buffer.concat(stdout), stderr }));
     // A program that stops reading has failed, and its exit says so.
     child.stdin?.on('error', () => {}).end(input);
   });
 }
 
-function cacheRoot(): string {
-  const { MMUFUZZ_CACHE, XDG_CACHE_HOME } = process.env;
-  return resolve(MMUFUZZ_CACHE || join(XDG_CACHE_HOME || join(homedir(), '.cache'), 'mmufuzz'));
+const NO_SPACE = /^.*(No space left on device|Disk quota exceeded|enough free space).*$/m;
+
+export const diskFull = (details: string): InputError =>
+  new InputError(
+    `the disk is full: free some space, or set MMUFUZZ_CACHE and TMPDIR to folders on another\n${details}`,
+  );
+
+export interface Complaint {
+  /** What the user is told if the program fails. */
+  failure: string;
+  /** The part of its errors that is shown below that. By default it is their end. */
+  excerpt?(errors: string): string;
 }
 
-/**
- * The cache's directory of this name. If there is none, `make` fills one, with a scratch directory
- * to work in. It appears whole or not at all, so runs may be interrupted and may overlap.
- */
-export async function cached(
-  name: string,
-  make: (output: string, scratch: string) => Promise<void>,
-): Promise<string> {
-  const target = join(cacheRoot(), name);
-  if (fs.existsSync(target)) return target;
-  const scratch = withFile('write to the cache (set MMUFUZZ_CACHE to move it)', cacheRoot(), () => {
-    fs.mkdirSync(dirname(target), { recursive: true });
-    return fs.mkdtempSync(`${target}.partial-`);
-  });
-  const output = join(scratch, 'output');
-  try {
-    fs.mkdirSync(output);
-    await make(output, scratch);
-    fs.renameSync(output, target);
-  } catch (error) {
-    if (!fs.existsSync(target)) throw error;
-  } finally {
-    fs.rmSync(scratch, { recursive: true, force: true });
-  }
-  return target;
+/** Gives the output of a program that must succeed. */
+export async function runTool(
+  tool: Tool,
+  args: string[],
+  options: ToolOptions & Complaint,
+): Promise<Buffer> {
+  const { ok, stdout, stderr } = await tryTool(tool, args, options);
+  if (ok) return stdout;
+  const full = NO_SPACE.exec(stderr);
+  if (full) throw diskFull(full[0]);
+  const shown = options.excerpt?.(stderr) ?? lastLines(stderr, 20);
+  throw new InputError(`${options.failure}\n${shown}`.trimEnd());
 }

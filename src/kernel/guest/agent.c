@@ -31,9 +31,10 @@ static void start_swap(void)
 	/* The version and the last page, as in union swap_header. */
 	const unsigned int header[] = { 1, SWAP_PAGES - 1 };
 	const char magic[] = "SWAPSPACE2";
-	int driver = SYS(open, "/brd.ko", O_RDONLY), disk;
+	char name[] = "/0.ko";
+	int driver, disk;
 
-	if (driver >= 0)
+	for (; (driver = SYS(open, name, O_RDONLY)) >= 0; name[1]++)
 		load_module(driver);
 	MUST(mknod, "/swap", S_IFBLK | 0600, DEVICE(RAMDISK_MAJOR, 0));
 	disk = SYS(open, "/swap", O_WRONLY);
