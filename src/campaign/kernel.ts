@@ -9,7 +9,7 @@ import { lacking, type Lacks } from '../kernel/lacks';
 import { turnsFor } from '../kernel/holds';
 import { guestModel, toPlan, type KernelCase } from '../kernel/plan';
 import { Rig, type RigOptions } from '../kernel/rig';
-import { Guest } from '../kernel/boot/session';
+import { Guest, HostFailure } from '../kernel/boot/session';
 import { InputError, plural } from '../lang/errors';
 import { compileText, parseScenario } from '../lang/load';
 import type { Program } from '../lang/program';
@@ -157,10 +157,16 @@ async function shrink(
   return { ...best, entry: { ...best.entry, minimised: true } };
 }
 
+/** Gives a `HostFailure` as a value. Any other error is passed on. */
+export function hostFailure(error: unknown): HostFailure {
+  if (error instanceof HostFailure) return error;
+  throw error;
+}
+
 const STOCK_FILE = 'mm/core.mmu';
 
 export interface Confirmation {
-  status: 'reproduced' | 'not-reproduced' | 'not-expressible';
+  status: 'reproduced' | 'not-reproduced' | 'not-expressible' | 'undecided';
   message: string;
   results: Result[];
 }
@@ -207,7 +213,13 @@ export async function confirm(
   const results: Result[] = [];
   let unreached = 0;
   for (let i = 0; i < repeat; i++) {
-    const outcome = await rig.run({ scenario, turns }, entry.provenance);
+    const outcome = await rig.run({ scenario, turns }, entry.provenance).catch(hostFailure);
+    if (outcome instanceof HostFailure)
+      return {
+        status: 'undecided',
+        message: `undecided: ${outcome.message}`,
+        results: results.slice(0, 1),
+      };
     if (typeof outcome === 'string') return refuse(outcome);
     if (outcome.log !== undefined && entry.finding.kind !== 'kernel-bug') {
       return {

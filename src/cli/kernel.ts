@@ -2,18 +2,22 @@ import { Command, Option } from 'commander';
 import {
   confirm,
   fuzzKernel,
+  hostFailure,
   withKernel,
   type Booted,
   type KernelReport,
 } from '../campaign/kernel';
 import { verdictOf } from '../campaign/result';
 import { checkWritable, listEntries, readEntry } from '../corpus/store';
+import type { KernelFiles } from '../kernel/boot/files';
+import { buildTree } from '../kernel/boot/tree';
 import { InputError, plural } from '../lang/errors';
 import { loadModel } from '../lang/load';
 import type { Program } from '../lang/program';
 import type { Family } from '../oracles/oracles';
-import { countResults } from '../report/result';
+import { countResults, type Result } from '../report/result';
 import type { Selection } from '../search/selection';
+import { EXIT, stop } from './ending';
 import { replayEach } from './entries';
 import { deadlineIn, integer, newSeed, option } from './options';
 import { interruption, Output, type OutputFlags } from './output';
@@ -23,6 +27,8 @@ const MODELS = { invalidate_range: 'linux-6.1', arch_invalidate_secondary_tlbs: 
 
 interface Flags extends Selection, OutputFlags {
   debian?: '6.1' | '6.12';
+  tree?: string;
+  config?: string;
   image?: string;
   headers?: string;
   modules?: string;
@@ -45,6 +51,15 @@ export function kernelCommand(): Command {
         .choices(['6.1', '6.12'])
         .conflicts(['image', 'headers', 'modules']),
     )
+    .addOption(
+      new Option('--tree <dir>', 'build this source tree, outside it, and use that').conflicts([
+        'debian',
+        'image',
+        'headers',
+        'modules',
+      ]),
+    )
+    .option('--config <file>', 'with --tree: settings such as CONFIG_NR_CPUS=2, on top of ours')
     .option('--image <file>', 'your own bzImage')
     .option('--headers <dir>', 'the tree that it was built in, or its headers')
     .option('--modules <dir>', 'its installed modules, for a swap device')
@@ -77,17 +92,22 @@ export function kernelCommand(): Command {
 
 async function run(flags: Flags): Promise<void> {
   const output = new Output(flags);
-  const { debian, image, headers, modules } = flags;
-  const kernel = debian ?? (image && headers ? { image, headers, modules } : undefined);
-  if (!kernel)
+  const { debian, tree, config, image, headers, modules } = flags;
+  if (config !== undefined && tree === undefined)
+    throw new InputError('--config needs --tree: any other kernel is already built');
+  const named = debian ?? (image && headers ? { image, headers, modules } : undefined);
+  const kernel = async (): Promise<'6.1' | '6.12' | KernelFiles> => {
+    if (tree !== undefined) return buildTree(tree, config, output);
+    if (named) return named;
     throw new InputError(
-      'name a kernel: --debian 6.1, --debian 6.12, or both --image and --headers',
+      'name a kernel: --debian 6.1, --debian 6.12, --tree, or both --image and --headers',
     );
+  };
   const say = (text: string): void => output.say(text);
   if (flags.replay) {
     const paths = flags.replay;
     listEntries(paths);
-    return withKernel(kernel, say, (booted) =>
+    return withKernel(await kernel(), say, (booted) =>
       replayEach(paths, output, 'reproduced', (file) =>
         confirm(booted, readEntry(file), flags.fault === 'defer', flags.repeat),
       ),
@@ -95,7 +115,7 @@ async function run(flags: Flags): Promise<void> {
   }
   const model = flags.model === undefined ? undefined : loadModel(flags.model);
   checkWritable(flags.corpus);
-  await withKernel(kernel, say, (booted) =>
+  await withKernel(await kernel(), say, (booted) =>
     fuzz(booted, model ?? loadModel(MODELS[booted.image.generation]), flags, output),
   );
 }
@@ -108,6 +128,7 @@ async function fuzz(booted: Booted, model: Program, flags: Flags, output: Output
   const missing = Object.entries(lacks).map(([name, need]) => `${name} needs ${need}`);
   if (missing.length > 0) output.say(`Left out: ${missing.join('; ')}.`);
   const logs: string[] = [];
+  let found: Result[] = [];
   const report = await fuzzKernel(booted, model, {
     seed,
     oracles,
@@ -118,15 +139,21 @@ async function fuzz(booted: Booted, model: Program, flags: Flags, output: Output
     runs: flags.runs ?? (flags.time === undefined ? DEFAULT_RUNS : Infinity),
     deadline: deadlineIn(flags.time),
     signal: interruption(),
-    onProgress: ({ scenarios, results }) =>
+    onProgress: ({ scenarios, results }) => {
+      found = results;
       output.progress(
         () => `${plural(scenarios, 'scenario')}, ${plural(results.length, 'finding')}`,
-      ),
+      );
+    },
     onFailure: (log) => {
       logs.push(log);
       output.verbatim(`The guest failed. Its console ends:\n${log}`);
     },
-  });
+  }).catch(hostFailure);
+  if (report instanceof Error) {
+    output.findings(found);
+    return stop(EXIT.inconclusive, `${report.message} (--seed ${seed})`);
+  }
   const { results, doubts, ...counts } = report;
   for (const result of results) output.result(result);
   for (const line of summarise(report, defer ? undefined : model.text.name)) output.say(line);

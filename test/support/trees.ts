@@ -30,23 +30,33 @@ export const CORE = [
   '__replace_page',
 ];
 
-/** A folder with those files of the newest source that apt offers. Tests must not change it. */
-export async function debianSource(version: string): Promise<string> {
-  const name = `linux-source-${version}`;
+/** The version of a package that apt would fetch. */
+export function candidateOf(name: string): string {
   const policy = execFileSync('apt-cache', ['policy', name], {
     encoding: 'utf8',
     env: { ...process.env, LC_ALL: 'C' },
   });
   const release = /Candidate: (\d\S*)/.exec(policy)?.[1];
   if (!release) throw new Error(`apt does not know ${name}: run apt-get update on Debian 12`);
-  const files = version === '6.1' ? FILES : [...FILES, ...DRIVERS];
-  return cached(`source/${name}_${release}_${files.length}`, async (output, scratch) => {
-    execFileSync('apt-get', ['download', name], { cwd: scratch, stdio: 'ignore' });
-    const unpack = `dpkg --fsys-tarfile ./*.deb | tar -xO ./usr/src/${name}.tar.xz | xz -dT0 | tar -x --strip-components=1 -C "$0" "$@"`;
-    execFileSync('sh', ['-c', unpack, output, ...files.map((file) => `${name}/${file}`)], {
-      cwd: scratch,
-    });
+  return release;
+}
+
+/** Downloads a source package, and unpacks the files named, or all if none is. */
+export function unpackSource(name: string, files: string[], output: string, scratch: string): void {
+  execFileSync('apt-get', ['download', name], { cwd: scratch, stdio: 'ignore' });
+  const unpack = `dpkg --fsys-tarfile ./*.deb | tar -xO ./usr/src/${name}.tar.xz | xz -dT0 | tar -x --strip-components=1 -C "$0" "$@"`;
+  execFileSync('sh', ['-c', unpack, output, ...files.map((file) => `${name}/${file}`)], {
+    cwd: scratch,
   });
+}
+
+/** A folder with those files of the newest source that apt offers. Tests must not change it. */
+export async function debianSource(version: string): Promise<string> {
+  const name = `linux-source-${version}`;
+  const files = version === '6.1' ? FILES : [...FILES, ...DRIVERS];
+  return cached(`source/${name}_${candidateOf(name)}_${files.length}`, async (output, scratch) =>
+    unpackSource(name, files, output, scratch),
+  );
 }
 
 /** Where a function's definition starts and ends in a file's text. */

@@ -18,8 +18,14 @@ export interface KernelFiles {
   hold?<T>(work: (workshop: string) => Promise<T>): Promise<T>;
 }
 
+/** Where a build leaves its image. */
+export const IMAGE = 'arch/x86/boot/bzImage';
+
 export const readBytes = (path: string): Buffer =>
   withFile('read', path, () => fs.readFileSync(path));
+
+export const modified = (path: string): number | undefined =>
+  fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs;
 
 export function headerFile(headers: string, name: string): string {
   const path = join(headers, name);

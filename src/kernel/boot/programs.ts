@@ -5,6 +5,7 @@ import { cached, digest } from './cache';
 import type { Options } from './config';
 import { readBytes } from './files';
 import { buildEnvironment, buildPath, kbuild, toolchainOf } from './kbuild';
+import { removeUnfinished } from './records';
 import { runTool } from './tools';
 
 const SOURCES = join(__dirname, '..', 'guest');
@@ -41,6 +42,7 @@ export async function buildProbe(
   folder: string,
 ): Promise<string> {
   fs.mkdirSync(folder, { recursive: true });
+  removeUnfinished(folder);
   for (const [name, bytes] of sources()) {
     const path = join(folder, name);
     if (!fs.existsSync(path) || !bytes.equals(readBytes(path))) fs.writeFileSync(path, bytes);
