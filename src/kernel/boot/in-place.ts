@@ -5,6 +5,7 @@ import { InputError } from '../../lang/errors';
 import { readText } from '../../lang/syntax/text';
 import { neededChanges, parseOptions } from './config';
 import { filesBelow, IMAGE, type KernelFiles } from './files';
+import { toolchainOf } from './kbuild';
 import { inputsOf, recordOf } from './records';
 import { unmet, type Setting } from './tree-config';
 
@@ -15,13 +16,15 @@ export const traceOfBuild = (tree: string): string | undefined =>
   TRACES.find((name) => fs.existsSync(join(tree, name)));
 
 const ARCHIVE = 'vmlinux.a';
+/** A line of a list, or of the names in an archive. */
+const LISTED = /^\S+\.k?o(?=\/?$)/gm;
 const RULES = /^(Makefile|Kbuild|Kconfig)(\.[\w-]+)?$|\.lds\.[Sh]$/;
 
 /** Each object with the file that it ends up in. A tree also keeps objects that are no longer used. */
 function linkedObjects(tree: string): [object: string, product: string][] {
   const objectsIn = (list: string): string[] =>
     fs.existsSync(join(tree, list))
-      ? (fs.readFileSync(join(tree, list), 'latin1').match(/\S+\.k?o(?=\/?$| )/gm) ?? [])
+      ? (fs.readFileSync(join(tree, list), 'latin1').match(LISTED) ?? [])
       : [];
   const pairs = (list: string, product: string): [string, string][] =>
     objectsIn(list).map((object) => [object, product]);
@@ -61,17 +64,19 @@ function* doubts(tree: string): Generator<string> {
 }
 
 export function builtInPlace(tree: string, fragment: Setting[]): KernelFiles {
+  const has = (name: string): boolean => fs.existsSync(join(tree, name));
+  const config = has('.config') ? readText(join(tree, '.config')) : '';
+  const options = parseOptions(config);
+  const make = ['make', ...toolchainOf(options)].join(' ');
   const refuse = (why: string, first = ''): never => {
     throw new InputError(
       `${tree} has ${traceOfBuild(tree)}, so it can only be built in place, and ${why}\n` +
-        `Either ${first}run there: rm -f ${IMAGE} && make olddefconfig && make -j"$(nproc)" bzImage modules\n` +
+        `Either ${first}run there: rm -f ${IMAGE} && ${make} olddefconfig && ${make} -j"$(nproc)" bzImage modules\n` +
         `or keep a copy of its .config, and let mmufuzz build it elsewhere after: make mrproper`,
     );
   };
-  const has = (name: string): boolean => fs.existsSync(join(tree, name));
   if (!has('.config')) refuse('it has no .config', 'configure it and ');
-  const config = readText(join(tree, '.config'));
-  const changes = neededChanges(parseOptions(config));
+  const changes = neededChanges(options);
   if (changes) refuse(`the guest needs ${changes}`, 'set that and ');
   const others = unmet(fragment, config);
   if (others.length > 0) refuse(`its .config differs:\n${others.join('\n')}`, 'set that and ');
