@@ -56,13 +56,14 @@ describe('a guest', () => {
   const ANSWER = `printf '${READY}' >&5`;
   const SILENCE = 'exec sleep 600';
 
-  /** Runs a plan on a QEMU that boots, takes the plan, and then acts as told for that boot. */
+  /** Runs a plan on a QEMU that boots with a warning, takes the plan, and then acts as told for that boot. */
   function run(...acts) {
     const folder = fresh();
     const boots = () => linesOf(join(folder, 'boots')).map(Number);
     env.MMUFUZZ_NO_KVM = '1';
     env.PATH = pathWith(folder, {
-      'qemu-system-x86_64': `cd ${folder}; ${ANSWER}; head -c 1 <&4; echo $$ >> boots
+      'qemu-system-x86_64': `cd ${folder}; echo 'WARNING: CPU: 0 at boot' >&3; sleep 0.2
+        ${ANSWER}; head -c 1 <&4; echo $$ >> boots
         case $(wc -l < boots) in ${acts.map((act, i) => `${i + 1}) ${act};;`).join(' ')} esac
         ${SILENCE}`,
     });

@@ -38,6 +38,8 @@ export class Qemu {
   private readonly closed: Promise<void>;
   private ended = false;
   private console = '';
+  /** The console since the last plan was sent. An older complaint is none about this plan. */
+  private recent = '';
   private errors = '';
   private received = '';
   private changed = (): void => {};
@@ -60,6 +62,7 @@ export class Qemu {
     for (const fd of Object.values(CHANNELS)) this.channel(fd).on('error', () => {});
     this.channel(CHANNELS.console).on('data', (data: Buffer) => {
       this.console = `${this.console}${data}`.slice(-LOG_CHARACTERS);
+      this.recent = `${this.recent}${data}`.slice(-LOG_CHARACTERS);
     });
     this.channel(CHANNELS.plans).resume();
     this.channel(CHANNELS.traces).on('data', (data: Buffer) => {
@@ -80,6 +83,7 @@ export class Qemu {
   }
 
   send(plan: Buffer): void {
+    this.recent = '';
     this.channel(CHANNELS.plans).write(plan);
   }
 
@@ -101,7 +105,7 @@ export class Qemu {
 
   private failure(): Reply {
     const log = lastLines(this.console, LOG_LINES);
-    if (COMPLAINT.test(this.console)) return { end: 'crashed', log };
+    if (COMPLAINT.test(this.recent)) return { end: 'crashed', log };
     const kvm = KVM_FAILURE.exec(this.errors);
     if (kvm) return { end: 'broke', why: `QEMU failed: ${kvm[0]}` };
     if (!this.ended) return { end: 'hung', log };
