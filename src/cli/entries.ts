@@ -19,6 +19,8 @@ export interface Outcome {
   status: keyof typeof VERDICTS;
   message: string;
   results: Result[];
+  /** More for its object in the JSON. */
+  fields?: object;
 }
 
 /** What is wrong with an entry, naming its file once. Any other error is passed on. */
@@ -70,7 +72,12 @@ export async function replayEach(
     sentence,
     outcomes.flatMap(({ results }) => results),
     {
-      entries: outcomes.map(({ file, status, message }) => ({ file, status, message })),
+      entries: outcomes.map(({ file, status, message, fields }) => ({
+        file,
+        status,
+        message,
+        ...fields,
+      })),
     },
     outcomes.map(({ file, status, message }) => ({
       name: file,

@@ -1,23 +1,23 @@
 import { Command, Option } from 'commander';
-import {
-  confirm,
-  fuzzKernel,
-  hostFailure,
-  withKernel,
-  type Booted,
-  type KernelReport,
-} from '../campaign/kernel';
+import { kernelTree, modelFor } from '../c/tree';
+import { DEFAULT_CPUS, withKernel, type Booted } from '../campaign/kernel/boot';
+import { confirm, type Confirmation } from '../campaign/kernel/confirm';
+import { fuzzKernel, type KernelReport } from '../campaign/kernel/fuzz';
+import { REPORT_TRIES, withReport } from '../campaign/kernel/report';
 import { verdictOf } from '../campaign/result';
+import type { Entry } from '../corpus/entry';
 import { checkWritable, listEntries, readEntry } from '../corpus/store';
 import type { KernelFiles } from '../kernel/boot/files';
 import { buildTree } from '../kernel/boot/tree';
+import { MOST_CPUS } from '../kernel/protocol';
+import type { Lacks } from '../kernel/setup';
 import { InputError, plural } from '../lang/errors';
-import { loadModel } from '../lang/load';
+import { loadModel, loadModelIn } from '../lang/load';
 import type { Program } from '../lang/program';
 import type { Family } from '../oracles/oracles';
-import { countResults, type Result } from '../report/result';
+import { readingJson } from '../report/reading';
+import { countResults } from '../report/result';
 import type { Selection } from '../search/selection';
-import { EXIT, stop } from './ending';
 import { replayEach } from './entries';
 import { deadlineIn, integer, newSeed, option } from './options';
 import { interruption, Output, type OutputFlags } from './output';
@@ -33,6 +33,9 @@ interface Flags extends Selection, OutputFlags {
   headers?: string;
   modules?: string;
   model?: string;
+  cpus?: number;
+  device?: 'tlb' | 'kvm';
+  report?: string;
   fault?: 'defer';
   replay?: string[];
   repeat: number;
@@ -62,8 +65,18 @@ export function kernelCommand(): Command {
     .option('--config <file>', 'with --tree: settings such as CONFIG_NR_CPUS=2, on top of ours')
     .option('--image <file>', 'your own bzImage')
     .option('--headers <dir>', 'the tree that it was built in, or its headers')
-    .option('--modules <dir>', 'its installed modules, for a swap device')
-    .option('--model <model>', "what the traces must conform to (default: the kernel's generation)")
+    .option('--modules <dir>', 'its installed modules, for swap, files and KVM')
+    .option(
+      '--model <model>',
+      "what the traces must conform to (default: the kernel's generation, with the tree's C)",
+    )
+    .option('--cpus <n>', `the guest's CPUs (default: ${DEFAULT_CPUS})`, integer(1, MOST_CPUS))
+    .addOption(
+      new Option(
+        '--device <device>',
+        'a software TLB (the default), or a guest of the real KVM',
+      ).choices(['tlb', 'kvm']),
+    )
     .addOption(
       new Option('--fault <fault>', 'make the software TLB flush only at range_end').choices([
         'defer',
@@ -76,6 +89,7 @@ export function kernelCommand(): Command {
       ).conflicts(['model', 'seed', 'runs', 'time', 'ops', 'states', 'oracles']),
     )
     .option('--repeat <n>', 'with --replay: runs of each entry', integer(1), 1)
+    .option('--report <dir>', 'for each finding that is reproduced, write a folder to send here')
     .addOption(option.seed())
     .option('--runs <n>', `scenarios (default: ${DEFAULT_RUNS})`, integer(1))
     .addOption(option.time('fuzz for this long, shrinking aside'))
@@ -90,90 +104,112 @@ export function kernelCommand(): Command {
     .action(run);
 }
 
+async function kernelOf(flags: Flags, output: Output): Promise<'6.1' | '6.12' | KernelFiles> {
+  const { debian, tree, config, image, headers, modules } = flags;
+  if (tree !== undefined) return buildTree(tree, config, output);
+  if (debian) return debian;
+  if (image && headers) return { image, headers, modules };
+  throw new InputError(
+    'name a kernel: --debian 6.1, --debian 6.12, --tree, or both --image and --headers',
+  );
+}
+
+/** With a tree, traces are held to the functions that can be read from it. */
+function modelOf({ model, tree: folder }: Flags, output: Output): Program | undefined {
+  if (folder === undefined) return model === undefined ? undefined : loadModel(model);
+  const tree = kernelTree(folder);
+  const program = loadModelIn(tree, model ?? modelFor(tree.version!));
+  if (program.reading) output.reading(program.reading);
+  return program;
+}
+
 async function run(flags: Flags): Promise<void> {
   const output = new Output(flags);
-  const { debian, tree, config, image, headers, modules } = flags;
-  if (config !== undefined && tree === undefined)
+  const { replay: paths, report, cpus } = flags;
+  if (flags.config !== undefined && flags.tree === undefined)
     throw new InputError('--config needs --tree: any other kernel is already built');
-  const named = debian ?? (image && headers ? { image, headers, modules } : undefined);
-  const kernel = async (): Promise<'6.1' | '6.12' | KernelFiles> => {
-    if (tree !== undefined) return buildTree(tree, config, output);
-    if (named) return named;
-    throw new InputError(
-      'name a kernel: --debian 6.1, --debian 6.12, --tree, or both --image and --headers',
-    );
-  };
+  if (flags.device === 'kvm' && flags.fault)
+    throw new InputError('--fault is a fault of the software TLB, so it needs --device tlb');
+  if (paths) listEntries(paths);
+  else checkWritable(flags.corpus);
+  if (report !== undefined) checkWritable(report);
+  const model = paths ? undefined : modelOf(flags, output);
+  const machine = { cpus, kvm: flags.device === 'kvm' };
   const say = (text: string): void => output.say(text);
-  if (flags.replay) {
-    const paths = flags.replay;
-    listEntries(paths);
-    return withKernel(await kernel(), say, (booted) =>
-      replayEach(paths, output, 'reproduced', (file) =>
-        confirm(booted, readEntry(file), flags.fault === 'defer', flags.repeat),
-      ),
-    );
-  }
-  const model = flags.model === undefined ? undefined : loadModel(flags.model);
-  checkWritable(flags.corpus);
-  await withKernel(await kernel(), say, (booted) =>
-    fuzz(booted, model ?? loadModel(MODELS[booted.image.generation]), flags, output),
+  await withKernel(await kernelOf(flags, output), machine, say, (booted) =>
+    paths
+      ? replayEach(paths, output, 'reproduced', (file) => reproduce(booted, readEntry(file), flags))
+      : fuzz(booted, model ?? loadModel(MODELS[booted.image.generation]), flags, output),
   );
+}
+
+async function reproduce(booted: Booted, entry: Entry, flags: Flags): Promise<Confirmation> {
+  const { repeat, report, fault } = flags;
+  const tries = report === undefined ? repeat : Math.max(repeat, REPORT_TRIES);
+  return withReport(await confirm(booted, entry, fault === 'defer', tries), booted, report);
 }
 
 async function fuzz(booted: Booted, model: Program, flags: Flags, output: Output): Promise<void> {
   const { seed = newSeed(), oracles = 'all', ops, states, corpus } = flags;
-  const { release, lacks } = booted.image;
+  const { release, cpus, kvm } = booted.setup;
   const defer = flags.fault === 'defer';
-  output.say(`Linux ${release}. Seed ${seed}`);
-  const missing = Object.entries(lacks).map(([name, need]) => `${name} needs ${need}`);
-  if (missing.length > 0) output.say(`Left out: ${missing.join('; ')}.`);
+  const signal = interruption();
+  output.say(`Linux ${release} on ${plural(cpus, 'CPU')}${kvm ? ', with KVM' : ''}. Seed ${seed}`);
   const logs: string[] = [];
-  let found: Result[] = [];
   const report = await fuzzKernel(booted, model, {
-    seed,
-    oracles,
-    ops,
-    states,
-    corpus,
-    defer,
+    ...{ seed, oracles, ops, states, corpus, defer, signal },
     runs: flags.runs ?? (flags.time === undefined ? DEFAULT_RUNS : Infinity),
     deadline: deadlineIn(flags.time),
-    signal: interruption(),
-    onProgress: ({ scenarios, results }) => {
-      found = results;
+    onStart: (lacks) => leftOut(lacks).forEach((line) => output.say(line)),
+    onProgress: ({ scenarios, results }) =>
       output.progress(
         () => `${plural(scenarios, 'scenario')}, ${plural(results.length, 'finding')}`,
-      );
-    },
+      ),
     onFailure: (log) => {
       logs.push(log);
       output.verbatim(`The guest failed. Its console ends:\n${log}`);
     },
-  }).catch(hostFailure);
-  if (report instanceof Error) {
-    output.findings(found);
-    return stop(EXIT.inconclusive, `${report.message} (--seed ${seed})`);
-  }
+  });
   const { results, doubts, ...counts } = report;
-  for (const result of results) output.result(result);
-  for (const line of summarise(report, defer ? undefined : model.text.name)) output.say(line);
+  const reports: string[] = [];
+  for (const result of results) {
+    output.result(result, result.known !== undefined && !flags.strict);
+    if (flags.report === undefined || signal.aborted || result.kind === 'kernel-bug') continue;
+    const { message, fields } = await reproduce(booted, result.entry, flags);
+    if (fields?.report) reports.push(fields.report);
+    output.say(`Run again, it is ${message}.`, '', reports);
+  }
+  for (const line of summarise(report, kvm, defer ? undefined : model.text.name)) output.say(line);
   const sentence = `${[countResults(results) + (defer ? ', with an injected fault' : ''), ...doubts].join('; ')} (--seed ${seed}).`;
   output.conclude(verdictOf(results, doubts, flags.strict ?? false), sentence, results, {
-    seed,
-    doubts,
-    release,
+    ...{ seed, doubts, release, cpus },
     ...counts,
-    logs,
+    ...(model.reading && readingJson([model.reading])),
+    ...{ logs, reports },
+  });
+}
+
+function leftOut(lacks: Lacks): string[] {
+  return [...new Set(Object.values(lacks))].map((need) => {
+    const names = Object.keys(lacks).filter((name) => lacks[name] === need);
+    return `Left out for want of ${need}: ${names.join(', ')}.`;
   });
 }
 
 function summarise(
-  { scenarios, staleAccesses, restarts, holds, traces }: KernelReport,
+  { scenarios, staleAccesses, restarts, holds, traces, abandoned }: KernelReport,
+  kvm: boolean,
   model?: string,
 ): string[] {
+  const stale = kvm
+    ? []
+    : [`the device went through a stale entry ${plural(staleAccesses, 'time')}`];
   return [
-    `${plural(scenarios, 'scenario')}; the device went through a stale entry ${plural(staleAccesses, 'time')}; ${plural(restarts, 'restart')}.`,
+    `${[plural(scenarios, 'scenario'), ...stale, plural(restarts, 'restart')].join('; ')}.`,
     `Holds: ${holds.held} reached, ${holds.returned + holds.blocked + holds.idle} not (the operation returned first: ${holds.returned}, it blocked: ${holds.blocked}, its thread had finished: ${holds.idle}).`,
+    ...(abandoned > 0
+      ? [`Not judged, as the watchdog had to end a hold: ${plural(abandoned, 'scenario')}.`]
+      : []),
     model === undefined
       ? 'Traces were not compared with a model, as none has this fault.'
       : `Traces: ${traces.conforms} conform to ${model}, ${traces.differs} do not.`,

@@ -59,8 +59,9 @@ export class Output {
     this.lines([printable(text.replaceAll('\r', ''))]);
   }
 
-  result(result: Result): void {
-    this.lines(['', ...formatResult(result, this.screen), '']);
+  /** @param brief Leave out its timeline. */
+  result(result: Result, brief = false): void {
+    this.lines(['', ...formatResult(result, this.screen, brief), '']);
   }
 
   reading(reading: Reading): void {

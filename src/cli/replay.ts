@@ -1,5 +1,6 @@
 import { Command } from 'commander';
-import { confirm, withKernel } from '../campaign/kernel';
+import { withKernel } from '../campaign/kernel/boot';
+import { confirm } from '../campaign/kernel/confirm';
 import { replayEntry, searchAgainst, signatureOf } from '../campaign/replay';
 import { readEntry } from '../corpus/store';
 import { InputError, plural } from '../lang/errors';
@@ -52,13 +53,14 @@ async function run(paths: string[], flags: Flags): Promise<void> {
 async function replay(file: string, output: Output): Promise<Outcome> {
   const entry = readEntry(file);
   if (entry.kernel) {
-    const { debian, release } = entry.kernel;
+    const { debian, release, cpus = 1, device } = entry.kernel;
     if (!debian)
       throw new InputError(
-        `this comes from Linux ${release}; run it with mmufuzz kernel --image FILE --headers DIR --replay`,
+        `this comes from Linux ${release}; run it with mmufuzz kernel --replay, and --tree DIR or --image FILE --headers DIR`,
       );
     return withKernel(
       debian,
+      { cpus, kvm: device === 'kvm' },
       (text) => output.say(text),
       (booted) => confirm(booted, entry, false, 1),
     );

@@ -7,6 +7,7 @@ import { FAMILIES } from '../oracles/oracles';
 import { LAST_CHOICE, move, type Move } from '../search/schedule';
 import { FORMAT, type Entry } from './entry';
 import { fromStored } from './stored';
+import { STOPS } from './turns';
 
 const threadNumber = z
   .int()
@@ -31,11 +32,16 @@ const kernel = z.object({
   release: z.string(),
   debian: z.enum(['6.1', '6.12']).optional(),
   injected: z.boolean(),
+  cpus: z.int().min(1).optional(),
+  device: z.literal('kvm').optional(),
   turns: z
     .array(
       z.object({
         thread: threadNumber,
-        until: z.enum(['start', 'end', 'return']),
+        until: z.enum(STOPS),
+        after: z.int().min(0).optional(),
+        cpu: z.int().min(0).optional(),
+        evict: z.boolean().optional(),
       }),
     )
     .max(256),

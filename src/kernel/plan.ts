@@ -1,96 +1,145 @@
-import { trimModel } from '../corpus/trim';
+/** Turns a scenario of a model into what the guest runs. */
+import type { Turn } from '../corpus/turns';
 import { Limit } from '../lang/limits';
-import { builtinText } from '../lang/library';
-import { compileText, GUEST_FILE } from '../lang/load';
-import type { ModelText, Program } from '../lang/program';
+import type { Program } from '../lang/program';
 import type { Call, Scenario, Thread } from '../lang/resolve/scenario';
-import { isUserKey } from '../lang/resolve/include';
-import { findOperation, type ParameterType } from '../lang/resolve/vocabulary';
-import type { Lacks } from './lacks';
+import { findOperation } from '../lang/resolve/vocabulary';
 import {
   GUEST_OPS,
   GUEST_STATES,
   GUEST_VALUES,
+  THP_STATES,
   type GuestCall,
+  type GuestOp,
   type Plan,
-  type Turn,
 } from './protocol';
+import type { Lacks, Setup } from './setup';
+import { GUEST_LIMITS } from './wire';
 
-/** A scenario and the turns to run it in. */
+/** A scenario, how many of the guest's CPUs it runs on, and in which turns. */
 export interface KernelCase {
   scenario: Scenario;
+  cpus: number;
   turns: Turn[];
 }
 
-function withGuest(text: ModelText): ModelText {
-  const { root, files } = text;
-  if (Object.hasOwn(files, GUEST_FILE)) return text;
-  const own = `include "${isUserKey(root) ? root : root.replace(/\.mmu$/, '')}";\ninclude "mm/guest";\n`;
-  return {
-    ...text,
-    root: './(guest).mmu',
-    files: { './(guest).mmu': own, ...files, [GUEST_FILE]: builtinText(GUEST_FILE) },
-  };
+export const KVM = 'kvm';
+
+/** These act on an aligned pair, and the second list on a range. */
+const PAIR_OPS: GuestOp[] = ['collapse', 'mremap_table'];
+const RANGE_OPS: GuestOp[] = ['munmap', 'madvise_dontneed', 'mprotect_read', 'mprotect_write'];
+/** A pair can be one VMA, where these need a page to be a VMA of its own. */
+const UNPAIRED = [
+  ...['ksm_merge', 'merged', 'registered', 'vacated', 'empty', 'swapped', 'madvise_pageout'],
+  ...['file', 'clean_file', 'private_file'],
+];
+
+/** The device that a scenario's threads must name. */
+export const deviceName = (program: Program, kvm: boolean): string =>
+  kvm ? KVM : program.devices[0].name;
+
+/** Whether the guest lays the pages out as the halves of what a pmd maps. */
+export const isPaired = (program: Program, { pages }: Pick<Scenario, 'pages'>): boolean =>
+  pages.some(({ state }) => program.states.get(state)!.tables);
+
+function whyNot(name: string, list: readonly string[], lacks: Lacks): string | undefined {
+  if (!list.includes(name)) return '';
+  return Object.hasOwn(lacks, name) ? `: it needs ${lacks[name]}` : undefined;
 }
 
-/**
- * A model with the guest's forms of the operations.
- *
- * @param scenario The only one that will run. An entry's model lacks what the other forms refer to.
- */
-export function guestModel(text: ModelText, scenario?: string): Program {
-  const whole = withGuest(text);
-  return compileText(scenario === undefined ? whole : trimModel(whole, scenario), scenario);
-}
+/** The end of a sentence on why the guest cannot do an operation or a state at all, if so. */
+export const refusalOf = (name: string, lacks: Lacks): string | undefined =>
+  whyNot(name, [...GUEST_OPS, ...GUEST_STATES], lacks);
 
-function argument(
+export const fitsPairs = (name: string): boolean => !UNPAIRED.includes(name);
+
+/** What the guest is to do for one call, or why it cannot. */
+export function toCall(
   program: Program,
-  thread: Thread,
+  scenario: Scenario,
+  { device }: Thread,
   call: Call,
-  type: ParameterType,
-): number | undefined {
-  return call.args[findOperation(program, thread.device, call.op)!.types.indexOf(type)];
+): GuestCall | string {
+  const op = call.op as GuestOp;
+  const { types } = findOperation(program, device, op)!;
+  const [page = 0, value = 0, child = 1, count = 1] = (
+    ['addr', 'value', 'child', 'count'] as const
+  ).map((type) => call.args[types.indexOf(type)]);
+  const { pages } = scenario;
+  const paired = isPaired(program, scenario);
+  const { state } = pages[page];
+  const first = page & ~1;
+  if (paired && !fitsPairs(op)) return `the guest cannot run ${op} beside huge pages or tables`;
+  if (count > 1 && !(paired && count === 2 && page === first))
+    return `the guest runs ${op} on one page at a time, or on the two of one pmd`;
+  if (op === 'dma_read' && paired) return 'the guest runs dma_read on small pages only';
+  if (op === 'fork' && pages.some((it) => it.state === 'shared_hugetlb'))
+    return 'the guest cannot fork beside shared_hugetlb';
+  if (op === 'collapse' && !THP_STATES.includes(state))
+    return `the guest runs collapse only on pages that start as ${THP_STATES.join(', ')}`;
+  if (PAIR_OPS.includes(op)) {
+    const target = op === 'collapse' ? first : first ^ 2;
+    if (!paired || Math.max(first, target) + 2 > pages.length)
+      return `the guest runs ${op} only on whole pairs whose tables are pages`;
+    return { op, page: first, count: 2, value, child, target };
+  }
+  if (RANGE_OPS.includes(op) && state.includes('hugetlb'))
+    return { op, page: first, count: 2, value, child, target: first };
+  return { op, page, count, value, child, target: op === 'mremap' ? call.args[1] : page };
 }
 
 /** What the guest is to do, or why it cannot. */
 export function toPlan(
   program: Program,
-  { scenario, turns }: KernelCase,
+  { scenario, cpus, turns }: KernelCase,
+  setup: Pick<Setup, 'cpus' | 'kvm' | 'lacks'>,
   defer: boolean,
-  lacks: Lacks,
 ): Plan | string {
-  const known = <T extends string>(list: readonly T[], name: string): T | undefined =>
-    list.find((item) => item === name && !Object.hasOwn(lacks, name));
-  const plan: Plan = { pages: [], threads: [], turns, defer };
-  for (const { state: name, value } of scenario.pages) {
-    const state = known(GUEST_STATES, name);
-    if (!state) return `the guest cannot start a page as ${name}`;
-    plan.pages.push({ state, value });
+  const { kvm, lacks } = setup;
+  for (const { state } of scenario.pages) {
+    const why = whyNot(state, GUEST_STATES, lacks);
+    if (why !== undefined) return `the guest cannot start a page as ${state}${why}`;
   }
+  const threads: Plan['threads'] = [];
   for (const thread of scenario.threads) {
     const device = thread.device !== undefined;
-    if (device && thread.device !== program.devices[0].name)
-      return `the guest has no device ${thread.device}`;
-    const calls: GuestCall[] = [];
+    if (device && thread.device !== deviceName(program, kvm))
+      return `the guest has no device ${thread.device}${thread.device === KVM ? ': give --device kvm' : ''}`;
+    threads.push({ device, calls: [] });
     for (const call of thread.calls) {
-      const op = known(device ? (['read', 'write'] as const) : GUEST_OPS, call.op);
-      if (!op) return `the guest cannot run ${call.op}`;
-      const [page = 0, value = 0, child = 1, count = 1] = (
-        ['addr', 'value', 'child', 'count'] as const
-      ).map((type) => argument(program, thread, call, type));
-      if (count > 1) return `the guest runs ${op} on one page at a time`;
-      calls.push({ op, page, value, child, target: op === 'mremap' ? call.args[1] : page });
+      const why = whyNot(call.op, device ? ['read', 'write'] : GUEST_OPS, lacks);
+      if (why !== undefined) return `the guest cannot run ${call.op}${why}`;
+      const made = toCall(program, scenario, thread, call);
+      if (typeof made === 'string') return made;
+      threads.at(-1)!.calls.push(made);
     }
-    plan.threads.push({ device, calls });
   }
-  const calls = plan.threads.flatMap((thread) => thread.calls);
-  if (turns.some(({ thread }) => thread >= plan.threads.length))
+  const calls = threads.flatMap((thread) => thread.calls);
+  const paired = isPaired(program, scenario);
+  const pages = scenario.pages.map(({ state, value }, page) => ({
+    state: state as Plan['pages'][number]['state'],
+    value,
+    former: state === 'vacated_table' ? page ^ 2 : formerOf(scenario, calls, page),
+  }));
+  const unpaired = paired && pages.find(({ state }) => !fitsPairs(state));
+  if (unpaired)
+    return `the guest cannot start a page as ${unpaired.state} beside huge pages or tables`;
+  if (cpus > setup.cpus) return `it needs --cpus ${cpus}`;
+  if (threads.length > GUEST_LIMITS.threads)
+    return `the guest runs up to ${GUEST_LIMITS.threads} threads`;
+  if (turns.some(({ thread }) => thread >= threads.length))
     return 'a turn names a thread that the scenario lacks';
   if (calls.length > Limit.Results)
     return `the guest runs up to ${Limit.Results} operations in a scenario`;
   if (calls.filter(({ op }) => op === 'ksm_merge').length > 1)
     return 'the guest runs one ksm_merge in a scenario';
-  if ([...calls, ...plan.pages].some(({ value }) => value >= GUEST_VALUES))
-    return `the guest's values are below ${GUEST_VALUES}`;
-  return plan;
+  if ([...calls, ...pages].some(({ value }) => value < 0 || value >= GUEST_VALUES))
+    return `the guest's values are from 0 to ${GUEST_VALUES - 1}`;
+  return { pages, paired, threads, cpus, turns, defer, kvm };
+}
+
+/** A vacated page was left by the first one, or if it is the first, by the one that is moved to it. */
+function formerOf({ pages }: Scenario, calls: GuestCall[], page: number): number {
+  if (page > 0 || pages[0].state !== 'vacated') return 0;
+  return calls.find(({ op, target }) => op === 'mremap' && target === 0)?.page ?? 1;
 }

@@ -2,42 +2,44 @@ import type { Entry } from '../corpus/entry';
 import { signature } from '../lang/kinds';
 import { listingOf } from '../lang/resolve/known';
 import type { Program } from '../lang/program';
-import { formatScenario } from '../lang/resolve/scenario';
+import { formatScenario, type Scenario } from '../lang/resolve/scenario';
 import { lineOf } from '../lang/syntax/source';
+import { isAboutAccess } from '../oracles/finding';
 import type { Family } from '../oracles/oracles';
 import { Names } from '../report/names';
 import type { Result } from '../report/result';
 import { causeOf } from '../search/blame/blame';
 import { knownRaces } from '../search/known';
 import { Runner } from '../search/runner';
-import type { Lacks } from './lacks';
 import { conform, type Conformance } from './judge/conform';
 import { harmsDone } from './judge/harms';
 import { History, type Sighted } from './judge/history';
 import { toPlan, type KernelCase } from './plan';
-import type { GuestTrace } from './protocol';
+import type { GuestTrace, Plan } from './protocol';
+import type { Setup } from './setup';
 import { brokenRules } from './judge/rules';
 import { GuestFailure, type Guest } from './boot/session';
 import { kernelTimeline } from './timeline';
 
 export interface RigOptions {
-  /** Set if the kernel is Debian's, so that an entry can fetch it again. */
-  debian?: '6.1' | '6.12';
-  /** The software TLB flushes only at `range_end`. No model does, so traces are not compared. */
+  /** The software TLB flushes only at `range_end`. No kernel's model does, so traces are not compared. */
   defer: boolean;
   oracles: Family;
 }
 
 /** What one case did on the kernel. */
 export interface Outcome {
+  plan: Plan;
   trace: GuestTrace;
   conformance?: Conformance['status'];
+  /** The signatures of the model's findings in its matching run. */
+  inModel: string[];
   results: Result[];
   /** The console, if the guest crashed or hung. */
   log?: string;
 }
 
-const NO_TRACE: GuestTrace = { events: [], turns: [], final: [] };
+const NO_TRACE: GuestTrace = { events: [], turns: [], final: [], disk: [], abandoned: false };
 
 /** Runs cases in a guest, judges their traces, and holds them to a model. */
 export class Rig {
@@ -46,7 +48,7 @@ export class Rig {
   /** @param program A model with the guest's operations. */
   constructor(
     private readonly guest: Pick<Guest, 'run'>,
-    private readonly image: { release: string; lacks: Lacks },
+    readonly setup: Setup,
     readonly program: Program,
     private readonly options: RigOptions,
   ) {
@@ -55,32 +57,47 @@ export class Rig {
 
   /** Gives the reason instead if the guest cannot run the case. */
   async run(subject: KernelCase, provenance: Entry['provenance']): Promise<Outcome | string> {
-    const { scenario } = subject;
-    const { defer, oracles } = this.options;
-    const plan = toPlan(this.program, subject, defer, this.image.lacks);
+    const plan = toPlan(this.program, subject, this.setup, this.options.defer);
     if (typeof plan === 'string') return plan;
     let trace: GuestTrace;
     try {
       trace = await this.guest.run(plan);
     } catch (error) {
       if (!(error instanceof GuestFailure)) throw error;
-      const sighted: Sighted = {
-        kind: 'kernel-bug',
-        sites: [],
-        index: 0,
-        summary: `The guest failed, and was restarted: ${error.message}.`,
-      };
-      return {
-        trace: NO_TRACE,
-        results: [this.result(subject, NO_TRACE, sighted, provenance)],
-        log: error.log,
-      };
+      const summary = `The guest failed, and was restarted: ${error.message}.`;
+      const sighted: Sighted = { kind: 'kernel-bug', sites: [], index: 0, summary };
+      const results = [this.result(subject, NO_TRACE, sighted, provenance)];
+      return { plan, trace: NO_TRACE, inModel: [], results, log: error.log };
     }
+    if (trace.abandoned) return { plan, trace, inModel: [], results: [] };
 
-    const threads = new Names(this.program, scenario).threads;
+    const { found, conformance } = this.judge(subject.scenario, plan, trace);
+    const match = conformance?.status === 'conforms' ? conformance : undefined;
+    const results = found.map((sighted) => ({
+      ...this.result(subject, trace, sighted, provenance),
+      ...(match && this.explain(sighted, match)),
+    }));
+    return {
+      plan,
+      trace,
+      conformance: conformance?.status,
+      inModel: match?.findings.map((finding) => finding.signature) ?? [],
+      results: results.filter(
+        (result, i) => results.findIndex((other) => other.signature === result.signature) === i,
+      ),
+    };
+  }
+
+  private judge(
+    written: Scenario,
+    plan: Plan,
+    trace: GuestTrace,
+  ): { found: Sighted[]; conformance?: Conformance } {
+    const { defer, oracles } = this.options;
+    const scenario: Scenario = { ...written, ptl: this.setup.sharedPtl ? 'shared' : 'split' };
     const history = new History(plan, trace, {
       pages: scenario.pages.map(({ name }) => name),
-      threads,
+      threads: new Names(this.program, scenario).threads,
     });
     const found = [
       ...(oracles === 'harms' ? [] : brokenRules(history)),
@@ -94,39 +111,46 @@ export class Rig {
       const summary = `The kernel gives: ${seen}. At this point ${this.program.text.name} ${instead}.`;
       found.push({ kind: 'mismatch', sites: [history.opAt(index)], index, summary });
     }
-    const inModel = conformance?.status === 'conforms' ? conformance.findings : [];
+    return { found, conformance };
+  }
+
+  /**
+   * A finding is known if the model's own run of the trace has such findings, and all of them are. The model
+   * sees which entry a CPU used and the probe does not, so the two may give one harm different names.
+   */
+  private explain(
+    { kind }: Sighted,
+    { findings, scenario, moves }: Extract<Conformance, { status: 'conforms' }>,
+  ): Partial<Result> {
+    const alike = findings.filter((finding) => finding.kind === kind);
+    const twins =
+      alike.length > 0 || !isAboutAccess(kind)
+        ? alike
+        : findings.filter((finding) => isAboutAccess(finding.kind));
+    if (twins.length === 0) return {};
     const races = knownRaces(this.program);
-    const results = found.map((sighted) => {
-      // A finding is known if the model's own run of this trace has no other finding of its kind.
-      const twins = inModel.filter(({ kind }) => kind === sighted.kind);
-      const known = twins.every((twin) => races.standing(twin, scenario) === 'known')
-        ? listingOf(this.program.known, twins[0]?.signature ?? '', scenario)?.reason
-        : undefined;
-      const standing = known === undefined ? 'new' : 'known';
-      const result: Result = {
-        ...this.result(subject, trace, sighted, provenance),
-        standing,
-        known,
-      };
-      if (twins.length === 0 || conformance?.status !== 'conforms') return result;
-      const schedule = { moves: conformance.moves };
-      return { ...result, ...causeOf(this.runner, { finding: twins[0], scenario, schedule }) };
-    });
-    const distinct = results.filter(
-      (result, i) => results.findIndex((other) => other.signature === result.signature) === i,
-    );
-    return { trace, conformance: conformance?.status, results: distinct };
+    const schedule = { moves };
+    const fresh = twins.find((twin) => races.standing(twin, scenario, schedule) !== 'known');
+    const finding = fresh ?? twins[0];
+    const known = fresh
+      ? undefined
+      : listingOf(this.program.known, finding.signature, scenario)?.reason;
+    return {
+      standing: known === undefined ? 'new' : 'known',
+      known,
+      ...causeOf(this.runner, { finding, scenario, schedule }),
+    };
   }
 
   private result(
-    { scenario, turns }: KernelCase,
+    { scenario, cpus, turns }: KernelCase,
     { events }: GuestTrace,
     sighted: Sighted,
     provenance: Entry['provenance'],
   ): Result {
     const { kind, sites, summary, index } = sighted;
-    const { debian, defer, oracles } = this.options;
-    const { release } = this.image;
+    const { defer, oracles } = this.options;
+    const { release, debian, kvm } = this.setup;
     const { operations, instructions } = this.program;
     // Without a run of the model to go by, the operation is all that can be named.
     const at = instructions[operations.get(sites[0])?.entry ?? -1]?.site.at;
@@ -146,7 +170,7 @@ export class Rig {
         provenance,
         scenario: formatScenario(this.program, scenario).join('\n'),
         schedule: { moves: [] },
-        kernel: { release, debian, injected: defer, turns },
+        kernel: { release, debian, injected: defer, cpus, device: kvm ? 'kvm' : undefined, turns },
         model: this.program.text,
       },
     };

@@ -1,3 +1,4 @@
+import type { Stop } from '../corpus/turns';
 import type { Program } from '../lang/program';
 import { formatCall, type Scenario } from '../lang/resolve/scenario';
 import { Bits, pageOf } from '../lang/values';
@@ -7,7 +8,20 @@ import { Names } from '../report/names';
 import { viewOf } from '../report/state';
 import type { Row, Timeline } from '../report/timeline';
 import type { Snapshot } from '../search/trace';
+import { tells } from './judge/history';
 import type { GuestEvent } from './protocol';
+
+export const PLACES: Record<Stop, string> = {
+  start: 'at range_start',
+  end: 'at range_end',
+  return: 'after its return',
+  flush: "before the CPUs' flush",
+  notify: 'before its notification',
+  lock: 'before it takes a ptl',
+  entry: 'just after it has read an entry',
+  taken: 'once it has its page',
+  table: 'after huge_pte_offset()',
+};
 
 /** Draws a kernel's events, up to the one at `last`, as the model's runs are drawn. */
 export function kernelTimeline(
@@ -29,11 +43,10 @@ export function kernelTimeline(
     );
     for (const { frame, data } of event.pages)
       if (frame !== 0) contents[frames.indexOf(frame)] = { refs: 1, data: [data, 0] };
-    const stale = event.pages.map(({ frame, cached, cachedFreed }, page) => {
-      const dropped = event.event === 'notify' && event.range & (1 << page);
-      return cached === 0 || cached === frame || dropped
+    const stale = event.pages.map(({ frame, cached, freed }, page) => {
+      return cached === 0 || cached === frame || tells(event, page)
         ? []
-        : [pageFor(cached) | holderBit(0) | (cachedFreed ? Stale.Freed : 0)];
+        : [pageFor(cached) | holderBit(0) | (freed === 'page' ? Stale.Freed : 0)];
     });
     const holds = event.thread >= 0 && event.pages.some(({ ptl }) => ptl);
     return {
@@ -48,6 +61,7 @@ export function kernelTimeline(
     events.length > 0 ? snapshot(events[0]) : { ptes: [], stale: [], frames: [], ptlHolders: 0 };
   const first = { start: mappings(before, names), before: viewOf(before, names) };
   const calls = scenario.threads.map(() => 0);
+  const several = events.some((event) => event.event === 'call' && event.cpu > 0);
   const rows = events.slice(0, last + 1).flatMap((event, index): Row[] => {
     const after = snapshot(event);
     const effects = after.ptes.flatMap((pte, addr) => {
@@ -73,24 +87,32 @@ export function kernelTimeline(
         return [];
       case 'call': {
         const thread = scenario.threads[event.thread];
-        return row(
-          'call',
-          formatCall(program, scenario, thread, thread.calls[calls[event.thread]++]),
-        );
+        const call = formatCall(program, scenario, thread, thread.calls[calls[event.thread]++]);
+        const shown = several && thread.device === undefined;
+        return row('call', call, shown ? [`on the guest's CPU ${event.cpu}`] : []);
       }
       case 'return':
         return row('statement', `returns ${event.value}`);
       case 'hold':
         return row(
           'pause',
-          `is held at range_${event.at}`,
+          `is held ${PLACES[event.at]}`,
           staleEntries(after, names).map((text) => text.replace(/ ro$/, '')),
         );
+      case 'contend':
+        return row('pause', `needs a spinlock, so ${names.threads[event.holder]} goes on`);
+      case 'dangling':
+        return row('statement', 'goes on with its pointer into a freed table');
       case 'access':
-        return row(
-          'statement',
-          `${event.write ? 'writes' : 'reads'} ${event.value}${event.stale ? ' through a stale TLB entry' : ''}`,
-        );
+      case 'pinned': {
+        const way =
+          event.event === 'pinned'
+            ? ' through its pin'
+            : event.stale
+              ? ' through a stale TLB entry'
+              : '';
+        return row('statement', `${event.write ? 'writes' : 'reads'} ${event.value}${way}`);
+      }
       default: {
         const pages = scenario.pages
           .filter((_, page) => event.range & (1 << page))

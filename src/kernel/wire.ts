@@ -1,9 +1,11 @@
 /** A plan as bytes, and a trace from lines of text. The guest's side is in guest/abi.h. */
+import { STOPS } from '../corpus/turns';
 import { InputError } from '../lang/errors';
 import {
   GUEST_OPS,
   GUEST_STATES,
   GUEST_VALUES,
+  MOST_CPUS,
   type GuestCall,
   type GuestEvent,
   type GuestTrace,
@@ -11,13 +13,13 @@ import {
   type Sample,
 } from './protocol';
 
-const GUEST_LIMITS = { pages: 8, threads: 8, calls: 32, turns: 255 } as const;
+export const GUEST_LIMITS = { pages: 8, threads: 8, calls: 32, turns: 255 } as const;
 
 /** The line with which the guest asks for a plan, and so ends the trace of the last. */
 export const READY = '. 0\n';
 
-const STOPS = ['start', 'end', 'return'] as const;
 const OUTCOMES = ['held', 'returned', 'blocked', 'idle'] as const;
+const FREED = [undefined, 'page', 'table'] as const;
 const RANGE_EVENTS = { s: 'start', n: 'notify', e: 'end' } as const;
 
 /** The guest trusts what it is sent, so every number is checked here. */
@@ -28,15 +30,16 @@ function within(what: string, value: number, least: number, most: number): numbe
 
 const encodeValue = (value: number): number => within('a value', value, 0, GUEST_VALUES - 1);
 
-function encodeCall(call: GuestCall, device: boolean, plan: Plan): number[] {
-  const { op, page, value, child, target } = call;
+function encodeCall(call: GuestCall, device: boolean, { pages }: Plan): number[] {
+  const { op, page, value, child, target, count } = call;
   if (device && op !== 'read' && op !== 'write') throw new InputError(`a device cannot ${op}`);
   return [
     GUEST_OPS.indexOf(op),
-    within('a page', page, 0, plan.pages.length - 1),
+    within('a page', page, 0, pages.length - 1),
     encodeValue(value),
     op.startsWith('child_') ? within('a child', child, 1, 2) : 0,
-    within('a page', target, 0, plan.pages.length - 1),
+    within('a page', target, 0, pages.length - 1),
+    within('a count', count, 1, pages.length - Math.max(page, target)),
   ];
 }
 
@@ -45,25 +48,34 @@ export function encodePlan(plan: Plan): Buffer {
   const merges = threads.flatMap(({ calls }) => calls).filter(({ op }) => op === 'ksm_merge');
   within('the number of ksm_merge calls', merges.length, 0, 1);
   return Buffer.from([
-    Number(plan.defer),
+    ...[plan.defer, plan.kvm, plan.paired].map(Number),
+    within('the number of CPUs', plan.cpus, 1, MOST_CPUS),
     within('the number of pages', pages.length, 1, GUEST_LIMITS.pages),
     within('the number of threads', threads.length, 0, GUEST_LIMITS.threads),
     within('the number of turns', turns.length, 0, GUEST_LIMITS.turns),
-    ...pages.flatMap(({ state, value }) => [GUEST_STATES.indexOf(state), encodeValue(value)]),
+    ...pages.flatMap(({ state, value, former }) => [
+      GUEST_STATES.indexOf(state),
+      encodeValue(value),
+      former,
+    ]),
     ...threads.flatMap(({ device, calls }) => [
       Number(device),
       within("the number of a thread's calls", calls.length, 0, GUEST_LIMITS.calls),
       ...calls.flatMap((call) => encodeCall(call, device, plan)),
     ]),
-    ...turns.flatMap(({ thread, until }) => [
+    ...turns.flatMap(({ thread, until, after = 0, cpu = 0, evict = false }) => [
       within("a turn's thread", thread, 0, threads.length - 1),
       STOPS.indexOf(until),
+      within("a turn's count of events", after, 0, 255),
+      within("a turn's CPU", cpu, 0, plan.cpus - 1),
+      Number(evict),
     ]),
   ]);
 }
 
-function decodeSample([frame, writable, data, ptl, cached, freed]: number[]): Sample {
-  return { frame, writable: !!writable, data, ptl: !!ptl, cached, cachedFreed: !!freed };
+function decodeSample([frame, writable, data, ptl, cached, freed, huge]: number[]): Sample {
+  const flags = { writable: !!writable, ptl: !!ptl, huge: !!huge };
+  return { frame, data, cached, freed: FREED[freed], ...flags };
 }
 
 function decodeEvent(tag: string, [thread, ...rest]: number[], pages: Sample[]): GuestEvent {
@@ -72,7 +84,7 @@ function decodeEvent(tag: string, [thread, ...rest]: number[], pages: Sample[]):
     case 'b':
       return { event: 'begin', ...common };
     case 'c':
-      return { event: 'call', ...common };
+      return { event: 'call', cpu: rest[0], ...common };
     case 'r':
       return { event: 'return', value: rest[0], ...common };
     case 's':
@@ -80,11 +92,16 @@ function decodeEvent(tag: string, [thread, ...rest]: number[], pages: Sample[]):
     case 'e':
       return { event: RANGE_EVENTS[tag], range: rest[0], ...common };
     case 'h':
-      return { event: 'hold', at: STOPS[rest[0]] === 'start' ? 'start' : 'end', ...common };
-    case 'a': {
-      const [page, write, value, frame, stale, freed] = rest;
+      return { event: 'hold', at: STOPS[rest[0]], ...common };
+    case 'g':
+      return { event: 'contend', holder: rest[0], ...common };
+    case 'u':
+      return { event: 'dangling', page: rest[0], ...common };
+    case 'a':
+    case 'i': {
+      const [page, write, value, stale, freed, frame] = rest;
       const flags = { write: !!write, stale: !!stale, freed: !!freed };
-      return { event: 'access', page, value, frame, ...flags, ...common };
+      return { event: tag === 'a' ? 'access' : 'pinned', page, value, frame, ...flags, ...common };
     }
     default:
       throw new Error(`the guest sent a line with the unknown tag ${JSON.stringify(tag)}`);
@@ -93,14 +110,16 @@ function decodeEvent(tag: string, [thread, ...rest]: number[], pages: Sample[]):
 
 /** A sample is sent only when it changes, and starts as all zeros. */
 export function decodeTrace(text: string, plan: Plan): GuestTrace {
-  const trace: GuestTrace = { events: [], turns: [], final: [] };
-  const samples = plan.pages.map(() => decodeSample([0, 0, 0, 0, 0, 0]));
+  const trace: GuestTrace = { events: [], turns: [], final: [], disk: [], abandoned: false };
+  const samples = plan.pages.map(() => decodeSample([0, 0, 0, 0, 0, 0, 0]));
   for (const line of text.split('\n').filter(Boolean)) {
     const [tag, ...words] = line.split(' ');
     const numbers = words.map(Number);
     if (tag === 'p') samples[numbers[0]] = decodeSample(numbers.slice(1));
     else if (tag === 't') trace.turns.push(OUTCOMES[numbers[0]]);
     else if (tag === 'f') trace.final.push(numbers[0]);
+    else if (tag === 'd') trace.disk.push(numbers[0]);
+    else if (tag === 'w') trace.abandoned = true;
     else trace.events.push(decodeEvent(tag, numbers, [...samples]));
   }
   return trace;

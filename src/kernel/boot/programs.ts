@@ -10,12 +10,12 @@ import { runTool } from './tools';
 
 const SOURCES = join(__dirname, '..', 'guest');
 
-const AGENT_FLAGS = [
+export const AGENT_FLAGS = [
   ...['-std=gnu11', '-O2', '-Wall', '-Wextra', '-Werror', '-static', '-nostdlib', '-ffreestanding'],
   ...['-fno-stack-protector', '-fno-pie', '-no-pie'],
 ];
 
-const sources = (): [name: string, bytes: Buffer][] =>
+export const sources = (): [name: string, bytes: Buffer][] =>
   fs.readdirSync(SOURCES).map((name) => [name, readBytes(join(SOURCES, name))]);
 
 /** Changes whenever the programs would. */

@@ -5,12 +5,13 @@
 
 static void serve(long index)
 {
-	struct child *child = &shared->run.children[index];
+	struct child *child = &run->children[index];
 
+	must(probe(PROBE_JOIN, MAX_THREADS + index, 0), "cannot join");
 	for (;;) {
 		wait_while(&child->asked, false);
 		struct call call = child->call;
-		unsigned long address = PAGE_ADDRESS(call.page);
+		unsigned long address = ADDRESS(call.page);
 
 		if (call.op == OP_CHILD_EXIT)
 			return;
@@ -22,13 +23,13 @@ static void serve(long index)
 int child_fork(void)
 {
 	for (int index = 0; index < CHILDREN; index++) {
-		struct child *child = &shared->run.children[index];
+		struct child *child = &run->children[index];
 
 		if (child->claimed)
 			continue;
 		child->claimed = true;
 		child->pid = spawn(SIGCHLD, &shared->child_stacks[index], serve, index);
-		for (int page = 0; page < shared->run.plan.page_count; page++)
+		for_each_page(page)
 			must(probe(PROBE_HIDE_FROM_KSM, page, child->pid), "cannot hide a child's page");
 		return index + 1;
 	}
@@ -50,15 +51,13 @@ static int ask(struct child *child, struct call call)
 
 int child_call(struct call call)
 {
-	struct child *child = &shared->run.children[call.child - 1];
+	struct child *child = &run->children[call.child - 1];
 	int result = call.op == OP_CHILD_EXIT ? 0 : -1;
 
-	/* Threads never preempt each other, so this lock needs no atomic operation. */
-	wait_while(&child->busy, true);
-	child->busy = true;
+	lock(&child->busy);
 	if (child->pid)
 		result = ask(child, call);
-	post(&child->busy, false);
+	unlock(&child->busy);
 	return result;
 }
 

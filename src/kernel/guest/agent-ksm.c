@@ -14,17 +14,6 @@ static void put(int file, const char *text)
 	MUST(pwrite64, file, text, length_of(text), 0);
 }
 
-/* A kernel that lacks the setting lacks the feature too. */
-static void set_if_present(const char *path, const char *text)
-{
-	int file = SYS(open, path, O_WRONLY);
-
-	if (file < 0)
-		return;
-	put(file, text);
-	SYS(close, file);
-}
-
 static int pages_sharing(void)
 {
 	char text[16] = "";

@@ -3,7 +3,7 @@
 #include <asm/sigcontext.h>
 #include <asm/signal.h>
 #include <asm/ucontext.h>
-#include <linux/futex.h>
+#include <linux/fcntl.h>
 #include <linux/mman.h>
 #include <linux/sched.h>
 #include "agent.h"
@@ -26,6 +26,15 @@ void *memset(void *start, int byte, unsigned long size)
 
 	__asm__ volatile("rep stosb" : "+D"(next), "+c"(size) : "a"(byte) : "memory");
 	return start;
+}
+
+/* And this to copy one. */
+void *memcpy(void *to, const void *from, unsigned long size)
+{
+	void *next = to;
+
+	__asm__ volatile("rep movsb" : "+D"(next), "+S"(from), "+c"(size) : : "memory");
+	return to;
 }
 
 long length_of(const char *text)
@@ -66,6 +75,17 @@ long must(long result, const char *message)
 	if (result < 0)
 		die(message, -result);
 	return result;
+}
+
+/* A kernel that lacks the setting lacks the feature too. */
+void set_if_present(const char *path, const char *text)
+{
+	int file = SYS(open, path, O_WRONLY);
+
+	if (file < 0)
+		return;
+	MUST(write, file, text, length_of(text));
+	SYS(close, file);
 }
 
 long probe(enum request request, unsigned int first, int second)
@@ -113,13 +133,24 @@ void set_policy(int policy)
 void wait_while(int *word, int value)
 {
 	while (*word == value)
-		SYS(futex, word, FUTEX_WAIT, value);
+		probe(PROBE_WAIT, (char *)word - (char *)shared, value);
 }
 
 void post(int *word, int value)
 {
 	*word = value;
-	MUST(futex, word, FUTEX_WAKE, MAX_THREADS);
+	probe(PROBE_WAKE, 0, 0);
+}
+
+void lock(int *word)
+{
+	while (__atomic_exchange_n(word, true, __ATOMIC_ACQUIRE))
+		wait_while(word, true);
+}
+
+void unlock(int *word)
+{
+	post(word, false);
 }
 
 void map_private(unsigned long address, unsigned long size, int protection)

@@ -4,8 +4,6 @@
 #include <linux/userfaultfd.h>
 #include "agent.h"
 
-static struct run *const run = &shared->run;
-
 /* Opening it takes no mmap lock, so it can be done during a plan. */
 static int descriptor(void)
 {
@@ -21,19 +19,18 @@ static int descriptor(void)
 void uffd_register(int page)
 {
 	struct uffdio_register request = {
-		.range = { PAGE_ADDRESS(page), PAGE_SIZE },
+		.range = { ADDRESS(page), SPAN },
 		.mode = UFFDIO_REGISTER_MODE_WP,
 	};
 
 	MUST(ioctl, descriptor(), UFFDIO_REGISTER, &request);
-	run->registered[page] = true;
 }
 
 /* The kernel refuses a page that is not registered. */
 void uffd_protect(int page, bool protect)
 {
 	struct uffdio_writeprotect request = {
-		.range = { PAGE_ADDRESS(page), PAGE_SIZE },
+		.range = { ADDRESS(page), SPAN },
 		.mode = protect ? UFFDIO_WRITEPROTECT_MODE_WP : 0,
 	};
 

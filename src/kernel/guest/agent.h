@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * A held thread may have the mmap lock, so the agent's own memory must never fault during a plan.
- * fork() write-protects private memory. Hence no C library and no globals: all that is written,
- * stacks included, is in one shared mapping.
+ * fork() and clear_refs write-protect ordinary memory. Hence no C library and no globals: all that
+ * is written, stacks included, is in the one mapping that the probe gives.
  */
 #ifndef MMUFUZZ_AGENT_H
 #define MMUFUZZ_AGENT_H
@@ -12,68 +12,13 @@
 #include "abi.h"
 
 #define PAGE_SIZE 4096UL
-#define CHILDREN 2
-
-/* In the order of GUEST_STATES and GUEST_OPS. */
-enum state {
-	ANON,
-	COW,
-	ORPHAN,
-	EMPTY,
-	ZERO,
-	READONLY,
-	MERGED,
-	SWAPPED,
-	HOLE,
-	LAZYFREE,
-	REGISTERED,
-	VACATED,
-};
-enum op {
-	OP_READ,
-	OP_WRITE,
-	OP_FORK,
-	OP_CHILD_READ,
-	OP_CHILD_WRITE,
-	OP_CHILD_EXIT,
-	OP_MPROTECT_READ,
-	OP_MPROTECT_WRITE,
-	OP_MUNMAP,
-	OP_MADVISE_DONTNEED,
-	OP_KSM_MERGE,
-	OP_RECLAIM,
-	OP_SIGNAL,
-	OP_WAIT,
-	OP_MADVISE_PAGEOUT,
-	OP_MADVISE_FREE,
-	OP_MREMAP,
-	OP_UFFD_PROTECT,
-	OP_UFFD_UNPROTECT,
-};
-
-struct call {
-	unsigned char op, page, value, child, target;
-};
-
-struct plan {
-	unsigned char defer, page_count, thread_count, turn_count;
-	struct {
-		unsigned char state, value;
-	} pages[MAX_PAGES];
-	struct thread {
-		unsigned char device, call_count;
-		struct call calls[MAX_CALLS];
-	} threads[MAX_THREADS];
-	struct {
-		unsigned char thread, until;
-	} turns[MAX_TURNS];
-};
+#define DEVICE(major, minor) ((major) << 8 | (minor))
 
 struct child {
 	bool claimed;
 	/* 0 unless it runs. */
 	int pid;
-	/* Futexes: a thread is using the child; the child has `call` to answer. */
+	/* A lock for the thread that is using the child; whether the child has `call` to answer. */
 	int busy, asked;
 	struct call call;
 	int result;
@@ -82,13 +27,17 @@ struct child {
 /* What starts afresh with each plan. */
 struct run {
 	struct plan plan;
+	int ready[MAX_THREADS];
 	bool finished[MAX_THREADS];
 	int signalled;
-	/* A futex: a thread is in mremap. */
-	int moving;
-	/* The userfaultfd, or 0, and the pages whose latest mapping was registered with it. */
+	/* Locks: a thread is in mremap; a thread is writing or truncating a file. */
+	int moving, changing[MAX_PAGES];
+	bool truncated[MAX_PAGES];
+	/* The userfaultfd, or 0. */
 	int uffd;
-	bool registered[MAX_PAGES];
+	/* The pages whose latest mapping is of a sort that the model does not move. */
+	bool immovable[MAX_PAGES];
+	int vm, vcpus[MAX_THREADS];
 	struct child children[CHILDREN];
 };
 
@@ -98,16 +47,26 @@ struct stack {
 };
 
 struct shared {
-	int probe;
+	struct run run;
+	int probe, port, disk;
 	struct {
 		int run, sleep, scans_to_merge;
 		unsigned int scans;
 	} ksm;
-	struct run run;
 	struct stack keeper_stack, conductor_stack, child_stacks[CHILDREN], thread_stacks[MAX_THREADS];
+	/* The program of the KVM guest. */
+	_Alignas(PAGE_SIZE) char nested_code[PAGE_SIZE];
 };
+_Static_assert(sizeof(struct shared) <= PROBE_MEMORY, "the probe gives too little memory");
 
 #define shared ((struct shared *)0x20000000000UL)
+static struct run *const run = &shared->run;
+static const struct plan *const plan = &shared->run.plan;
+
+#define for_each_page(page) for (int page = 0; page < plan->page_count; page++)
+#define ADDRESS(page) page_start(plan, page)
+/* Only the first word of a page is ever touched. */
+#define SPAN (plan->paired ? HALF_PMD : PAGE_SIZE)
 
 /* agent-system.c */
 long system_call(long number, long a, long b, long c, long d, long e, long f);
@@ -118,12 +77,15 @@ long system_call(long number, long a, long b, long c, long d, long e, long f);
 _Noreturn void die(const char *message, long number);
 long must(long result, const char *message);
 long length_of(const char *text);
+void set_if_present(const char *path, const char *text);
 long probe(enum request request, unsigned int first, int second);
 int spawn(unsigned long flags, struct stack *stack, void (*body)(long), long argument);
 void reap(int pid);
 void set_policy(int policy);
 void wait_while(int *word, int value);
 void post(int *word, int value);
+void lock(int *word);
+void unlock(int *word);
 void map_private(unsigned long address, unsigned long size, int protection);
 void catch_faults(void);
 /* These give -1 on SIGSEGV or SIGBUS. Otherwise store() gives 0. */
@@ -135,16 +97,36 @@ int child_fork(void);
 int child_call(struct call call);
 void child_exit(int number);
 
+/* agent-disks.c */
+void disks_start(void);
+bool is_file(int page);
+void file_map(int page);
+void file_write_back(int page);
+void file_truncate(int page);
+void file_write(int page, int value);
+int file_on_disk(int page);
+
 /* agent-ksm.c */
 void ksm_start(void);
 void ksm_merge(void);
 
+/* agent-kvm.c */
+void kvm_create(void);
+void kvm_add_vcpu(int id);
+int kvm_access(int id, struct call call);
+
+/* agent-operations.c */
+int perform(int id, struct call call);
+
 /* agent-pages.c */
 void pages_set_up(void);
-int page_move(int from, int to);
+int pages_move(int from, int to, int count);
 
 /* agent-plan.c */
 void conduct(long unused);
+
+/* agent-source.c: fills in the plan of this round, or gives false if there is none. */
+bool plan_fetch(int round);
 
 /* agent-uffd.c */
 void uffd_register(int page);

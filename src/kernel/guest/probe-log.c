@@ -5,7 +5,10 @@
 
 #define DEBUG_PORT 0xe9
 
+unsigned long lines_logged;
 static struct sample sent[MAX_PAGES];
+/* Once the watchdog has ended the holds, several CPUs run at a time. */
+static DEFINE_RAW_SPINLOCK(port_lock);
 
 void log_reset(void)
 {
@@ -14,6 +17,7 @@ void log_reset(void)
 
 void log_line(const char *format, ...)
 {
+	unsigned long flags;
 	char line[96];
 	va_list args;
 	int length;
@@ -22,31 +26,46 @@ void log_line(const char *format, ...)
 	length = vscnprintf(line, sizeof(line), format, args);
 	va_end(args);
 	line[length++] = '\n';
-	preempt_disable();
+	raw_spin_lock_irqsave(&port_lock, flags);
 	outsb(DEBUG_PORT, line, length);
-	preempt_enable();
+	lines_logged++;
+	raw_spin_unlock_irqrestore(&port_lock, flags);
 }
 
 /* Each byte costs QEMU a system call, so only the samples that changed are sent. */
-void log_samples(void)
+static void log_samples(void)
 {
-	unsigned int page;
+	unsigned int own_ptls = pages_locked() & ~cpus_ptls_of_others();
 
-	for (page = 0; page < watched.pages; page++) {
-		struct sample now = tlb_sample(page);
+	for_each_page(page) {
+		struct translation found = translate(page);
+		struct sample now = {
+			.frame = frame_number(found.pfn),
+			.writable = found.writable,
+			.data = found.pfn ? *first_word(found.pfn) : 0,
+			.ptl = !!(own_ptls & BIT(page)),
+			.huge = found.pfn && found.huge,
+		};
 
+		tlb_sample(page, &now);
 		if (!memcmp(&now, &sent[page], sizeof(now)))
 			continue;
 		sent[page] = now;
-		log_line("%c %u %d %d %d %d %d %d", TAG_SAMPLE, page, now.frame, now.writable,
-			 now.data, now.ptl, now.cached, now.cached_freed);
+		log_line("%c %u %d %d %d %d %d %d %d", TAG_SAMPLE, page, now.frame, now.writable,
+			 now.data, now.ptl, now.cached, now.freed, now.huge);
 	}
 }
 
 void log_event(enum tag tag, int value)
 {
-	preempt_disable();
 	log_samples();
 	log_line("%c %d %d", tag, thread_current(), value);
-	preempt_enable();
+}
+
+void log_access(enum tag tag, unsigned int page, bool write, int value, unsigned long pfn,
+		bool stale, bool freed)
+{
+	log_samples();
+	log_line("%c %d %u %d %d %d %d %d", tag, thread_current(), page, write, value, stale, freed,
+		 frame_number(pfn));
 }

@@ -8,35 +8,30 @@
 /* The host reads this from the built module. */
 MODULE_INFO(generation, __stringify(TLB_CALLBACK));
 
-/* One bit for each page of the scenario in the range. */
-static unsigned int covered(unsigned long start, unsigned long end)
-{
-	unsigned int page, range = 0;
-
-	for (page = 0; page < watched.pages; page++)
-		if (start < PAGE_ADDRESS(page) + PAGE_SIZE && PAGE_ADDRESS(page) < end)
-			range |= BIT(page);
-	return range;
-}
-
 static void log_range(enum tag tag, unsigned long start, unsigned long end)
 {
-	unsigned int range = covered(start, end);
+	unsigned int range = pages_in(start, end);
 
-	if (range)
-		log_event(tag, range);
+	if (!range)
+		return;
+	log_event(tag, range);
+	thread_pass_event();
 }
 
+/* The TLB fills again at once, so a notification that comes too early does no good. */
 static void invalidate(unsigned long start, unsigned long end)
 {
+	if (pages_in(start, end))
+		thread_reach(STOP_NOTIFY, false);
 	log_range(TAG_NOTIFY, start, end);
-	tlb_drop(covered(start, end));
+	tlb_drop(start, end);
+	tlb_fill();
 }
 
 static void reach(const struct mmu_notifier_range *range, enum stop stop)
 {
-	if (covered(range->start, range->end) && mmu_notifier_range_blockable(range))
-		thread_reach(stop);
+	if (pages_in(range->start, range->end))
+		thread_reach(stop, mmu_notifier_range_blockable(range));
 }
 
 static int hold_start(struct mmu_notifier *unused, const struct mmu_notifier_range *range)
@@ -48,14 +43,14 @@ static int hold_start(struct mmu_notifier *unused, const struct mmu_notifier_ran
 static void hold_end(struct mmu_notifier *unused, const struct mmu_notifier_range *range)
 {
 	reach(range, STOP_END);
-	if (watched.defer)
+	if (plan->defer)
 		invalidate(range->start, range->end);
 }
 
 static void notify(struct mmu_notifier *unused, struct mm_struct *mm, unsigned long start,
 		   unsigned long end)
 {
-	if (!watched.defer)
+	if (!plan->defer)
 		invalidate(start, end);
 }
 
@@ -99,7 +94,7 @@ static unsigned int subscribed;
 int notifiers_subscribe(void)
 {
 	while (subscribed < ARRAY_SIZE(callbacks)) {
-		struct mmu_notifier *subscription = mmu_notifier_get(&callbacks[subscribed], watched.mm);
+		struct mmu_notifier *subscription = mmu_notifier_get(&callbacks[subscribed], watched);
 
 		if (IS_ERR(subscription))
 			return PTR_ERR(subscription);

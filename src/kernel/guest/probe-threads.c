@@ -1,64 +1,96 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0
-/*
- * Stops and releases the scenario's threads. They, their children and ksmd all have the lowest
- * SCHED_FIFO priority, so none preempts another and the timer has no say in their order.
- */
-#include <linux/sched/signal.h>
+/* Holds and releases the scenario's threads. */
+#include <linux/timer.h>
 #include <linux/wait.h>
 #include "probe.h"
 
+/* The watchdog counts its own ticks, so a guest that was suspended does not look stuck. */
+#define WATCHDOG_PERIOD (HZ / 10)
+#define WATCHDOG_TICKS 10
+/* A lock that stays locked for this many spins is taken to be a held thread's. */
+#define CONTENDED_SPINS 64
+/* A KVM guest that faults this often in one access is waiting for a range to end. */
+#define MOST_FAULTS 4
+
 static struct thread {
-	struct task_struct *task;
 	/* What its turn comes to if nothing more happens. TURN_BLOCKED: it is free to run. */
 	enum outcome outcome;
-	enum stop until;
-	wait_queue_head_t released;
+	struct turn turn;
+	int faults;
 } threads[MAX_THREADS];
 
-static struct task_struct *ksmd;
+static DECLARE_WAIT_QUEUE_HEAD(released);
 static int ksmd_acts_for;
-
-int threads_adopt_ksmd(void)
-{
-	struct task_struct *task;
-
-	rcu_read_lock();
-	for_each_process(task)
-		if ((task->flags & PF_KTHREAD) && !strcmp(task->comm, "ksmd"))
-			ksmd = task;
-	rcu_read_unlock();
-	if (!ksmd)
-		return -ESRCH;
-	sched_set_fifo_low(ksmd);
-	return 0;
-}
-
-void threads_reset(void)
-{
-	int id;
-
-	ksmd_acts_for = -1;
-	for (id = 0; id < MAX_THREADS; id++) {
-		threads[id] = (struct thread){ .outcome = TURN_RETURNED };
-		init_waitqueue_head(&threads[id].released);
-	}
-}
+static bool running, holds_ended;
 
 int thread_current(void)
 {
-	int id;
+	int seat = cpus_seat();
 
-	if (current == ksmd)
-		return ksmd_acts_for;
-	for (id = 0; id < MAX_THREADS; id++)
-		if (threads[id].task == current)
-			return id;
-	return -1;
+	return cpus_is_ksmd() ? ksmd_acts_for : seat < MAX_THREADS ? seat : -1;
+}
+
+static void set_free(int id, struct turn turn)
+{
+	threads[id].turn = turn;
+	threads[id].outcome = TURN_BLOCKED;
+}
+
+static void release(int id, struct turn turn)
+{
+	set_free(id, turn);
+	cpus_vacate(id);
+	wake_up_all(&released);
+}
+
+/* A task is spinning on something that a held thread has, so the conductor cannot go on. */
+static void watch(struct timer_list *timer)
+{
+	static unsigned long lines;
+	static int ticks;
+
+	if (!READ_ONCE(running))
+		return;
+	ticks = lines == lines_logged ? ticks + 1 : 0;
+	lines = lines_logged;
+	for (int id = 0; ticks >= WATCHDOG_TICKS && id < MAX_THREADS; id++) {
+		if (threads[id].outcome != TURN_HELD)
+			continue;
+		holds_ended = true;
+		log_line("%c %d", TAG_WATCHDOG, id);
+		cpus_share();
+		release(id, (struct turn){ .until = STOP_RETURN });
+	}
+	mod_timer(timer, jiffies + WATCHDOG_PERIOD);
+}
+
+static DEFINE_TIMER(watchdog, watch);
+
+void threads_begin(void)
+{
+	for (int id = 0; id < MAX_THREADS; id++)
+		threads[id] = (struct thread){ .outcome = TURN_RETURNED };
+	ksmd_acts_for = -1;
+	holds_ended = false;
+	running = true;
+	mod_timer(&watchdog, jiffies + WATCHDOG_PERIOD);
+}
+
+void threads_finish(void)
+{
+	running = false;
 }
 
 static int await_release(struct thread *thread)
 {
-	return wait_event_killable(thread->released, thread->outcome == TURN_BLOCKED);
+	return wait_event_killable(released, thread->outcome == TURN_BLOCKED);
+}
+
+/* A TLB may drop an entry at any time. */
+static void evict(void)
+{
+	for_each_page(page)
+		asm volatile("invlpg (%0)" : : "r"(page_start(plan, page)) : "memory");
 }
 
 int thread_call(unsigned int id, bool through_ksmd)
@@ -67,49 +99,124 @@ int thread_call(unsigned int id, bool through_ksmd)
 
 	if (error)
 		return error;
-	threads[id].task = current;
 	if (through_ksmd)
 		ksmd_acts_for = id;
-	log_event(TAG_CALL, 0);
+	if (threads[id].turn.evict)
+		evict();
+	threads[id].faults = 0;
+	log_event(TAG_CALL, raw_smp_processor_id());
 	return 0;
 }
 
 void thread_return(unsigned int id, int value)
 {
+	folios_drain();
 	log_event(TAG_RETURN, value);
 	threads[id].outcome = TURN_RETURNED;
 }
 
-void thread_reach(enum stop stop)
+void thread_pass_event(void)
 {
 	int id = thread_current();
 
-	if (id < 0 || threads[id].until != stop)
+	if (id >= 0 && threads[id].turn.after)
+		threads[id].turn.after--;
+}
+
+bool thread_awaits(enum stop stop)
+{
+	int id = thread_current();
+
+	return id >= 0 && threads[id].turn.until == stop && !threads[id].turn.after && !holds_ended;
+}
+
+/* `may_sleep` is for a kernel that does not count what keeps it from being preempted. */
+void thread_reach(enum stop stop, bool may_sleep)
+{
+	int id = thread_current();
+
+	if (!thread_awaits(stop) || irqs_disabled())
 		return;
+	if (IS_ENABLED(CONFIG_PREEMPT_COUNT) && !may_sleep)
+		may_sleep = preemptible() && !rcu_preempt_depth() && task_is_running(current);
+	/* CPU 0 is the conductor's. */
+	if (!may_sleep && raw_smp_processor_id() == 0)
+		return;
+	threads[id].turn.until = STOP_RETURN;
+	folios_drain();
 	log_event(TAG_HOLD, stop);
 	threads[id].outcome = TURN_HELD;
-	await_release(&threads[id]);
+	if (may_sleep)
+		await_release(&threads[id]);
+	else
+		cpus_occupy(id);
+	if (threads[id].turn.evict)
+		evict();
 }
 
-/* Every task counts: a thread that waits for a kernel worker is not blocked, only slow. */
-static bool others_can_run(void)
+static bool stays_locked(raw_spinlock_t *lock)
 {
-	struct task_struct *process, *task;
-	bool found = false;
-
-	rcu_read_lock();
-	for_each_process_thread(process, task)
-		found |= task != current && task_is_running(task);
-	rcu_read_unlock();
-	return found;
+	for (int spins = 0; spins < CONTENDED_SPINS; spins++) {
+		if (!raw_spin_is_locked(lock))
+			return false;
+		cpu_relax();
+	}
+	return true;
 }
 
-enum outcome thread_release(unsigned int id, enum stop until)
+/* Waiting for a held thread's spinlock would take up this CPU too, so that thread gives way. */
+void thread_contend(raw_spinlock_t *lock)
 {
-	threads[id].until = until;
-	threads[id].outcome = TURN_BLOCKED;
-	wake_up(&threads[id].released);
-	while (others_can_run())
-		yield();
-	return threads[id].outcome;
+	for (int cpu = 1; cpu < MAX_CPUS; cpu++) {
+		int id = cpus_occupant(cpu);
+
+		if (id < 0 || holds_ended || !stays_locked(lock))
+			continue;
+		log_event(TAG_GIVE_WAY, id);
+		set_free(id, (struct turn){ .until = STOP_RETURN });
+		cpus_stand_by(id);
+	}
+}
+
+/* KVM's vCPU never sleeps while it waits for a range to end. This makes it, until the next turn. */
+void thread_retry(void)
+{
+	int id = thread_current();
+
+	if (id >= 0 && ++threads[id].faults > MOST_FAULTS)
+		wait_event_killable(released, threads[id].faults == 0);
+}
+
+static int cpu_for(int id, int wanted)
+{
+	for (int cpu = 1; cpu < plan->cpu_count; cpu++)
+		if (id >= 0 && cpus_occupant(cpu) == id)
+			return cpu;
+	if (wanted < plan->cpu_count && cpus_occupant(wanted) < 0)
+		return wanted;
+	for (int cpu = 1; cpu < plan->cpu_count; cpu++)
+		if (cpus_occupant(cpu) < 0)
+			return cpu;
+	return 0;
+}
+
+/* A thread that blocked in an earlier turn goes on when it can, after the one whose turn it is. */
+enum outcome threads_take_turn(struct turn turn)
+{
+	int cpu = cpu_for(turn.thread, turn.cpu);
+
+	cpus_gather(cpu);
+	release(turn.thread, turn);
+	for (cpus_settle(); cpus_occupant(cpu) >= 0; cpus_settle()) {
+		cpu = cpu_for(-1, cpu);
+		cpus_gather(cpu);
+	}
+	for (int id = 0; id < MAX_THREADS; id++) {
+		if (threads[id].faults <= MOST_FAULTS || threads[id].outcome != TURN_BLOCKED)
+			continue;
+		threads[id].faults = 0;
+		wake_up_all(&released);
+		cpus_settle();
+	}
+	return threads[turn.thread].outcome;
 }

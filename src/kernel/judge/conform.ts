@@ -1,108 +1,26 @@
-import { Field, Op } from '../../lang/instructions';
-import type { Scenario } from '../../lang/resolve/scenario';
-import { Bits, FAULT } from '../../lang/values';
-import { GARBAGE } from '../../machine/frames';
+import type { Stop } from '../../corpus/turns';
+import type { Call, Scenario } from '../../lang/resolve/scenario';
+import { Uses } from '../../lang/values';
+import { Cell } from '../../machine/columns';
 import { Status } from '../../machine/machine';
-import { bitRange } from '../../machine/bits';
-import { Cell, dataCell } from '../../machine/columns';
-import { Store } from '../../search/exhaustive/store';
 import type { Finding } from '../../oracles/finding';
+import { Store } from '../../search/exhaustive/store';
 import type { Runner } from '../../search/runner';
 import { move, type Move } from '../../search/schedule';
 import type { GuestEvent, GuestTrace } from '../protocol';
+import { Stepper } from '../turns/stepper';
+import { kernelWords, modelWords, wordsForReturn } from './words';
 
 export type Conformance =
   /** The model's run that matches, and its findings. */
-  | { status: 'conforms'; findings: Finding[]; moves: Move[] }
+  | { status: 'conforms'; findings: Finding[]; scenario: Scenario; moves: Move[] }
   /** The first event that no run of the model gives, and what the model's thread could do there. */
   | { status: 'differs'; index: number; seen: string; possible: string[] }
   | { status: 'undecided' };
 
 const MAX_STATES = 300_000;
-const RANGE_EVENTS: Partial<Record<Op, string>> = {
-  [Op.RangeStart]: 'start',
-  [Op.FlushDevice]: 'notify',
-  [Op.RangeEnd]: 'end',
-};
-
-interface PageView {
-  entry: 'none' | 'read-only' | 'writable';
-  data: number;
-  ptl: boolean;
-}
-
-/** Both sides are put in these words, and an event matches if the words are the same. */
-function wordsForRange(
-  scenario: Scenario,
-  event: string,
-  range: number,
-  views: PageView[],
-): string {
-  const names = scenario.pages.map(({ name }) => name);
-  const state = views.map(
-    ({ entry, data, ptl }, i) =>
-      `${names[i]} ${entry}${entry === 'none' ? '' : ` = ${data}`}${ptl ? ', ptl held' : ''}`,
-  );
-  return `${event} of ${names.filter((_, i) => range & (1 << i)).join(', ')} (${state.join('; ')})`;
-}
-
-const wordsForAccess = (
-  scenario: Scenario,
-  page: number,
-  write: boolean,
-  value: number | 'a freed page',
-): string => `${write ? 'write' : 'read'} of ${value} at ${scenario.pages[page].name}`;
-
-function kernelWords(scenario: Scenario, event: GuestEvent, previous?: GuestEvent): string {
-  if (event.event === 'access')
-    return wordsForAccess(
-      scenario,
-      event.page,
-      event.write,
-      event.freed ? 'a freed page' : event.value,
-    );
-  if (event.event === 'return') {
-    // The probe refuses an access to a freed page, where the model's device notices nothing.
-    const refused = previous?.event === 'access' && previous.freed;
-    return `return of ${refused ? (previous.write ? 0 : GARBAGE) : event.value}`;
-  }
-  if (event.event === 'hold') return `hold at range_${event.at}`;
-  if (!('range' in event)) return event.event;
-  const views = event.pages.map(({ frame, writable, data, ptl }): PageView => ({
-    entry: frame === 0 ? 'none' : writable ? 'writable' : 'read-only',
-    data,
-    ptl,
-  }));
-  return wordsForRange(scenario, event.event, event.range, views);
-}
-
-/** The machine's latest step, if the probe would have seen it. */
-function modelWords({ machine, findings }: Runner): string | undefined {
-  const { scenario, a, b, value, pages } = machine;
-  const { cells } = machine.memory;
-  const op: Op = machine.program.code[machine.pc];
-  if (
-    (op === Op.TlbRead || op === Op.TlbWrite) &&
-    machine.deviceOf(machine.thread) >= 0 &&
-    value !== FAULT
-  ) {
-    const write = op === Op.TlbWrite;
-    const freed = findings.some(({ kind }) => kind === 'use-after-free');
-    return wordsForAccess(scenario, a, write, freed ? 'a freed page' : write ? b : value);
-  }
-  const event = RANGE_EVENTS[op];
-  if (!event || a >= pages || (op === Op.FlushDevice && machine.third() !== 0)) return undefined;
-  const views = scenario.pages.map((_, addr): PageView => {
-    const pte = cells[Cell.Pte + addr];
-    const entry = pte & Bits.Present ? (pte & Bits.Write ? 'writable' : 'read-only') : 'none';
-    return {
-      entry,
-      data: cells[dataCell(pte)],
-      ptl: machine.parts.ptls.holds(addr),
-    };
-  });
-  return wordsForRange(scenario, event, bitRange(a, b), views);
-}
+/** The kernel comes to these stops more often than the model does. */
+const LOOSE_STOPS: Stop[] = ['lock', 'entry'];
 
 interface Node {
   state: number;
@@ -131,94 +49,183 @@ class Frontier {
  * Searches for a run of the model that gives a kernel's events in their order. Ranges, notifications
  * and device accesses must match step for step, with every page's entry, contents and ptl. Each
  * operation must lie between its call and its return, and return the same. Other steps are free.
+ * A last thread must then find the same values in the pages and on the disk.
  */
-export function conform(runner: Runner, original: Scenario, { events }: GuestTrace): Conformance {
+export function conform(runner: Runner, original: Scenario, trace: GuestTrace): Conformance {
   let results = 0;
-  const threads = original.threads.map((thread) => ({
-    ...thread,
-    calls: thread.calls.map((call) => ({ ...call, result: `r${results++}` })),
-  }));
+  const threads = [
+    ...original.threads.map((thread) => ({
+      ...thread,
+      calls: thread.calls.map((call): Call => ({ ...call, result: `r${results++}` })),
+    })),
+    { calls: closingCalls(runner, trace) },
+  ];
   const scenario = { ...original, threads, forbid: [] };
-  const firstResult = threads.map(({ calls }) => Cell.Results + Number(calls[0]?.result.slice(1)));
-  const { machine } = runner;
-  runner.load(scenario);
-  runner.begin();
-  const store = new Store(machine, { frames: false, threads: false, registers: true });
-  const words = events.map((event, i) => kernelWords(scenario, event, events[i - 1]));
-  // For each cursor, how many operations each thread has begun.
-  const begun = [threads.map(() => 0)];
-  for (const { event, thread } of events)
-    begun.push(begun.at(-1)!.map((count, t) => count + Number(event === 'call' && t === thread)));
+  // Most traces fit a run in which held threads keep still, and those runs are far fewer.
+  const quick = new Matcher(runner, scenario, trace, true).search();
+  return quick.status === 'conforms' || process.env.QUICK
+    ? quick
+    : new Matcher(runner, scenario, trace, false).search();
+}
 
-  const isAtStart = (thread: number): boolean =>
-    machine.program.instructions[machine.pcOf(thread) / Field.Width]?.op === Op.RangeStart;
+class Matcher {
+  private readonly events: GuestEvent[];
+  private readonly words: string[];
+  private readonly closer: number;
+  private readonly stepper: Stepper;
+  /** For each cursor, how many operations each thread has begun, and a bit for each thread that is held. */
+  private readonly begun: number[][];
+  private readonly held = [0];
+  private furthest = { index: 0, possible: new Set<string>() };
 
-  let furthest = { index: 0, possible: new Set<string>() };
-  const note = (index: number, instead?: string): void => {
-    if (index > furthest.index) furthest = { index, possible: new Set() };
-    if (index === furthest.index && instead) furthest.possible.add(instead);
-  };
+  /** @param keepsHolds A held thread stands at its stop, and takes no step until its next event is due. */
+  constructor(
+    private readonly runner: Runner,
+    private readonly scenario: Scenario,
+    private readonly trace: GuestTrace,
+    private readonly keepsHolds: boolean,
+  ) {
+    const { events } = trace;
+    this.events = events;
+    this.words = events.map((event, i) => kernelWords(scenario, event, events[i - 1]));
+    this.closer = scenario.threads.length - 1;
+    this.stepper = new Stepper(runner.machine, []);
+    this.begun = [scenario.threads.map(() => 0)];
+    for (const { event, thread } of events) {
+      const [counts, held] = [this.begun.at(-1)!, this.held.at(-1)!];
+      this.begun.push(counts.map((count, t) => count + Number(event === 'call' && t === thread)));
+      this.held.push(event === 'hold' ? held | (1 << thread) : held & ~(1 << thread));
+    }
+    this.begun.at(-1)![this.closer] = Infinity;
+  }
+
+  search(): Conformance {
+    const { runner, events, scenario } = this;
+    const { machine } = runner;
+    runner.load(scenario);
+    runner.begin();
+    const store = new Store(machine, { frames: false, threads: false, registers: true });
+    const seen = new Set<number>();
+    const pending = new Frontier();
+    const offer = (nodes: Node[], preferred: boolean): void => {
+      const isNew = ({ state, cursor }: Node): boolean =>
+        cursor >= 0 && seen.size < seen.add(state * (events.length + 1) + cursor).size;
+      pending.add(nodes.filter(isNew).reverse(), preferred);
+    };
+    offer([{ state: store.save(), cursor: this.settle(0) }], true);
+    for (let node; (node = pending.take());) {
+      const { state, cursor } = node;
+      store.restore(state);
+      if (cursor === events.length && machine.running === 0)
+        return { status: 'conforms', scenario, ...findingsOf(runner, node) };
+      if (seen.size > MAX_STATES) return { status: 'undecided' };
+      const next = events[cursor]?.thread ?? this.closer;
+      if (this.mayPassHold(cursor) || this.isEcho(cursor))
+        offer([{ ...node, cursor: this.settle(cursor + 1) }], true);
+      for (let thread = 0; thread < machine.threads; thread++) {
+        if (thread === next || !this.keepsHolds || !(this.held[cursor] & (1 << thread)))
+          offer(this.stepsOf(store, node, thread, thread === next), thread === next);
+      }
+    }
+    const { index, possible } = this.furthest;
+    return {
+      status: 'differs',
+      index: Math.min(index, events.length - 1),
+      seen: this.words[index] ?? closingWords(scenario, this.trace),
+      possible: [...possible],
+    };
+  }
+
+  private stepsOf(store: Store, parent: Node, thread: number, isNext: boolean): Node[] {
+    const { runner } = this;
+    const { machine } = runner;
+    const { state, cursor } = parent;
+    const children: Node[] = [];
+    for (let choice = 0, options = 1; choice < options; choice++) {
+      store.restore(state);
+      if (
+        !(machine.running & (1 << thread)) ||
+        machine.callOf(thread) >= this.begun[cursor][thread]
+      )
+        break;
+      runner.findings.length = 0;
+      const status = machine.step(thread, choice);
+      options = machine.options;
+      if (status !== Status.Moved) continue;
+      const shown = thread === this.closer ? undefined : modelWords(runner, this.events[cursor]);
+      if (shown === undefined || (isNext && shown === this.words[cursor])) {
+        const after = this.settle(shown === undefined ? cursor : cursor + 1);
+        children.push({ cursor: after, state: store.save(), step: move(thread, choice), parent });
+      } else if (isNext) this.note(cursor, shown);
+    }
+    return children;
+  }
+
+  /** A page that is half of a pmd has many ptes, and the kernel may notify for each. */
+  private isEcho(cursor: number): boolean {
+    const { events } = this;
+    const isLockedNotice = (event?: GuestEvent): boolean =>
+      event?.event === 'notify' && event.pages.some(({ ptl }) => ptl);
+    if (!(this.runner.machine.uses & Uses.Tables) || !isLockedNotice(events[cursor])) return false;
+    let before = cursor - 1;
+    while (events[before].thread !== events[cursor].thread || events[before].event === 'hold')
+      before--;
+    return isLockedNotice(events[before]);
+  }
+
+  /** A thread that is held at range_start has done all that comes before it. */
+  private mayPassHold(cursor: number): boolean {
+    const event = this.events[cursor];
+    if (event?.event !== 'hold') return false;
+    const { at, thread } = event;
+    const isExact = this.keepsHolds ? !LOOSE_STOPS.includes(at) : at === 'start';
+    if (!isExact) return true;
+    return (this.runner.machine.running & (1 << thread)) !== 0 && this.stepper.standsAt(thread, at);
+  }
+
   /** Moves past the events that need no step of the model. Gives -1 if one contradicts it. */
-  const settle = (from: number): number => {
+  private settle(from: number): number {
+    const { events, scenario } = this;
+    const { machine } = this.runner;
     let cursor = from;
     for (; cursor < events.length; cursor++) {
-      const current = events[cursor];
-      const { event, thread } = current;
-      // A thread that is held at range_start has done all that comes before it.
-      if (current.event === 'hold' && current.at === 'start' && !isAtStart(thread)) break;
-      if (event === 'begin' || event === 'call' || event === 'hold') continue;
-      const call = begun[cursor][thread] - 1;
+      const { event, thread } = events[cursor];
+      if (event === 'begin' || event === 'call' || event === 'contend') continue;
+      const call = this.begun[cursor][thread] - 1;
       if (thread < 0 || machine.callOf(thread) <= call) break;
-      const returned = `return of ${machine.memory.cells[firstResult[thread] + call]}`;
-      if (returned === words[cursor]) continue;
-      note(cursor, returned);
+      if (event === 'hold' && !this.keepsHolds) continue;
+      const result = Number(scenario.threads[thread].calls[call].result!.slice(1));
+      const returned = wordsForReturn(machine.memory.cells[Cell.Results + result]);
+      if (returned === this.words[cursor]) continue;
+      this.note(cursor, returned);
       return -1;
     }
-    note(cursor);
+    this.note(cursor);
     return cursor;
-  };
-
-  const seen = new Set<number>();
-  const pending = new Frontier();
-  pending.add([{ state: store.save(), cursor: settle(0) }], true);
-  for (let node; (node = pending.take());) {
-    const { state, cursor } = node;
-    if (cursor === events.length) return { status: 'conforms', ...findingsOf(runner, node) };
-    if (seen.size > MAX_STATES) return { status: 'undecided' };
-    const next = events[cursor].thread;
-    for (let thread = 0; thread < threads.length; thread++) {
-      const children: Node[] = [];
-      for (let choice = 0, options = 1; choice < options; choice++) {
-        store.restore(state);
-        if (machine.callOf(thread) >= begun[cursor][thread]) break;
-        runner.findings.length = 0;
-        const status = machine.step(thread, choice);
-        options = machine.options;
-        if (status !== Status.Moved) continue;
-        const shown = modelWords(runner);
-        if (shown !== undefined && (thread !== next || shown !== words[cursor])) {
-          if (thread === next) note(cursor, shown);
-          continue;
-        }
-        const child = {
-          cursor: settle(shown === undefined ? cursor : cursor + 1),
-          state: store.save(),
-          step: move(thread, choice),
-          parent: node,
-        };
-        const key = child.state * (events.length + 1) + child.cursor;
-        if (child.cursor >= 0 && !seen.has(key)) children.push(child);
-        if (child.cursor >= 0) seen.add(key);
-      }
-      pending.add(children.reverse(), thread === next);
-    }
   }
-  return {
-    status: 'differs',
-    index: furthest.index,
-    seen: words[furthest.index],
-    possible: [...furthest.possible],
-  };
+
+  private note(index: number, instead?: string): void {
+    if (index > this.furthest.index) this.furthest = { index, possible: new Set() };
+    if (index === this.furthest.index && instead) this.furthest.possible.add(instead);
+  }
+}
+
+/** Each of these waits for ever unless it finds its value. An entry's own model may lack them. */
+function closingCalls({ program }: Runner, { final, disk }: GuestTrace): Call[] {
+  return [
+    ...final.map((value, page) => ({ op: 'expect_in_page', args: [page, value] })),
+    ...disk.flatMap((value, page) =>
+      value < 0 ? [] : { op: 'expect_on_disk', args: [page, value] },
+    ),
+  ].filter(({ op }) => program.operations.has(op));
+}
+
+function closingWords({ pages }: Scenario, { final, disk }: GuestTrace): string {
+  const held = pages.map(
+    ({ name }, i) =>
+      `${name} ${final[i] < 0 ? 'gone' : `= ${final[i]}`}${disk[i] >= 0 ? `, ${disk[i]} on the disk` : ''}`,
+  );
+  return `an end with ${held.join('; ')}`;
 }
 
 function findingsOf(runner: Runner, last: Node): { findings: Finding[]; moves: Move[] } {

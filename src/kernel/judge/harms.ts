@@ -1,137 +1,120 @@
 import { evaluate } from '../../lang/resolve/evaluate';
 import type { Scenario } from '../../lang/resolve/scenario';
+import { childHarms } from './children';
+import { Contents, type Interval, type Write } from './contents';
 import type { History, Sighted, Span } from './history';
 import { Mappings } from './mappings';
-
-interface Interval {
-  from: number;
-  to: number;
-}
 
 interface Access extends Interval {
   page: number;
 }
 
-interface Write extends Interval {
-  value: number;
-  /** The operation whose stale entry it went through. */
-  through?: string;
-}
-
-const overlap = (a: Interval, b: Interval): boolean => a.from <= b.to && b.from <= a.to;
-
 /** The harms, judged from the values that accesses and the probe saw. */
 export function harmsDone(history: History, scenario: Scenario): Sighted[] {
   const mappings = new Mappings(history);
+  const contents = history.plan.pages.map((_, origin) => new Contents(history, mappings, origin));
   return [
-    ...history.plan.pages.flatMap((_, origin) => new MappingHarms(history, mappings, origin).all()),
+    ...contents.flatMap((its) => new MappingHarms(history, mappings, its).all()),
+    ...childHarms(history, mappings, contents),
+    ...danglingTables(history),
     ...forbiddenOutcome(history, scenario),
   ];
 }
 
 /**
- * The harms to one mapping, wherever it moves. A CPU's access happens somewhere between its call and
- * its return, and a device's at its event.
+ * The harms to one mapping, wherever it moves. An access by a CPU or by KVM's guest happens somewhere
+ * between its call and its return, and one by the software TLB or through a pin at its event.
  */
 class MappingHarms {
-  private readonly spans: Span[];
-  private readonly discards: Span[];
-  private readonly writes: Write[];
-  /** MADV_FREE: zeros that may show until a later write, and that need not. */
-  private readonly lazyZeros: Write[];
-
   constructor(
     private readonly history: History,
     private readonly mappings: Mappings,
-    private readonly origin: number,
-  ) {
-    this.spans = history.spans.filter((span) => !span.device && mappings.actedOn(span) === origin);
-    this.lazyZeros = this.spans
-      .filter(({ op }) => op === 'madvise_free')
-      .map(({ from, to }) => ({ from, to, value: 0 }));
-    this.discards = this.spans.filter(({ op }) => op === 'munmap' || op === 'madvise_dontneed');
-    this.writes = [
-      { from: -1, to: -1, value: history.plan.pages[origin].value },
-      ...this.discards.map(({ from, to }) => ({ from, to, value: 0 })),
-      ...this.spans.filter(({ op, result }) => op === 'write' && result === 0),
-      ...history.events.flatMap((event, index) =>
-        event.event === 'access' && this.isAt(event.page, index) && event.write && !event.freed
-          ? [
-              {
-                from: index,
-                to: index,
-                value: event.value,
-                through: event.stale ? history.leftStaleBy(event.page, index) : undefined,
-              },
-            ]
-          : [],
-      ),
-    ];
-  }
+    private readonly contents: Contents,
+  ) {}
 
   all(): Sighted[] {
-    const { events, trace, names } = this.history;
-    const found = events.flatMap((_, index) => this.deviceAccess(index) ?? []);
-    for (const span of this.spans) {
-      if ((span.op === 'read' || span.op === 'write') && span.result >= 0)
-        found.push(...this.revoked(span, span.op === 'write', span.op));
+    const found = this.history.events.flatMap((_, index) => this.accessAt(index) ?? []);
+    const accesses = this.contents.spans.filter(
+      ({ op, result }) => (op === 'read' || op === 'write') && result >= 0,
+    );
+    for (const span of accesses) found.push(...this.revoked(span, span.op === 'write', span.op));
+    // One loss shows at every later look, so only the first is told.
+    const looks = [...this.views(), ...accesses.filter(({ op }) => op === 'read').map(readOf)];
+    for (const look of looks.sort((a, b) => a.to - b.to)) {
+      const missed = this.contents.missed(look, look.value);
+      if (missed) return [...found, this.loss(look, missed)];
     }
-    // Whatever the pte leads to is what any CPU would read. One loss shows at every later event.
-    const views = [
+    return [...found, ...this.lossOnDisk()];
+  }
+
+  /** Whatever the pte leads to is what any CPU would read. */
+  private views(): Look[] {
+    const { events, trace } = this.history;
+    const view = (page: number, index: number, value: number): Look[] =>
+      value >= 0 && this.contents.isAt(page, index)
+        ? [{ page, from: index, to: index, value }]
+        : [];
+    return [
       ...events.flatMap(({ pages }, index) =>
-        pages.flatMap(({ frame, data }, page) =>
-          frame !== 0 && this.isAt(page, index)
-            ? [{ page, from: index, to: index, value: data }]
-            : [],
-        ),
+        pages.flatMap(({ frame, data }, page) => (frame === 0 ? [] : view(page, index, data))),
       ),
-      ...this.spans.flatMap(({ op, page, from, to, result }) =>
-        op === 'read' && result >= 0 ? [{ page, from, to, value: result }] : [],
-      ),
-      ...trace.final.flatMap((value, page) =>
-        value >= 0 && this.isAt(page, events.length)
-          ? [{ page, from: events.length, to: events.length, value }]
-          : [],
-      ),
+      ...trace.final.flatMap((value, page) => view(page, events.length, value)),
     ];
-    for (const view of views) {
-      const missed = this.missed(view, view.value);
-      if (!missed) continue;
-      const index = Math.min(view.to, events.length - 1);
-      const through = missed.through
-        ? `; it went through a TLB entry that ${missed.through} had left stale`
-        : '';
-      const summary = `${names.pages[view.page]} holds ${view.value}, so the completed write of ${missed.value} is lost${through}.`;
-      return [
-        ...found,
-        { kind: 'lost-write', sites: [missed.through ?? this.history.opAt(index)], index, summary },
-      ];
-    }
-    return found;
   }
 
-  private isAt(page: number, index: number): boolean {
-    return this.mappings.originAt(page, index) === this.origin;
-  }
-
-  private deviceAccess(index: number): Sighted | undefined {
+  private loss({ page, to, value, reader }: Look, missed: Write): Sighted {
     const { history } = this;
+    const index = Math.min(to, history.events.length - 1);
+    const name = history.names.pages[page];
+    // Had the pte led to that value, a view would have shown it first.
+    if (reader !== undefined) {
+      const cause = history.lastTaker(page, index);
+      const summary = `${history.names.threads[reader]} read ${name} through a TLB entry that ${cause} had left stale and got ${value}, but the latest completed write was ${missed.value}.`;
+      return { kind: 'stale-read', sites: [cause], index, summary };
+    }
+    return this.lostWrite(`${name} holds ${value}`, missed, index);
+  }
+
+  private lostWrite(evidence: string, { value, through }: Write, index: number): Sighted {
+    const how = through
+      ? `; it went through ${through.what} that ${through.op} had left stale`
+      : '';
+    return {
+      kind: 'lost-write',
+      sites: [through?.op ?? this.history.opAt(index)],
+      index,
+      summary: `${evidence}, so the completed write of ${value} is lost${how}.`,
+    };
+  }
+
+  private lossOnDisk(): Sighted[] {
+    const { events, trace, names } = this.history;
+    const { origin } = this.contents;
+    const [value, end] = [trace.disk[origin] ?? -1, events.length];
+    const missed = value >= 0 && this.contents.missed({ from: end, to: end }, value);
+    const evidence = `After a sync, the disk holds ${value} for ${names.pages[origin]}`;
+    return missed ? [this.lostWrite(evidence, missed, end - 1)] : [];
+  }
+
+  private accessAt(index: number): Sighted | undefined {
+    const { history, contents } = this;
     const event = history.events[index];
-    if (event.event !== 'access' || !this.isAt(event.page, index) || !(event.stale || event.freed))
+    if (!('stale' in event) || !contents.isAt(event.page, index) || !(event.stale || event.freed))
       return undefined;
     const { page } = event;
-    const cause = history.leftStaleBy(page, index);
-    const did = `${history.names.threads[event.thread]} ${event.write ? 'wrote' : 'read'} ${history.names.pages[page]} through a TLB entry that ${cause} had left stale`;
-    if (event.freed)
-      return {
-        kind: 'use-after-free',
-        sites: [cause],
-        index,
-        summary: `${did}, but its page had been freed.`,
-      };
+    const { op: cause, what } = contents.staleWay(event, index);
+    const did = `${history.names.threads[event.thread]} ${event.write ? 'wrote' : 'read'} ${history.names.pages[page]} through ${what} that ${cause} had left stale`;
+    if (event.freed) {
+      const summary = `${did}, but its ${event.frame === 0 ? 'table' : 'page'} had been freed.`;
+      return { kind: 'use-after-free', sites: [cause], index, summary };
+    }
     const at = { page, from: index, to: index };
-    const [revoked] = this.revoked(at, event.write, cause, history.cachedSince(page, index));
-    const missed = event.write ? undefined : this.missed(at, event.value);
+    const pinned = event.event === 'pinned';
+    if (pinned && contents.mayLoseTouch(event, index)) return undefined;
+    const [revoked] = pinned
+      ? []
+      : this.revoked(at, event.write, cause, history.cachedSince(page, index));
+    const missed = event.write ? undefined : contents.missed(at, event.value);
     if (revoked || !missed) return revoked;
     return {
       kind: 'stale-read',
@@ -141,21 +124,6 @@ class MappingHarms {
     };
   }
 
-  /** The write that a read must have seen and did not. Whatever overlaps a discard may go either way. */
-  private missed(read: Interval, value: number): Write | undefined {
-    const isLoose = (interval: Interval): boolean =>
-      this.discards.some((discard) => overlap(discard, interval) && discard.from !== interval.from);
-    if (isLoose(read) || this.discards.some(({ from }) => from === read.from)) return undefined;
-    const before = this.writes.filter((write) => write.to < read.from && !isLoose(write));
-    const fits = (write: Write): boolean =>
-      write.value === value &&
-      write.from <= read.to &&
-      !before.some((later) => later.from > write.to);
-    return [...this.writes, ...this.lazyZeros].some(fits)
-      ? undefined
-      : before.reduce((a, b) => (b.to > a.to ? b : a));
-  }
-
   /** @param cachedSince For an access through a stale entry: since when the TLB has held it. */
   private revoked(
     access: Access,
@@ -163,20 +131,32 @@ class MappingHarms {
     cause: string,
     cachedSince = Infinity,
   ): Sighted[] {
+    const { spans, isShared, isFile } = this.contents;
     const regranted = (span: Span): boolean =>
-      this.spans.some(
+      spans.some(
         ({ op, from, to }) => op === 'mprotect_write' && to > span.from && from < access.to,
       );
+    // mprotect stops at a hole, and the first page of its range may be one.
+    const protects = (span: Span): boolean =>
+      span.op === 'mprotect_read' &&
+      write &&
+      !regranted(span) &&
+      (span.page === access.page || this.history.events[span.to].pages[span.page].frame !== 0);
     const vacated = this.mappings.vacatedBy(access.page, access.to);
+    // MADV_DONTNEED does nothing to a VMA that munmap has detached.
+    const isUnmapping = (index: number): boolean =>
+      spans.some(({ op, from }) => op === 'munmap' && from < index);
     // An entry must not outlive these, whichever mapping has come to its page since.
-    const outlived = ({ op, page, from, result }: Span): boolean =>
-      page === access.page &&
+    const outlived = ({ op, page, count, from, to, result }: Span): boolean =>
+      page <= access.page &&
+      access.page < page + count &&
       cachedSince <= from &&
-      (op === 'munmap' || op === 'madvise_dontneed' || (op === 'mremap' && result === 0));
+      (op === 'munmap' ||
+        (op === 'madvise_dontneed' && !isShared && !isUnmapping(to)) ||
+        (op.startsWith('mremap') && result === 0));
     const withdrawal = [
-      ...this.spans.filter(
-        (span) =>
-          span.op === 'munmap' || (span.op === 'mprotect_read' && write && !regranted(span)),
+      ...spans.filter(
+        (span) => span.op === 'munmap' || (span.op === 'truncate' && isFile) || protects(span),
       ),
       ...this.history.spans.filter((span) => span === vacated || outlived(span)),
     ].find((span) => span.to < access.from);
@@ -190,6 +170,29 @@ class MappingHarms {
       },
     ];
   }
+}
+
+/** A value that was seen at a page, by a thread or in the pte's frame. */
+interface Look extends Access {
+  value: number;
+  reader?: number;
+}
+
+const readOf = ({ page, from, to, result, thread }: Span): Look => ({
+  page,
+  from,
+  to,
+  value: result,
+  reader: thread,
+});
+
+function danglingTables(history: History): Sighted[] {
+  return history.events.flatMap((event, index) => {
+    if (event.event !== 'dangling') return [];
+    const cause = history.opAt(index);
+    const summary = `In ${cause}, the kernel goes on to read the entry of ${history.names.pages[event.page]} from a table that has been freed.`;
+    return { kind: 'use-after-free', sites: [cause], index, summary };
+  });
 }
 
 function forbiddenOutcome(

@@ -19,6 +19,10 @@ export interface Sighted {
   summary: string;
 }
 
+/** Whether an event is a notification that covers a page. One for half of a huge entry covers all of it. */
+export const tells = (event: GuestEvent, page: number, huge = event.pages[page].huge): boolean =>
+  event.event === 'notify' && (event.range & (huge ? 3 << (page & ~1) : 1 << page)) !== 0;
+
 /** A trace, with what both families of oracles look up in it. */
 export class History {
   readonly events: GuestEvent[];
@@ -62,13 +66,29 @@ export class History {
   cachedSince(page: number, index: number): number {
     const { cached } = this.events[index].pages[page];
     const dropped = (event: GuestEvent): boolean =>
-      event.pages[page].cached !== cached ||
-      (event.event === 'notify' && (event.range & (1 << page)) !== 0);
+      event.pages[page].cached !== cached || tells(event, page);
     return this.events.slice(0, index).findLastIndex(dropped) + 1;
+  }
+
+  /** The operation that last took a page or a right from a pte, before an event. */
+  lastTaker(page: number, index: number): string {
+    for (let i = Math.min(index, this.events.length - 1); i > 0; i--) {
+      const [before, after] = [this.events[i - 1].pages[page], this.events[i].pages[page]];
+      if (
+        before.frame !== 0 &&
+        (before.frame !== after.frame || (before.writable && !after.writable))
+      )
+        return this.opAt(i);
+    }
+    return this.opAt(Math.min(index, this.events.length - 1));
   }
 
   /** The operation that first changed a page's pte under the entry that the software TLB holds. */
   leftStaleBy(page: number, index: number): string {
+    if (this.events[index].pages[page].cached === 0) {
+      const freedAt = this.events.findIndex(({ pages }) => pages[page].freed === 'table');
+      return this.opAt(freedAt < 0 ? index : freedAt);
+    }
     const since = this.cachedSince(page, index);
     const first = this.events[since].pages[page];
     for (let i = since; i <= index; i++) {

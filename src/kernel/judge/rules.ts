@@ -1,4 +1,4 @@
-import type { History, Sighted } from './history';
+import { tells, type History, type Sighted } from './history';
 import type { Sample } from '../protocol';
 
 /** The rules, judged from the entries that the probe sampled and the notifications that it got. */
@@ -17,18 +17,18 @@ function rulesOfPage(history: History, page: number): Sighted[] {
   let clearedBy: number | undefined;
   history.events.forEach((event, index) => {
     const now = event.pages[page];
-    if (now.cachedFreed) {
+    if (now.freed) {
       const cause = history.leftStaleBy(page, index);
       found.push({
         kind: 'rule-a',
         sites: [cause],
         index,
-        summary: `The page that ${cause} took from ${name} was freed before the device was told.`,
+        summary: `The ${now.freed === 'table' ? 'page table' : 'page'} that ${cause} took from ${name} was freed before the device was told.`,
       });
     }
     if (now.frame === 0) {
       clearedBy ??= event.thread;
-      if (event.event === 'notify' && event.range & (1 << page)) old = undefined;
+      if (tells(event, page, old?.huge)) old = undefined;
       return;
     }
     const interchangeable = old && !old.writable && !now.writable && old.data === now.data;

@@ -1,0 +1,150 @@
+import { alea } from 'seedrandom';
+import { HostFailure } from '../../kernel/boot/session';
+import { Cases, smallerCases } from '../../kernel/cases';
+import { guestModel } from '../../kernel/model';
+import type { KernelCase } from '../../kernel/plan';
+import { Rig, type Outcome, type RigOptions } from '../../kernel/rig';
+import type { Lacks } from '../../kernel/setup';
+import { isHold } from '../../kernel/turns/stepper';
+import { plural } from '../../lang/errors';
+import type { Program } from '../../lang/program';
+import type { Result } from '../../report/result';
+import type { Selection } from '../../search/selection';
+import { keep } from '../keep';
+import { isSameResult } from '../result';
+import type { Booted } from './boot';
+
+export interface KernelFuzzOptions extends Selection, RigOptions {
+  seed: number;
+  runs: number;
+  deadline: number;
+  corpus: string;
+  signal: AbortSignal;
+  onStart(lacks: Lacks): void;
+  onProgress(report: KernelReport): void;
+  onFailure(log: string): void;
+}
+
+export interface KernelReport {
+  scenarios: number;
+  /** Traces that the model can produce, that it cannot, and for which the search gave up. */
+  traces: { conforms: number; differs: number; undecided: number };
+  /** Of the turns that were to end at a hold: those that did, and why the others did not. */
+  holds: { held: number; returned: number; blocked: number; idle: number };
+  /** Scenarios whose holds the watchdog ended. They are not judged. */
+  abandoned: number;
+  staleAccesses: number;
+  restarts: number;
+  results: Result[];
+  doubts: string[];
+}
+
+const SHRINK_MS = 60_000;
+/** A guest that fails this often in a row is not going to work. */
+const MOST_FAILURES = 3;
+/** The share of scenarios that may go unjudged in a pass. */
+const MOST_ABANDONED = 0.02;
+
+/** Fuzzes a real kernel. Each distinct finding is stored as found, and again once minimised. */
+export async function fuzzKernel(
+  { guest, setup: booted }: Booted,
+  model: Program,
+  options: KernelFuzzOptions,
+): Promise<KernelReport> {
+  const { seed, runs, signal, corpus, defer } = options;
+  const { program, lacks } = guestModel(model.text, { kvm: booted.kvm, defer });
+  const setup = { ...booted, lacks: { ...lacks, ...booted.lacks } };
+  options.onStart(setup.lacks);
+  const rig = new Rig(guest, setup, program, options);
+  const cases = new Cases(program, options, setup);
+  const report: KernelReport = {
+    scenarios: 0,
+    traces: { conforms: 0, differs: 0, undecided: 0 },
+    holds: { held: 0, returned: 0, blocked: 0, idle: 0 },
+    abandoned: 0,
+    staleAccesses: 0,
+    restarts: 0,
+    results: [],
+    doubts: [],
+  };
+  const found: { subject: KernelCase; result: Result }[] = [];
+  const goesOn = (): boolean =>
+    report.scenarios < runs && Date.now() < options.deadline && !signal.aborted;
+  try {
+    for (let failures = 0; goesOn() && failures < MOST_FAILURES;) {
+      const run = report.scenarios;
+      const subject = cases.draw(alea(`${seed}/${run}`));
+      const outcome = await rig.run(subject, { seed, run });
+      if (typeof outcome === 'string') throw new Error(`a generated case does not fit: ${outcome}`);
+      failures = outcome.log === undefined ? 0 : failures + 1;
+      if (outcome.log !== undefined) options.onFailure(outcome.log);
+      count(report, outcome);
+      for (const result of outcome.results) {
+        if (!found.some((other) => isSameResult(other.result, result)))
+          found.push({ subject, result: keep(result, corpus) });
+      }
+      report.results = found.map(({ result }) => result);
+      options.onProgress(report);
+    }
+
+    // A new finding and a known one of the same signature have one file, which the first keeps.
+    found.sort(
+      (a, b) => Number(a.result.known !== undefined) - Number(b.result.known !== undefined),
+    );
+    for (const it of found)
+      it.result = keep(await shrink(rig, it.subject, it.result, signal), corpus);
+  } catch (error) {
+    if (!(error instanceof HostFailure)) throw error;
+    report.doubts.push(error.message);
+  }
+  report.results = found.map(({ result }) => result);
+  report.doubts.push(...doubtsOf(report, options));
+  return report;
+}
+
+function count(report: KernelReport, { plan, trace, conformance, log }: Outcome): void {
+  report.scenarios++;
+  if (log !== undefined) report.restarts++;
+  if (conformance) report.traces[conformance]++;
+  if (trace.abandoned) report.abandoned++;
+  trace.turns.forEach((end, i) => isHold(plan.turns, i) && report.holds[end]++);
+  report.staleAccesses += trace.events.filter(
+    (event) => event.event === 'access' && event.stale,
+  ).length;
+}
+
+function doubtsOf(
+  { scenarios, holds, traces, abandoned }: KernelReport,
+  { runs, signal }: KernelFuzzOptions,
+): string[] {
+  const short = scenarios === 0 || (runs !== Infinity && scenarios < runs);
+  return [
+    signal.aborted
+      ? 'the run was interrupted'
+      : short && `the run ended after ${plural(scenarios, 'scenario')}`,
+    holds.held === 0 && 'no hold was ever reached',
+    traces.undecided > 0 && `${plural(traces.undecided, 'trace')} could not be decided`,
+    abandoned > scenarios * MOST_ABANDONED && `the watchdog ended ${plural(abandoned, 'scenario')}`,
+  ].filter((doubt) => typeof doubt === 'string');
+}
+
+async function shrink(
+  rig: Rig,
+  subject: KernelCase,
+  start: Result,
+  signal: AbortSignal,
+): Promise<Result> {
+  // Each try of a crash would cost a boot.
+  if (start.kind === 'kernel-bug') return start;
+  const deadline = Date.now() + SHRINK_MS;
+  let best = start;
+  for (let rest = smallerCases(rig.program, subject); rest.length > 0;) {
+    if (signal.aborted || Date.now() > deadline) return best;
+    const candidate = rest.shift()!;
+    const outcome = await rig.run(candidate, start.entry.provenance);
+    const kept =
+      typeof outcome !== 'string' && outcome.results.find((result) => isSameResult(result, start));
+    if (kept) [best, rest] = [kept, smallerCases(rig.program, candidate)];
+  }
+  return { ...best, entry: { ...best.entry, minimised: true } };
+}
