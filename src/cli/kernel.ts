@@ -1,6 +1,6 @@
 import { Command, Option } from 'commander';
 import { kernelTree, modelFor } from '../c/tree';
-import { DEFAULT_CPUS, withKernel, type Booted } from '../campaign/kernel/boot';
+import { DEFAULT_CPUS, STOCK_MODELS, withKernel, type Booted } from '../campaign/kernel/boot';
 import { confirm, type Confirmation } from '../campaign/kernel/confirm';
 import { fuzzKernel, type KernelReport } from '../campaign/kernel/fuzz';
 import { REPORT_TRIES, withReport } from '../campaign/kernel/report';
@@ -23,7 +23,6 @@ import { deadlineIn, integer, newSeed, option } from './options';
 import { interruption, Output, type OutputFlags } from './output';
 
 const DEFAULT_RUNS = 200;
-const MODELS = { invalidate_range: 'linux-6.1', arch_invalidate_secondary_tlbs: 'linux-6.12' };
 
 interface Flags extends Selection, OutputFlags {
   debian?: '6.1' | '6.12';
@@ -139,7 +138,7 @@ async function run(flags: Flags): Promise<void> {
   await withKernel(await kernelOf(flags, output), machine, say, (booted) =>
     paths
       ? replayEach(paths, output, 'reproduced', (file) => reproduce(booted, readEntry(file), flags))
-      : fuzz(booted, model ?? loadModel(MODELS[booted.image.generation]), flags, output),
+      : fuzz(booted, model ?? loadModel(STOCK_MODELS[booted.image.generation]), flags, output),
   );
 }
 

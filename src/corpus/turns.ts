@@ -10,6 +10,8 @@ export const STOPS = [
   'entry',
   'taken',
   'table',
+  'fault',
+  'unlocked',
 ] as const;
 export type Stop = (typeof STOPS)[number];
 

@@ -11,7 +11,7 @@ import type { Snapshot } from '../search/trace';
 import { tells } from './judge/history';
 import type { GuestEvent } from './protocol';
 
-export const PLACES: Record<Stop, string> = {
+const PLACES: Record<Stop, string> = {
   start: 'at range_start',
   end: 'at range_end',
   return: 'after its return',
@@ -21,6 +21,8 @@ export const PLACES: Record<Stop, string> = {
   entry: 'just after it has read an entry',
   taken: 'once it has its page',
   table: 'after huge_pte_offset()',
+  fault: 'before handle_mm_fault()',
+  unlocked: 'after it has unlocked the page',
 };
 
 /** Draws a kernel's events, up to the one at `last`, as the model's runs are drawn. */

@@ -1,12 +1,17 @@
 // Finds the shipped corpus again from the built-in models and the historical bugs.
+// Arguments name the folders to make, such as corpus/known-cpus. With none, it makes all.
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe } from '../../dist/campaign/result';
 import { saveEntry } from '../../dist/corpus/store';
-import { compileModel, loadModel } from '../../dist/lang/load';
+import { compileModel, loadModel, parseScenario } from '../../dist/lang/load';
+import { explore } from '../../dist/search/exhaustive/explore';
 import { DEFAULT_SCHEDULES, Fuzzer } from '../../dist/search/fuzzer';
 import { Minimiser } from '../../dist/search/minimise';
+import { Runner } from '../../dist/search/runner';
+import { Sampler } from '../../dist/search/sampler';
 import { HISTORY } from '../support/history';
+import { UNDECLARED } from '../support/known';
 import { MUTANTS } from '../support/mutants';
 
 process.chdir(path.join(__dirname, '..', '..'));
@@ -38,27 +43,51 @@ function find(program, wanted, settings = {}, suits = (scenario) => !!scenario) 
   throw new Error(`${program.text.name} gave no ${wanted}`);
 }
 
+/** The same, by an exhaustive search of one scenario. */
+function findIn(model, wanted, body) {
+  const runner = new Runner(loadModel(model), 'all');
+  const scenario = parseScenario(runner.program, `scenario known { ${body} }`);
+  const fits = ({ signature, id }) => signature === wanted || id === wanted;
+  const found = explore(runner, scenario, { until: fits }).found.find(({ finding }) =>
+    fits(finding),
+  );
+  if (!found) throw new Error(`${model} gave no ${wanted}`);
+  const { counterexample } = new Minimiser(
+    new Sampler(runner),
+    { ...found, scenario },
+    Infinity,
+  ).run();
+  return describe(runner, counterexample, { minimised: true, provenance: {} }).entry;
+}
+
 const hasOneDevice = ({ threads }) => threads.filter(({ device }) => device).length === 1;
 
 const stock = loadModel('linux-6.1');
 const mainline = loadModel('linux-7.4');
-const entries = [
+const makers = [
   [
     'corpus/documented-race',
-    find(loadModel('mutants/cow-deferred'), 'forbidden-outcome', { scenario: 'documented_race' }),
+    () =>
+      find(loadModel('mutants/cow-deferred'), 'forbidden-outcome', { scenario: 'documented_race' }),
   ],
   // The README shows this one, and a real kernel replays it.
-  ['corpus/known', find(stock, 'lost-write at write_protect_page, wp_page_copy', {}, hasOneDevice)],
+  [
+    'corpus/known',
+    () => find(stock, 'lost-write at write_protect_page, wp_page_copy', {}, hasOneDevice),
+  ],
   [
     'corpus/known-mremap',
-    find(stock, 'use-after-free at move_ptes', { scenario: 'mremap_beside_reclaim' }),
+    () => find(stock, 'use-after-free at move_ptes', { scenario: 'mremap_beside_reclaim' }),
   ],
   ...[
     ['lost-write at zap_page_range, do_fault', 'zap_beside_writeback'],
     ['stale-read at set_tlb_ubc_flush_pending', 'batch_beside_fault'],
     ['lost-write at set_tlb_ubc_flush_pending, do_fault', 'batch_beside_writeback'],
     ['lost-write at do_anonymous_page', 'fork_beside_lazyfree_write'],
-  ].map(([signature, scenario]) => ['corpus/known-cpus', find(stock, signature, { scenario })]),
+  ].map(([signature, scenario]) => [
+    'corpus/known-cpus',
+    () => find(stock, signature, { scenario }),
+  ]),
   ...[
     ['stale-read at try_to_unmap_lazyfree', 'batch_beside_fault'],
     ['stale-read at set_tlb_ubc_flush_pending', 'batch_beside_write'],
@@ -66,17 +95,25 @@ const entries = [
     ['revoked-access at zap_page_range', 'guard_beside_zap'],
     ['revoked-access at set_tlb_ubc_flush_pending', 'batch_beside_move'],
     ['rule-a at huge_pmd_unshare', 'unshare_then_exit'],
-  ].map(([signature, scenario]) => ['corpus/known-7.4', find(mainline, signature, { scenario })]),
+  ].map(([signature, scenario]) => [
+    'corpus/known-7.4',
+    () => find(mainline, signature, { scenario }),
+  ]),
   [
     'corpus/known-tables',
-    find(stock, 'use-after-free at free_pgtables', { scenario: 'munmap_in_nested_batch' }),
+    () => find(stock, 'use-after-free at free_pgtables', { scenario: 'munmap_in_nested_batch' }),
   ],
-  ...MUTANTS.map(({ model, harm }) => ['corpus/mutants', find(loadModel(model), harm)]),
+  ...UNDECLARED.map(([folder, ...rest]) => [`corpus/${folder}`, () => findIn(...rest)]),
+  ...MUTANTS.map(({ model, harm }) => ['corpus/mutants', () => find(loadModel(model), harm)]),
   ...HISTORY.map(({ model, kind }) => [
     path.dirname(model),
-    find(compileModel(path.basename(model), fs.readFileSync(model, 'utf8')), kind),
+    () => find(compileModel(path.basename(model), fs.readFileSync(model, 'utf8')), kind),
   ]),
 ];
+const asked = process.argv.slice(2);
+const entries = makers
+  .filter(([folder]) => asked.length === 0 || asked.includes(folder))
+  .map(([folder, make]) => [folder, make()]);
 for (const folder of new Set(entries.map(([name]) => name))) {
   for (const file of fs.existsSync(folder) ? fs.readdirSync(folder) : []) {
     if (file.endsWith('.json')) fs.rmSync(path.join(folder, file));

@@ -9,6 +9,12 @@ import { InputError } from '../../lang/errors';
 /** One for the conductor and for stale accesses, and two for threads that are held under a spinlock. */
 export const DEFAULT_CPUS = 3;
 
+/** The model of each generation of notifiers. */
+export const STOCK_MODELS = {
+  invalidate_range: 'linux-6.1',
+  arch_invalidate_secondary_tlbs: 'linux-6.12',
+};
+
 export interface Booted {
   guest: Guest;
   image: GuestImage;

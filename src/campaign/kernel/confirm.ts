@@ -1,4 +1,5 @@
 import type { Entry } from '../../corpus/entry';
+import type { GuestImage } from '../../kernel/boot/build';
 import { HostFailure } from '../../kernel/boot/session';
 import { guestModel } from '../../kernel/model';
 import { deviceName, toPlan, type KernelCase } from '../../kernel/plan';
@@ -7,14 +8,14 @@ import type { Reproduction } from '../../kernel/send/folder';
 import { turnsFor } from '../../kernel/turns/seek';
 import { isHold, withoutHolds } from '../../kernel/turns/stepper';
 import { InputError, plural } from '../../lang/errors';
-import { compileText, parseScenario } from '../../lang/load';
+import { compileText, loadModel, parseScenario } from '../../lang/load';
 import type { Program } from '../../lang/program';
 import type { Scenario } from '../../lang/resolve/scenario';
 import { isAboutAccess, type Finding } from '../../oracles/finding';
 import type { Result } from '../../report/result';
 import { Runner } from '../../search/runner';
 import { signatureOf } from '../replay';
-import type { Booted } from './boot';
+import { STOCK_MODELS, type Booted } from './boot';
 
 const STOCK_FILE = 'mm/core.mmu';
 /** How many of a model's schedules are tried on the kernel, for each form of the scenario. */
@@ -47,32 +48,57 @@ export function confirm(...args: Parameters<typeof attempt>): Promise<Confirmati
 }
 
 async function attempt(
-  { guest, setup }: Booted,
+  { guest, setup, image }: Booted,
   entry: Entry,
   injected: boolean,
   repeat: number,
 ): Promise<Confirmation> {
-  const program = modelOf(entry, setup.kvm);
-  if (!program) return refuse('its model is not built on a stock kernel');
-  const scenario = withDevice(program, parseScenario(program, entry.scenario), setup.kvm);
   const defer = injected || (entry.kernel?.injected ?? false);
-  const rig = new Rig(guest, setup, program, { defer, oracles: 'all' });
   const cpus = entry.kernel ? (entry.kernel.cpus ?? 1) : setup.cpus;
-  const unfit = toPlan(program, { scenario, cpus, turns: entry.kernel?.turns ?? [] }, setup, defer);
-  if (typeof unfit === 'string') return refuse(unfit);
-
-  const trial = new Trial(rig, entry);
-  if (entry.kernel) return trial.measure({ scenario, cpus, turns: entry.kernel.turns }, repeat);
-  let first: KernelCase | undefined;
+  const turns = entry.kernel?.turns ?? [];
+  let why = 'its model is not built on a stock kernel';
+  let first: [Trial, KernelCase] | undefined;
   let tried = 0;
-  for (const subject of casesFor(rig, entry, scenario)) {
-    first ??= subject;
-    tried++;
-    const outcome = await trial.run(subject);
-    if (trial.resultIn(outcome) || outcome.log !== undefined) return trial.measure(subject, repeat);
+  for (const program of modelsFor(entry, image, setup.kvm)) {
+    const scenario = withDevice(program, parseScenario(program, entry.scenario), setup.kvm);
+    const unfit = toPlan(program, { scenario, cpus, turns }, setup, defer);
+    if (typeof unfit === 'string') return refuse(unfit);
+    const rig = new Rig(guest, setup, program, { defer, oracles: 'all' });
+    const trial = new Trial(rig, entry);
+    if (entry.kernel) return trial.measure({ scenario, cpus, turns }, repeat);
+
+    why = 'no schedule that stops only where the probe can was found to give it';
+    const wanted = (finding: Finding): boolean => {
+      if (finding.signature !== signatureOf(entry)) return false;
+      if (!needsHardware(finding)) return true;
+      why = 'only a CPU that walks tables speculatively suffers it, which takes real hardware';
+      return false;
+    };
+    for (const subject of casesFor(rig, entry, scenario, wanted)) {
+      first ??= [trial, subject];
+      tried++;
+      const outcome = await trial.run(subject);
+      if (trial.resultIn(outcome) || outcome.log !== undefined)
+        return trial.measure(subject, repeat);
+    }
   }
-  if (!first) return refuse('no schedule that stops only where the probe can was found to give it');
-  return trial.measure(first, repeat, `; ${plural(tried, 'schedule')} tried`);
+  return first
+    ? first[0].measure(first[1], repeat, `; ${plural(tried, 'schedule')} tried`)
+    : refuse(why);
+}
+
+/** A table was freed that only a CPU still points to. */
+const needsHardware = ({ kind, evidence }: Finding): boolean =>
+  kind === 'rule-a' && evidence.cpus === true && !evidence.untold;
+
+/** An entry of one stock kernel's model is first tried with the schedules of the booted kernel's. */
+function* modelsFor(entry: Entry, image: GuestImage, kvm: boolean): Generator<Program> {
+  const { root } = entry.model;
+  const stock = STOCK_MODELS[image.generation];
+  if (root !== `${stock}.mmu` && Object.values(STOCK_MODELS).includes(root.replace(/\.mmu$/, '')))
+    yield guestModel(loadModel(stock).text, { kvm }).program;
+  const own = modelOf(entry, kvm);
+  if (own) yield own;
 }
 
 function modelOf({ model, scenario, kernel }: Entry, kvm: boolean): Program | undefined {
@@ -114,9 +140,9 @@ function* casesFor(
   { program, setup }: Rig,
   entry: Entry,
   written: Scenario,
+  wanted: (finding: Finding) => boolean,
 ): Generator<KernelCase> {
   const runner = new Runner(program, entry.oracles);
-  const wanted = ({ signature }: Finding): boolean => signature === signatureOf(entry);
   for (const form of formsOf(program, written)) {
     const scenario: Scenario = { ...form, ptl: setup.sharedPtl ? 'shared' : 'split' };
     // Reclaim flushes at once only where no other CPU has used the address space.
@@ -147,14 +173,16 @@ class Trial {
     return outcome;
   }
 
-  /** A harm of another name counts if the model's matching run gives it the entry's. */
+  /**
+   * Where the model's matching run has findings, it must have the entry's: a harm of the same kind could be
+   * another race's. It then counts under whatever name the probe gives it.
+   */
   resultIn({ results, inModel }: Outcome): Result | undefined {
-    const { kind } = this.entry.finding;
-    const renamed = isAboutAccess(kind) && inModel.includes(signatureOf(this.entry));
-    return (
-      results.find((result) => result.kind === kind) ??
-      results.find((result) => renamed && isAboutAccess(result.kind))
-    );
+    const { finding, kernel } = this.entry;
+    const same = results.find(({ kind }) => kind === finding.kind);
+    if (kernel || inModel.length === 0) return same;
+    if (!inModel.includes(signatureOf(this.entry))) return undefined;
+    return same ?? results.find(({ kind }) => isAboutAccess(kind) && isAboutAccess(finding.kind));
   }
 
   async measure(subject: KernelCase, tries: number, note = ''): Promise<Confirmation> {
@@ -189,7 +217,9 @@ class Trial {
       controls.push(await this.run({ ...subject, turns: withoutHolds(subject.turns) }));
     const control = {
       outcome: controls[0],
-      times: controls.filter((it) => this.resultIn(it)).length,
+      times: controls.filter(
+        (it) => this.resultIn(it) ?? it.results.some((other) => other.kind === kind),
+      ).length,
     };
     const [outcome] = showing;
     const result = this.resultIn(outcome)!;

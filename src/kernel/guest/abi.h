@@ -86,6 +86,8 @@ enum stop {
 	STOP_ENTRY,  /* in front of vm_normal_page(), so just after it has read an entry */
 	STOP_TAKEN,  /* when it has isolated or pinned its page */
 	STOP_TABLE,  /* when huge_pte_offset() has returned */
+	STOP_FAULT,  /* in front of handle_mm_fault() */
+	STOP_UNLOCKED, /* when folio_unlock() has returned, for a page that is mapped */
 };
 
 enum outcome { TURN_HELD, TURN_RETURNED, TURN_BLOCKED, TURN_IDLE };

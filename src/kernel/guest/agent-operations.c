@@ -66,7 +66,8 @@ static int perform_on_cpu(struct call call)
 		SYS(madvise, start, size, MADV_PAGEOUT);
 		break;
 	case OP_MADVISE_FREE:
-		SYS(madvise, start, size, MADV_FREE);
+		/* The flush for the rest of a half would be one of the whole address space. */
+		SYS(madvise, start, PAGE_SIZE, MADV_FREE);
 		break;
 	case OP_COLLAPSE:
 		SYS(madvise, start, size, COLLAPSE);

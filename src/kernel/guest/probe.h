@@ -6,6 +6,7 @@
 #ifndef MMUFUZZ_PROBE_H
 #define MMUFUZZ_PROBE_H
 
+#include <linux/kprobes.h>
 #include <linux/mm.h>
 #include "abi.h"
 
@@ -51,6 +52,19 @@ void cpus_stand_by(int thread);
 unsigned int cpus_ptls_of_others(void);
 void cpus_share(void);
 
+/* probe-detours.c */
+struct hook {
+	const char *function;
+	/* It is asked in the kprobe's handler, and must be quick. */
+	bool (*applies)(struct pt_regs *regs);
+	/* It gets the function's first argument, or if it runs after the function, its result. */
+	void (*run)(void *value);
+	bool after;
+	struct kprobe kprobe;
+};
+void hook_install(struct hook *hook);
+void *find_function(const char *name);
+
 /* probe-folios.c */
 void folios_prepare(void);
 void folios_drain(void);
@@ -62,7 +76,6 @@ int folios_access_pinned(unsigned int page, bool write, int value);
 
 /* probe-hooks.c */
 void hooks_install(void);
-void *find_function(const char *name);
 
 /* probe-log.c */
 extern unsigned long lines_logged;

@@ -20,7 +20,7 @@ export type Conformance =
 
 const MAX_STATES = 300_000;
 /** The kernel comes to these stops more often than the model does. */
-const LOOSE_STOPS: Stop[] = ['lock', 'entry'];
+const LOOSE_STOPS: Stop[] = ['lock', 'entry', 'table', 'fault', 'unlocked'];
 
 interface Node {
   state: number;

@@ -25,6 +25,8 @@ const MARKS: Record<string, Stop> = {
   hold_entry: 'entry',
   hold_taken: 'taken',
   hold_table: 'table',
+  hold_fault: 'fault',
+  hold_unlocked: 'unlocked',
 };
 /** The choice in this helper goes by the number of CPUs. */
 const BATCHES = 'guest_batches';
@@ -66,7 +68,7 @@ export class Stepper {
       if (machine.callOf(thread) !== call) return { ...stride, stop: 'return' };
       const stop = this.stopBefore(thread, this.ends[index] && op !== Op.RangeEnd);
       if (stop && this.stops.includes(stop))
-        return { ...stride, stop, atomic: stop === 'lock' || stop === 'table' || this.holdsPtl() };
+        return { ...stride, stop, atomic: stop === 'lock' || this.holdsPtl() };
     }
     return undefined;
   }
