@@ -10,7 +10,15 @@ import { Runner } from '../search/runner';
 import { below, type Random } from '../search/schedulers';
 import { mixesOf, type Selection } from '../search/selection';
 import { simplifications } from '../search/smaller';
-import { deviceName, fitsPairs, isPaired, refusalOf, toCall, type KernelCase } from './plan';
+import {
+  deviceName,
+  fitsPairs,
+  isPaired,
+  refusalOf,
+  toCall,
+  wasVacated,
+  type KernelCase,
+} from './plan';
 import { GUEST_VALUES } from './protocol';
 import type { Setup } from './setup';
 import { Nearness, TurnDrawer } from './turns/draw';
@@ -81,9 +89,10 @@ export class Cases {
   private fit(generated: Scenario, random: Random): Scenario {
     const { program, setup } = this;
     const paired = isPaired(program, generated);
-    const pages = generated.pages.map((page) =>
-      paired && !fitsPairs(page.state) ? { ...page, state: 'anon' } : page,
-    );
+    const pages = generated.pages.map((page, i) => {
+      if (!wasVacated(generated, i)) return { ...page, state: 'no_table' };
+      return paired && !fitsPairs(page.state) ? { ...page, state: 'anon' } : page;
+    });
     const ptl = setup.sharedPtl ? 'shared' : 'split';
     const laidOut: Scenario = { ...generated, pages, ptl };
     const scenario = paired ? laidOut : withHole(laidOut, HOLES[below(random, HOLES.length)]);

@@ -53,6 +53,10 @@ export const refusalOf = (name: string, lacks: Lacks): string | undefined =>
 
 export const fitsPairs = (name: string): boolean => !UNPAIRED.includes(name);
 
+/** A pair that starts as `vacated_table` needs the other pair to have moved out of it. */
+export const wasVacated = ({ pages }: Scenario, page: number): boolean =>
+  pages[page].state !== 'vacated_table' || pages[page ^ 2]?.state === 'anon_table';
+
 /** What the guest is to do for one call, or why it cannot. */
 export function toCall(
   program: Program,
@@ -124,6 +128,8 @@ export function toPlan(
   const unpaired = paired && pages.find(({ state }) => !fitsPairs(state));
   if (unpaired)
     return `the guest cannot start a page as ${unpaired.state} beside huge pages or tables`;
+  if (pages.some((_, page) => !wasVacated(scenario, page)))
+    return 'the other pair of a vacated_table must start as anon_table';
   if (cpus > setup.cpus) return `it needs --cpus ${cpus}`;
   if (threads.length > GUEST_LIMITS.threads)
     return `the guest runs up to ${GUEST_LIMITS.threads} threads`;

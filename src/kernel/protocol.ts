@@ -120,7 +120,7 @@ export interface Sample {
 
 /** `thread` is -1 for a task outside the scenario. ksmd counts as the thread that runs `ksm_merge`. */
 export type GuestEvent = { thread: number; pages: Sample[] } & (
-  | { event: 'begin' }
+  | { event: 'begin' | 'resume' }
   | { event: 'call'; cpu: number }
   /** A value read, 0 for success, a child's number from `fork`, or -1. */
   | { event: 'return'; value: number }

@@ -87,6 +87,8 @@ export function kernelTimeline(
     switch (event.event) {
       case 'begin':
         return [];
+      case 'resume':
+        return row('statement', 'goes on');
       case 'call': {
         const thread = scenario.threads[event.thread];
         const call = formatCall(program, scenario, thread, thread.calls[calls[event.thread]++]);

@@ -83,6 +83,8 @@ function decodeEvent(tag: string, [thread, ...rest]: number[], pages: Sample[]):
   switch (tag) {
     case 'b':
       return { event: 'begin', ...common };
+    case 'o':
+      return { event: 'resume', ...common };
     case 'c':
       return { event: 'call', cpu: rest[0], ...common };
     case 'r':

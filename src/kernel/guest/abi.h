@@ -150,6 +150,7 @@ enum tag {
 	TAG_NOTIFY = 'n',
 	TAG_END = 'e',
 	TAG_HOLD = 'h',
+	TAG_RESUME = 'o',
 	TAG_GIVE_WAY = 'g',
 	TAG_ACCESS = 'a',
 	TAG_PINNED = 'i',

@@ -150,6 +150,7 @@ void thread_reach(enum stop stop, bool may_sleep)
 		await_release(&threads[id]);
 	else
 		cpus_occupy(id);
+	log_event(TAG_RESUME, 0);
 	if (threads[id].turn.evict)
 		evict();
 }

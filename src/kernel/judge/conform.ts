@@ -18,6 +18,7 @@ export type Conformance =
   | { status: 'differs'; index: number; seen: string; possible: string[] }
   | { status: 'undecided' };
 
+const STEPLESS = ['begin', 'call', 'resume', 'contend'];
 const MAX_STATES = 300_000;
 /** The kernel comes to these stops more often than the model does. */
 const LOOSE_STOPS: Stop[] = ['lock', 'entry', 'table', 'fault', 'unlocked'];
@@ -62,10 +63,11 @@ export function conform(runner: Runner, original: Scenario, trace: GuestTrace): 
   ];
   const scenario = { ...original, threads, forbid: [] };
   // Most traces fit a run in which held threads keep still, and those runs are far fewer.
-  const quick = new Matcher(runner, scenario, trace, true).search();
-  return quick.status === 'conforms' || process.env.QUICK
-    ? quick
-    : new Matcher(runner, scenario, trace, false).search();
+  for (const holds of ['exact', 'still'] as const) {
+    const quick = new Matcher(runner, scenario, trace, holds).search();
+    if (quick.status === 'conforms' || (process.env.QUICK && holds === 'still')) return quick;
+  }
+  return new Matcher(runner, scenario, trace, 'free').search();
 }
 
 class Matcher {
@@ -78,12 +80,15 @@ class Matcher {
   private readonly held = [0];
   private furthest = { index: 0, possible: new Set<string>() };
 
-  /** @param keepsHolds A held thread stands at its stop, and takes no step until its next event is due. */
+  /**
+   * @param holds Unless they are `free`, a held thread takes no step until it is let go. If they are
+   *   `exact`, it stands at its stop even where that is a loose one.
+   */
   constructor(
     private readonly runner: Runner,
     private readonly scenario: Scenario,
     private readonly trace: GuestTrace,
-    private readonly keepsHolds: boolean,
+    private readonly holds: 'exact' | 'still' | 'free',
   ) {
     const { events } = trace;
     this.events = events;
@@ -123,7 +128,7 @@ class Matcher {
       if (this.mayPassHold(cursor) || this.isEcho(cursor))
         offer([{ ...node, cursor: this.settle(cursor + 1) }], true);
       for (let thread = 0; thread < machine.threads; thread++) {
-        if (thread === next || !this.keepsHolds || !(this.held[cursor] & (1 << thread)))
+        if (thread === next || this.holds === 'free' || !(this.held[cursor] & (1 << thread)))
           offer(this.stepsOf(store, node, thread, thread === next), thread === next);
       }
     }
@@ -168,7 +173,10 @@ class Matcher {
       event?.event === 'notify' && event.pages.some(({ ptl }) => ptl);
     if (!(this.runner.machine.uses & Uses.Tables) || !isLockedNotice(events[cursor])) return false;
     let before = cursor - 1;
-    while (events[before].thread !== events[cursor].thread || events[before].event === 'hold')
+    while (
+      events[before].thread !== events[cursor].thread ||
+      ['hold', 'resume'].includes(events[before].event)
+    )
       before--;
     return isLockedNotice(events[before]);
   }
@@ -178,8 +186,8 @@ class Matcher {
     const event = this.events[cursor];
     if (event?.event !== 'hold') return false;
     const { at, thread } = event;
-    const isExact = this.keepsHolds ? !LOOSE_STOPS.includes(at) : at === 'start';
-    if (!isExact) return true;
+    if (this.holds === 'free' ? at !== 'start' : this.holds === 'still' && LOOSE_STOPS.includes(at))
+      return true;
     return (this.runner.machine.running & (1 << thread)) !== 0 && this.stepper.standsAt(thread, at);
   }
 
@@ -190,10 +198,10 @@ class Matcher {
     let cursor = from;
     for (; cursor < events.length; cursor++) {
       const { event, thread } = events[cursor];
-      if (event === 'begin' || event === 'call' || event === 'contend') continue;
+      if (STEPLESS.includes(event)) continue;
       const call = this.begun[cursor][thread] - 1;
       if (thread < 0 || machine.callOf(thread) <= call) break;
-      if (event === 'hold' && !this.keepsHolds) continue;
+      if (event === 'hold' && this.holds === 'free') continue;
       const result = Number(scenario.threads[thread].calls[call].result!.slice(1));
       const returned = wordsForReturn(machine.memory.cells[Cell.Results + result]);
       if (returned === this.words[cursor]) continue;

@@ -17,6 +17,8 @@ function rulesOfPage(history: History, page: number): Sighted[] {
   let clearedBy: number | undefined;
   history.events.forEach((event, index) => {
     const now = event.pages[page];
+    // What a thread finds as it starts or goes on is another's doing.
+    const author = event.event === 'call' || event.event === 'resume' ? NaN : event.thread;
     if (now.freed) {
       const cause = history.leftStaleBy(page, index);
       found.push({
@@ -27,7 +29,7 @@ function rulesOfPage(history: History, page: number): Sighted[] {
       });
     }
     if (now.frame === 0) {
-      clearedBy ??= event.thread;
+      clearedBy ??= author;
       if (tells(event, page, old?.huge)) old = undefined;
       return;
     }
@@ -36,7 +38,7 @@ function rulesOfPage(history: History, page: number): Sighted[] {
       old &&
       old.frame !== now.frame &&
       !interchangeable &&
-      (clearedBy ?? event.thread) === event.thread
+      (clearedBy === undefined || clearedBy === author)
     ) {
       const cause = history.opAt(index);
       found.push({

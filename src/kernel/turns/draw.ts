@@ -87,7 +87,8 @@ export class TurnDrawer {
         strides.push(stride);
         if (stride.atomic && !mayOccupy) continue;
         const open = machine.parts.tlbs.anyStale();
-        if (stride.stop === 'return' || below(random, open ? odds : 4 * odds) === 0) break;
+        const rarity = (open ? 1 : 4) * (stride.stop === 'fault' ? 4 : 1);
+        if (stride.stop === 'return' || below(random, rarity * odds) === 0) break;
         kept = { ...this.mark(strides.length), moved: true };
       }
       const last = strides.at(-1);
