@@ -3,7 +3,8 @@ import { dirname, join, relative, sep } from 'node:path';
 import { replayEntry, signatureOf } from '../src/campaign/replay';
 import { listEntries, readEntry } from '../src/corpus/store';
 import { trimModel } from '../src/corpus/trim';
-import { compileText, parseScenario } from '../src/lang/load';
+import { compileText, loadModel, parseScenario } from '../src/lang/load';
+import { listingOf } from '../src/lang/resolve/known';
 import { explore } from '../src/search/exhaustive/explore';
 import { countPreemptions, retry, withoutOneSwitch } from '../src/search/preemptions';
 import { Runner } from '../src/search/runner';
@@ -30,6 +31,18 @@ test('each mutant has an entry for its harm', () => {
     .map(readEntry)
     .map(({ model, finding }) => `${model.name} ${finding.kind}`);
   expect(stored.sort()).toEqual(MUTANTS.map(({ model, harm }) => `${model} ${harm}`).sort());
+});
+
+test.each(['linux-6.1', 'linux-6.12'])('each known finding of %s has an entry', (model) => {
+  const program = loadModel(model);
+  const entries = shipped
+    .filter((file) => relative(CORPUS, file).startsWith('known'))
+    .map(readEntry);
+  const reasons = entries.map((entry) => {
+    const scenario = parseScenario(compileText(entry.model, entry.scenario), entry.scenario);
+    return listingOf(program.known, signatureOf(entry), scenario)?.reason;
+  });
+  expect(program.known.filter(({ reason }) => !reasons.includes(reason))).toEqual([]);
 });
 
 test.each(HISTORY)('history: $name has an entry of its text for $kind', ({ model, kind }) => {

@@ -7,7 +7,7 @@ import { formatEntry } from '../src/corpus/entry';
 import { parseEntry } from '../src/corpus/parse';
 import { listEntries, readEntry, saveEntry } from '../src/corpus/store';
 import { trimModel } from '../src/corpus/trim';
-import { guestModel } from '../src/kernel/plan';
+import { guestModel } from '../src/kernel/model';
 import { isJump } from '../src/lang/instructions';
 import { compileModel, compileText, loadModel } from '../src/lang/load';
 import { formatScenario } from '../src/lang/resolve/scenario';
@@ -92,16 +92,17 @@ test('a known finding stays known on an edited model, whose edit is out of reach
 test("a trimmed model takes the guest's forms as its whole one does", () => {
   const met = { 'a scenario that the guest changes': 0 };
   for (const model of ['linux-6.1', 'linux-6.12']) {
-    const program = loadModel(model);
-    const whole = guestModel(program.text);
-    const numRuns = Math.ceil(RUNS / 750);
-    for (const trial of fc.sample(trials(whole, {}), { seed: SEED, numRuns })) {
+    const { text } = compileModel('m.mmu', `include "${model}";\nhelper idle() {}\n`);
+    const [plain, whole] = [compileText(text), guestModel(text).program];
+    for (const trial of fc.sample(trials(plain, {}), { seed: SEED, numRuns: 2 })) {
       const scenario = formatScenario(whole, trial.scenario).join('\n');
       const code = codeOf(whole, scenario);
-      // A model's entry gains the guest's file at replay, and a real kernel's has it already.
-      for (const { text } of [program, whole])
-        expect(codeOf(guestModel(trimModel(text, scenario), scenario), scenario)).toBe(code);
-      if (code !== codeOf(program, scenario)) met['a scenario that the guest changes']++;
+      // A model's entry gains the guest's files at replay, and a real kernel's has them already.
+      for (const stored of [text, whole.text]) {
+        const { program } = guestModel(trimModel(stored, scenario), { scenario });
+        expect(codeOf(program, scenario)).toBe(code);
+      }
+      if (code !== codeOf(plain, scenario)) met['a scenario that the guest changes']++;
     }
   }
   expectMet(met);

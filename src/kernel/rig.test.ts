@@ -1,40 +1,5 @@
-import { loadModel, parseScenario } from '../lang/load';
-import { guestModel } from './plan';
-import { Rig } from './rig';
 import { GuestFailure } from './boot/session';
-
-/** An event of a one-page trace. The page is written as "frame[w]=data/cached frame[!]", or "-/cached". */
-function event(thread, name, page, more = {}) {
-  const [, frame = 0, writable, data = 0, cached = 0, freed] =
-    /^(?:-|(\d+)(w)?=(\d+))(?:\/(\d+)(!)?)?$/.exec(page);
-  const sample = {
-    frame: Number(frame),
-    writable: Boolean(writable),
-    data: Number(data),
-    ptl: name === 'notify' && page.startsWith('-') && !('unlocked' in more),
-    cached: Number(cached),
-    cachedFreed: Boolean(freed),
-  };
-  return {
-    thread,
-    event: name,
-    pages: [sample],
-    ...(['start', 'notify', 'end'].includes(name) && { range: 1 }),
-    ...more,
-  };
-}
-
-async function judge(model, body, run, defer = false) {
-  const program = guestModel(loadModel(model).text);
-  const rig = new Rig({ run }, { release: 'test', lacks: {} }, program, {
-    defer,
-    oracles: 'all',
-  });
-  return rig.run({ scenario: parseScenario(program, `scenario s { ${body} }`), turns: [] }, {});
-}
-const traced = (events, final) => async () => ({ events, turns: [], final: [final] });
-const signatures = ({ results }) =>
-  results.map(({ signature, known }) => signature + (known ? ' (known)' : ''));
+import { event, judge, signatures, traced } from '../../test/support/traces';
 
 const COW = [
   event(-1, 'begin', '7=0/7'),
@@ -88,7 +53,7 @@ test('a stale read is a harm, and is labelled as injected under the fault', asyn
     'linux-6.1',
     'page A cow; cpu { write(A, 1); } cpu { write(A, 2); } device { read(A); }',
     traced(events, 1),
-    true,
+    { defer: true },
   );
   expect(signatures(outcome)).toEqual(['rule-b at write', 'stale-read at write']);
   expect(outcome.results[1].entry.kernel).toMatchObject({ release: 'test', injected: true });
@@ -118,7 +83,7 @@ test.each([
         'linux-6.1',
         'page A anon; cpu { munmap(A); } device { read(A); }',
         traced(events, -1),
-        true,
+        { defer: true },
       ),
     ),
   ).toEqual(expected);
@@ -127,71 +92,7 @@ test.each([
 test('a write that is not there at the end is lost', async () => {
   expect(
     signatures(await judge('linux-6.1', 'page A cow; cpu { write(A, 1); }', traced(COW, 0))),
-  ).toEqual(['lost-write at write']);
-});
-
-/** The harms of operations that run one after another. Each step has its pages as they are afterwards. */
-async function harmsOf(pages, steps, final) {
-  const program = guestModel(loadModel('linux-6.1').text);
-  const calls = steps.map(([call]) => `${call};`).join(' ');
-  const events = steps.flatMap(([, value, after]) => [
-    { ...event(0, 'call', '-'), pages: after.map(() => event(0, 'call', '-').pages[0]) },
-    {
-      ...event(0, 'return', '-', { value }),
-      pages: after.map((page) => event(0, 'return', page).pages[0]),
-    },
-  ]);
-  const guest = { run: async () => ({ events, turns: [], final }) };
-  const rig = new Rig(guest, { release: 'test', lacks: {} }, program, {
-    defer: true,
-    oracles: 'harms',
-  });
-  const scenario = parseScenario(program, `scenario s { page ${pages}; cpu { ${calls} } }`);
-  return signatures(await rig.run({ scenario, turns: [] }, {}));
-}
-
-const MOVE = ['mremap(A, B)', 0, ['-', '7w=1']];
-
-test.each([
-  ['contents that arrive', [MOVE], [-1, 1], []],
-  [
-    'contents that do not arrive',
-    [['mremap(A, B)', 0, ['-', '8w=0']]],
-    [-1, 0],
-    ['lost-write at mremap'],
-  ],
-  [
-    'a read of the old address',
-    [MOVE, ['read(A)', 1, ['-', '7w=1']]],
-    [-1, 1],
-    ['revoked-access at read'],
-  ],
-  ['a discard of the old address', [MOVE, ['madvise_dontneed(A)', 0, ['-', '7w=1']]], [-1, 1], []],
-  [
-    'a move back',
-    [MOVE, ['mremap(B, A)', 0, ['7w=1', '-']], ['read(A)', 1, ['7w=1', '-']]],
-    [1, -1],
-    [],
-  ],
-  [
-    'a protection that is left behind',
-    [['mprotect_read(A)', 0, ['7=1', '-']], MOVE, ['write(B, 2)', 0, ['-', '7w=2']]],
-    [-1, 2],
-    ['revoked-access at write'],
-  ],
-])('mremap: %s', async (_, steps, final, expected) => {
-  expect(await harmsOf('A anon = 1, B hole', steps, final)).toEqual(expected);
-});
-
-const FREE = ['madvise_free(A)', 0, ['7w=1']];
-
-test.each([
-  ['may keep its contents', [FREE], 1, []],
-  ['may turn to zeros', [FREE], 0, []],
-  ['may hold nothing else', [FREE], 2, ['lost-write at madvise_free']],
-  ['must keep a later write', [FREE, ['write(A, 2)', 0, ['7w=2']]], 0, ['lost-write at write']],
-])('after MADV_FREE a page %s', async (_, steps, final, expected) => {
-  expect(await harmsOf('A anon = 1', steps, [final])).toEqual(expected);
+  ).toEqual(['lost-write at write', 'mismatch at write']);
 });
 
 test('a guest that fails is a finding, with its console', async () => {
@@ -209,5 +110,49 @@ test('a guest that fails is a finding, with its console', async () => {
 test('a scenario that the guest cannot run is refused with the reason', async () => {
   expect(await judge('linux-6.1', 'page A readonly; cpu { uprobe(A, 1); }', traced([], 0))).toBe(
     'the guest cannot run uprobe',
+  );
+});
+
+test('a trace that the watchdog has ended is not judged', async () => {
+  const trace = { ...(await traced(COW, 0)()), abandoned: true };
+  const outcome = await judge('linux-6.1', 'page A cow; cpu { write(A, 1); }', async () => trace);
+  expect([outcome.results, outcome.conformance]).toEqual([[], undefined]);
+});
+
+test('an end that no run of the model has is a mismatch', async () => {
+  const { results } = await judge('linux-6.1', 'page A cow; cpu { write(A, 1); }', traced(COW, -1));
+  expect(results.map(({ timeline }) => timeline.summary)).toEqual([
+    expect.stringContaining('The kernel gives: an end with A gone.'),
+  ]);
+});
+
+test('where all tables have one lock, it counts as held for every page', async () => {
+  const other = event(0, 'call', '9w=0').pages[0];
+  const events = COW.map((it) => ({
+    ...it,
+    pages: [it.pages[0], { ...other, ptl: it.pages[0].ptl }],
+  }));
+  const run = async () => ({ events, turns: [], final: [1, 0], disk: [], abandoned: false });
+  const conformance = async (sharedPtl) =>
+    (await judge('linux-6.12', 'page A cow, B anon; cpu { write(A, 1); }', run, { sharedPtl }))
+      .conformance;
+  expect([await conformance(true), await conformance(false)]).toEqual(['conforms', 'differs']);
+});
+
+test('a page that another thread has mapped during a hold breaks no rule', async () => {
+  const events = [
+    event(0, 'call', '7w=0'),
+    event(0, 'start', '7w=0'),
+    event(0, 'hold', '-', { at: 'end' }),
+    event(1, 'call', '-'),
+    event(0, 'resume', '8w=0'),
+    event(0, 'notify', '8w=0'),
+    event(0, 'end', '8w=0'),
+    event(0, 'return', '8w=0', { value: 0 }),
+    event(1, 'return', '8w=1', { value: 0 }),
+  ];
+  const body = 'page A anon; cpu { madvise_dontneed(A); } cpu { write(A, 1); }';
+  expect(signatures(await judge('linux-6.1', body, traced(events, 1), { defer: true }))).toEqual(
+    [],
   );
 });

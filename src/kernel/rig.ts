@@ -9,8 +9,9 @@ import type { Family } from '../oracles/oracles';
 import { Names } from '../report/names';
 import type { Result } from '../report/result';
 import { causeOf } from '../search/blame/blame';
-import { knownRaces } from '../search/known';
 import { Runner } from '../search/runner';
+import { Sampler } from '../search/sampler';
+import { withStanding } from '../search/standing';
 import { conform, type Conformance } from './judge/conform';
 import { harmsDone } from './judge/harms';
 import { History, type Sighted } from './judge/history';
@@ -44,6 +45,7 @@ const NO_TRACE: GuestTrace = { events: [], turns: [], final: [], disk: [], aband
 /** Runs cases in a guest, judges their traces, and holds them to a model. */
 export class Rig {
   private readonly runner: Runner;
+  private readonly sampler: Sampler;
 
   /** @param program A model with the guest's operations. */
   constructor(
@@ -53,6 +55,7 @@ export class Rig {
     private readonly options: RigOptions,
   ) {
     this.runner = new Runner(program, 'all');
+    this.sampler = new Sampler(this.runner);
   }
 
   /** Gives the reason instead if the guest cannot run the case. */
@@ -128,16 +131,19 @@ export class Rig {
         ? alike
         : findings.filter((finding) => isAboutAccess(finding.kind));
     if (twins.length === 0) return {};
-    const races = knownRaces(this.program);
     const schedule = { moves };
-    const fresh = twins.find((twin) => races.standing(twin, scenario, schedule) !== 'known');
-    const finding = fresh ?? twins[0];
-    const known = fresh
-      ? undefined
-      : listingOf(this.program.known, finding.signature, scenario)?.reason;
+    const judged = twins.map((finding) => ({
+      finding,
+      standing: withStanding(this.sampler, { finding, scenario, schedule }).standing,
+    }));
+    const { finding, standing } =
+      judged.find((it) => it.standing === 'new') ??
+      judged.find((it) => it.standing === 'unsure') ??
+      judged[0];
+    const listing = listingOf(this.program.known, finding.signature, scenario);
     return {
-      standing: known === undefined ? 'new' : 'known',
-      known,
+      standing,
+      known: standing === 'new' ? undefined : listing?.reason,
       ...causeOf(this.runner, { finding, scenario, schedule }),
     };
   }

@@ -52,7 +52,15 @@ function expectRefusal({ status, stderr }, text) {
 }
 
 describe('a guest', () => {
-  const PLAN: Plan = { pages: [{ state: 'anon', value: 0 }], threads: [], turns: [], defer: false };
+  const PLAN: Plan = {
+    pages: [{ state: 'anon', value: 0, former: 0 }],
+    threads: [],
+    turns: [],
+    cpus: 1,
+    defer: false,
+    kvm: false,
+    paired: false,
+  };
   const ANSWER = `printf '${READY}' >&5`;
   const SILENCE = 'exec sleep 600';
 
@@ -121,7 +129,8 @@ describe('a guest', () => {
 describe('the command', () => {
   test('keeps its findings when QEMU is told to end, and blames no kernel', async () => {
     const folder = fresh();
-    const args = '--debian 6.1 --json --seed 1 --time 600 --fault defer --corpus found';
+    const args =
+      '--debian 6.1 --json --seed 1 --time 600 --ops ksm_merge,write --states anon --corpus found';
     const { child, ended } = start(folder, args.split(' '), {});
     const entries = () =>
       fs.existsSync(join(folder, 'found')) ? fs.readdirSync(join(folder, 'found')) : [];
@@ -130,7 +139,7 @@ describe('the command', () => {
     const { status, stdout } = await ended;
     const report = JSON.parse(stdout);
     expect(report.verdict).toBe('inconclusive');
-    expect(report.error).toContain('SIGTERM');
+    expect(report.doubts).toContain('QEMU was killed by SIGTERM');
     expect(report.findings.length).toBeGreaterThan(0);
     expect(entries().join()).not.toContain('kernel-bug');
     expect(status).toBe(3);

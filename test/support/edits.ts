@@ -15,6 +15,10 @@ export const FILE_OF: Record<string, string> = {
   page_vma_mkclean_one: 'mm/rmap.c',
   move_ptes: 'mm/mremap.c',
   __replace_page: 'kernel/events/uprobes.c',
+  change_pte_range: 'mm/mprotect.c',
+  dup_mmap: 'kernel/fork.c',
+  try_to_migrate_one: 'mm/rmap.c',
+  madvise_free_pte_range: 'mm/madvise.c',
 };
 
 /** The imported functions that answer for their helpers. */
@@ -197,6 +201,14 @@ export const HARMFUL: Edit[] = [
 const HELPER =
   'static inline pte_t take(struct vm_area_struct *v, unsigned long a, pte_t *p)\n{\n\treturn ptep_clear_flush(v, a, p);\n}\n';
 const MACRO = '#define ONE_PAGE(a) ((a) + PAGE_SIZE)\nenum outcome { DONE, FAILED = -EFAULT };\n';
+
+/** Harmful changes to functions that are not read from a tree, so that no model leads a real kernel to them. */
+export const OUTSIDE: Edit[] = [
+  ['6.12', 'change_pte_range', 'no flush', drop('tlb_flush_pte_range')],
+  ['6.12', 'dup_mmap', 'no flush', drop('flush_tlb_mm')],
+  ['6.12', 'try_to_migrate_one', 'the batch is not told', drop('set_tlb_ubc_flush_pending')],
+  ['6.12', 'madvise_free_pte_range', 'no flush', drop('tlb_remove_tlb_entries')],
+];
 
 export const HARMLESS: Edit[] = [
   ['6.12', 'wp_page_copy', 'a renamed local', [/\bpage_copied\b/g, 'vm_flags']],

@@ -11,7 +11,7 @@ import type { Program } from '../../lang/program';
 import type { Result } from '../../report/result';
 import type { Selection } from '../../search/selection';
 import { keep } from '../keep';
-import { isSameResult } from '../result';
+import { isSameResult, unsureDoubts } from '../result';
 import type { Booted } from './boot';
 
 export interface KernelFuzzOptions extends Selection, RigOptions {
@@ -98,7 +98,7 @@ export async function fuzzKernel(
     report.doubts.push(error.message);
   }
   report.results = found.map(({ result }) => result);
-  report.doubts.push(...doubtsOf(report, options));
+  report.doubts.push(...doubtsOf(report, options), ...unsureDoubts(report.results));
   return report;
 }
 

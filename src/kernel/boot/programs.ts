@@ -43,7 +43,11 @@ export async function buildProbe(
 ): Promise<string> {
   fs.mkdirSync(folder, { recursive: true });
   removeUnfinished(folder);
-  for (const [name, bytes] of sources()) {
+  // Another version of mmufuzz may have left files here, and the build takes all that it finds.
+  const wanted = new Map(sources());
+  for (const name of fs.readdirSync(folder))
+    if (/^probe.*\.c$/.test(name) && !wanted.has(name)) fs.rmSync(join(folder, name));
+  for (const [name, bytes] of wanted) {
     const path = join(folder, name);
     if (!fs.existsSync(path) || !bytes.equals(readBytes(path))) fs.writeFileSync(path, bytes);
   }

@@ -1,4 +1,4 @@
-import type { Stop } from '../../corpus/turns';
+import { STOPS, type Stop } from '../../corpus/turns';
 import type { Call, Scenario } from '../../lang/resolve/scenario';
 import { Uses } from '../../lang/values';
 import { Cell } from '../../machine/columns';
@@ -7,6 +7,7 @@ import type { Finding } from '../../oracles/finding';
 import { Store } from '../../search/exhaustive/store';
 import type { Runner } from '../../search/runner';
 import { move, type Move } from '../../search/schedule';
+import { closingThread } from '../closing';
 import type { GuestEvent, GuestTrace } from '../protocol';
 import { Stepper } from '../turns/stepper';
 import { kernelWords, modelWords, wordsForReturn } from './words';
@@ -20,8 +21,24 @@ export type Conformance =
 
 const STEPLESS = ['begin', 'call', 'resume', 'contend'];
 const MAX_STATES = 300_000;
-/** The kernel comes to these stops more often than the model does. */
-const LOOSE_STOPS: Stop[] = ['lock', 'entry', 'table', 'fault', 'unlocked'];
+/** The kernel comes to these stops as often as the model does. */
+const FIRM_STOPS: readonly Stop[] = ['start', 'end', 'flush', 'notify', 'taken'];
+
+/** How closely a run must follow the kernel in what the events do not show. */
+interface Liberty {
+  /** A thread that was held at one of these stands at that step. */
+  stops: readonly Stop[];
+  /** Who may take a step beside the thread of the next event. */
+  movers: 'none' | 'unheld' | 'all';
+}
+
+/** Each allows far more runs than the one before. Most traces fit the first, and only the last can say that one differs. */
+const LIBERTIES: Liberty[] = [
+  { stops: STOPS, movers: 'none' },
+  { stops: FIRM_STOPS, movers: 'none' },
+  { stops: FIRM_STOPS, movers: 'unheld' },
+  { stops: ['start'], movers: 'all' },
+];
 
 interface Node {
   state: number;
@@ -59,15 +76,15 @@ export function conform(runner: Runner, original: Scenario, trace: GuestTrace): 
       ...thread,
       calls: thread.calls.map((call): Call => ({ ...call, result: `r${results++}` })),
     })),
-    { calls: closingCalls(runner, trace) },
+    closingThread(runner.program, trace.final, trace.disk),
   ];
   const scenario = { ...original, threads, forbid: [] };
-  // Most traces fit a run in which held threads keep still, and those runs are far fewer.
-  for (const holds of ['exact', 'still'] as const) {
-    const quick = new Matcher(runner, scenario, trace, holds).search();
-    if (quick.status === 'conforms' || (process.env.QUICK && holds === 'still')) return quick;
+  let verdict!: Conformance;
+  for (const liberty of LIBERTIES) {
+    verdict = new Matcher(runner, scenario, trace, liberty).search();
+    if (verdict.status === 'conforms' || (process.env.QUICK && liberty.movers === 'unheld')) break;
   }
-  return new Matcher(runner, scenario, trace, 'free').search();
+  return verdict;
 }
 
 class Matcher {
@@ -80,15 +97,11 @@ class Matcher {
   private readonly held = [0];
   private furthest = { index: 0, possible: new Set<string>() };
 
-  /**
-   * @param holds Unless they are `free`, a held thread takes no step until it is let go. If they are
-   *   `exact`, it stands at its stop even where that is a loose one.
-   */
   constructor(
     private readonly runner: Runner,
     private readonly scenario: Scenario,
     private readonly trace: GuestTrace,
-    private readonly holds: 'exact' | 'still' | 'free',
+    private readonly liberty: Liberty,
   ) {
     const { events } = trace;
     this.events = events;
@@ -106,6 +119,7 @@ class Matcher {
 
   search(): Conformance {
     const { runner, events, scenario } = this;
+    const { movers } = this.liberty;
     const { machine } = runner;
     runner.load(scenario);
     runner.begin();
@@ -128,7 +142,11 @@ class Matcher {
       if (this.mayPassHold(cursor) || this.isEcho(cursor))
         offer([{ ...node, cursor: this.settle(cursor + 1) }], true);
       for (let thread = 0; thread < machine.threads; thread++) {
-        if (thread === next || this.holds === 'free' || !(this.held[cursor] & (1 << thread)))
+        if (
+          thread === next ||
+          movers === 'all' ||
+          (movers === 'unheld' && !(this.held[cursor] & (1 << thread)))
+        )
           offer(this.stepsOf(store, node, thread, thread === next), thread === next);
       }
     }
@@ -181,13 +199,11 @@ class Matcher {
     return isLockedNotice(events[before]);
   }
 
-  /** A thread that is held at range_start has done all that comes before it. */
   private mayPassHold(cursor: number): boolean {
     const event = this.events[cursor];
     if (event?.event !== 'hold') return false;
     const { at, thread } = event;
-    if (this.holds === 'free' ? at !== 'start' : this.holds === 'still' && LOOSE_STOPS.includes(at))
-      return true;
+    if (!this.liberty.stops.includes(at)) return true;
     return (this.runner.machine.running & (1 << thread)) !== 0 && this.stepper.standsAt(thread, at);
   }
 
@@ -201,7 +217,7 @@ class Matcher {
       if (STEPLESS.includes(event)) continue;
       const call = this.begun[cursor][thread] - 1;
       if (thread < 0 || machine.callOf(thread) <= call) break;
-      if (event === 'hold' && this.holds === 'free') continue;
+      if (event === 'hold' && this.liberty.movers === 'all') continue;
       const result = Number(scenario.threads[thread].calls[call].result!.slice(1));
       const returned = wordsForReturn(machine.memory.cells[Cell.Results + result]);
       if (returned === this.words[cursor]) continue;
@@ -216,16 +232,6 @@ class Matcher {
     if (index > this.furthest.index) this.furthest = { index, possible: new Set() };
     if (index === this.furthest.index && instead) this.furthest.possible.add(instead);
   }
-}
-
-/** Each of these waits for ever unless it finds its value. An entry's own model may lack them. */
-function closingCalls({ program }: Runner, { final, disk }: GuestTrace): Call[] {
-  return [
-    ...final.map((value, page) => ({ op: 'expect_in_page', args: [page, value] })),
-    ...disk.flatMap((value, page) =>
-      value < 0 ? [] : { op: 'expect_on_disk', args: [page, value] },
-    ),
-  ].filter(({ op }) => program.operations.has(op));
 }
 
 function closingWords({ pages }: Scenario, { final, disk }: GuestTrace): string {

@@ -8,6 +8,7 @@ import { countBits } from '../../machine/bits';
 import type { Finding } from '../../oracles/finding';
 import type { Runner } from '../../search/runner';
 import { below, type Random } from '../../search/schedulers';
+import { ANY_VALUE, closingThread } from '../closing';
 import { GUEST_LIMITS } from '../wire';
 import { Stepper, toTurns, type Stride } from './stepper';
 
@@ -37,6 +38,8 @@ export interface Drawn {
 
 export class TurnDrawer {
   private readonly stepper: Stepper;
+  /** A state to go back to. */
+  private readonly cells: Int32Array;
   private scenario!: Scenario;
 
   constructor(
@@ -44,6 +47,7 @@ export class TurnDrawer {
     stops: readonly Stop[],
   ) {
     this.stepper = new Stepper(runner.machine, stops);
+    this.cells = runner.machine.memory.cells.slice();
   }
 
   /** The most promising of some schedules. */
@@ -55,7 +59,13 @@ export class TurnDrawer {
   }
 
   load(scenario: Scenario): void {
-    this.runner.load((this.scenario = scenario));
+    const { pages, threads } = (this.scenario = scenario);
+    const closer = closingThread(
+      this.runner.program,
+      pages.map(() => ANY_VALUE),
+      pages.map(({ state }) => (state === 'file' || state === 'clean_file' ? ANY_VALUE : -1)),
+    );
+    this.runner.load({ ...scenario, threads: [...threads, closer] });
   }
 
   /**
@@ -64,55 +74,73 @@ export class TurnDrawer {
    * turn all the same, in case the kernel lacks that lock; the model then leaves it out.
    */
   draw(cpus: number, random: Random): Drawn {
-    const { runner, stepper } = this;
-    const { machine, findings } = runner;
-    runner.begin();
+    const { machine, findings } = this.runner;
+    this.runner.begin();
     const strides: Stride[] = [];
-    // A bit for each thread.
-    let [held, spinning, blocked, pushed, nearness] = [0, 0, 0, 0, 0];
+    const closer = this.scenario.threads.length;
+    // These have a bit for each thread.
+    let [held, spinning, pushed, blocked] = [0, 0, 0, 1 << closer];
+    let nearness = 0;
     const odds = 2 + below(random, 3);
     while ((machine.running & ~blocked) !== 0 && strides.length < GUEST_LIMITS.turns) {
       const thread = this.pick(machine.running & ~blocked, held, random);
       const bit = 1 << thread;
       const seeksStale = this.accessesNext(thread) && !(held & bit) && below(random, 4) > 0;
       const mayOccupy = countBits(spinning & ~bit) < cpus - 1;
-      // The state at the latest stop at which the thread could have been held.
-      let kept = this.mark(strides.length);
-      for (;;) {
-        const stride = stepper.stride(thread, seeksStale && strides.length === kept.length, cpus);
-        if (!stride || strides.length === GUEST_LIMITS.turns) {
-          this.restore(kept, strides);
-          break;
-        }
-        strides.push(stride);
-        if (stride.atomic && !mayOccupy) continue;
-        const open = machine.parts.tlbs.anyStale();
-        const rarity = (open ? 1 : 4) * (stride.stop === 'fault' ? 4 : 1);
-        if (stride.stop === 'return' || below(random, rarity * odds) === 0) break;
-        kept = { ...this.mark(strides.length), moved: true };
-      }
-      const last = strides.at(-1);
-      if (strides.length === kept.length && !kept.moved) {
+      const turn = this.turn(thread, { seeksStale, mayOccupy, cpus, odds }, random);
+      const last = turn.at(-1);
+      strides.push(...turn);
+      if (!last) {
         blocked |= bit;
         if (pushed !== 0 || held & bit || below(random, 8) !== 0) continue;
         pushed = bit;
         strides.push({ ...UNSEEN, thread });
         continue;
       }
-      const holds = last!.stop !== 'return';
-      held = holds ? held | bit : held & ~bit;
-      spinning = last!.atomic ? spinning | bit : spinning & ~bit;
-      blocked = pushed;
+      held = last.stop === 'return' ? held & ~bit : held | bit;
+      spinning = last.atomic ? spinning | bit : spinning & ~bit;
+      blocked = pushed | (1 << closer);
       if (held & ~bit) nearness |= machine.parts.tlbs.anyStale() ? Nearness.Window : Nearness.Hold;
     }
+    // A lost write may show only in the last looks.
+    for (let n = 0; machine.running === 1 << closer && n < GUEST_LIMITS.turns; n++)
+      if (!this.stepper.stride(closer, false, cpus)) break;
     if (machine.running === 0) machine.watcher.ended('finished');
     if (strides.some(({ usedStale }) => usedStale)) nearness |= Nearness.StaleAccess;
     for (const { kind, signature } of findings) {
-      const known = listingOf(runner.program.known, signature, this.scenario);
+      const known = listingOf(this.runner.program.known, signature, this.scenario);
       nearness |= known ? Nearness.KnownHarm : isRule(kind) ? Nearness.NewRule : Nearness.NewHarm;
     }
     const turns = toTurns(strides, cpus).slice(0, GUEST_LIMITS.turns);
     return { turns, findings: [...findings], nearness };
+  }
+
+  /** Runs a thread to a hold or to its return. One that blocks goes back to the last stop at which it can be held. */
+  private turn(
+    thread: number,
+    how: { seeksStale: boolean; mayOccupy: boolean; cpus: number; odds: number },
+    random: Random,
+  ): Stride[] {
+    const { machine, findings } = this.runner;
+    const size = machine.block(machine.threads);
+    const strides: Stride[] = [];
+    let kept = { running: 0, findings: 0, strides: 0 };
+    for (let holdable = true; strides.length < GUEST_LIMITS.turns;) {
+      if (holdable) {
+        this.cells.set(machine.memory.cells.subarray(0, size));
+        kept = { running: machine.running, findings: findings.length, strides: strides.length };
+      }
+      const stride = this.stepper.stride(thread, how.seeksStale && strides.length === 0, how.cpus);
+      if (!stride) break;
+      strides.push(stride);
+      holdable = how.mayOccupy || !stride.atomic;
+      const rarity = (machine.parts.tlbs.anyStale() ? 1 : 4) * (stride.stop === 'fault' ? 4 : 1);
+      if (stride.stop === 'return' || (holdable && below(random, rarity * how.odds) === 0))
+        return strides;
+    }
+    machine.rewind(this.cells.subarray(0, size), kept.running);
+    findings.length = kept.findings;
+    return strides.slice(0, kept.strides);
   }
 
   private accessesNext(thread: number): boolean {
@@ -135,26 +163,4 @@ export class TurnDrawer {
     );
     return weights.findIndex((weight) => (place -= weight) < 0);
   }
-
-  private mark(length: number): Mark {
-    const { machine, findings } = this.runner;
-    const cells = machine.memory.cells.slice(0, machine.block(machine.threads));
-    return { cells, running: machine.running, findings: findings.length, length, moved: false };
-  }
-
-  private restore({ cells, running, findings, length }: Mark, strides: Stride[]): void {
-    this.runner.machine.rewind(cells, running);
-    this.runner.findings.length = findings;
-    strides.length = length;
-  }
-}
-
-/** A state to go back to, with the number of strides that led to it. */
-interface Mark {
-  cells: Int32Array;
-  running: number;
-  findings: number;
-  length: number;
-  /** The thread whose turn it is has taken some of them. */
-  moved: boolean;
 }
