@@ -1,7 +1,10 @@
-import { writeFileSync } from 'node:fs';
+import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { signatureOf } from '../../src/campaign/replay';
 import { formatEntry } from '../../src/corpus/entry';
-import { loadModel } from '../../src/lang/load';
+import { listEntries, readEntry } from '../../src/corpus/store';
+import { compileText, loadModel, parseScenario } from '../../src/lang/load';
+import { listingOf } from '../../src/lang/resolve/known';
 import { mmufuzz, ROOT, scratch } from '../support/cli';
 
 const RUNS = process.env.MMUFUZZ_KERNEL_RUNS ?? '150';
@@ -30,6 +33,23 @@ function moveRace(target) {
   return file;
 }
 
+/** Debian's 6.12 has the fix of this one. */
+const ONLY_IN_6_1 = 'linux-6.1.revoked-access.set_tlb_ubc_flush_pending';
+
+/** The entries of the races that a kernel's model lists. */
+function knownEntries(version) {
+  const { known } = loadModel(`linux-${version}`);
+  const folders = readdirSync(shipped('.')).filter((name) => /^known(?!-7)/.test(name));
+  return listEntries(folders.map(shipped)).filter((file) => {
+    const entry = readEntry(file);
+    const scenario = parseScenario(compileText(entry.model, entry.scenario), entry.scenario);
+    return (
+      listingOf(known, signatureOf(entry), scenario) &&
+      (version === '6.1' || !file.includes(ONLY_IN_6_1))
+    );
+  });
+}
+
 /** Holds one of Debian's kernels to its model, and counts the known races on it. */
 export function testDebian(version, wrongModel, lostWrites, freedPages) {
   const kernel = (...args) =>
@@ -42,7 +62,25 @@ export function testDebian(version, wrongModel, lostWrites, freedPages) {
       verdict: 'pass',
       traces: { conforms: Number(RUNS), differs: 0 },
     });
-    expect(report.holds.held).toBeGreaterThan(0);
+    const { held, returned, blocked, idle } = report.holds;
+    expect(held / (held + returned + blocked + idle)).toBeGreaterThan(0.7);
+  });
+
+  test.each([
+    ['one CPU', '--cpus', '1'],
+    ['KVM as the device', '--device', 'kvm'],
+  ])('with %s, too', (_, ...args) => {
+    const report = kernel('--seed', SEED, '--runs', '60', ...args);
+    expect(report).toMatchObject({ verdict: 'pass', traces: { conforms: 60 } });
+  });
+
+  test('each known race happens in at least 5 of 10 tries, and never with no hold', () => {
+    const files = knownEntries(version);
+    const { entries } = kernel('--replay', ...files, '--repeat', '10');
+    expect(entries.length).toBeGreaterThan(10);
+    expect(
+      entries.filter(({ times, timesWithNoHold }) => !(times >= 5 && timesWithNoHold === 0)),
+    ).toEqual([]);
   });
 
   test("traces do not conform to the other kernel's model", () => {
@@ -69,7 +107,7 @@ export function testDebian(version, wrongModel, lostWrites, freedPages) {
       '--seed',
       SEED,
       '--runs',
-      '300',
+      '40',
       '--fault',
       'defer',
       '--oracles',

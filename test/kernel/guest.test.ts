@@ -2,9 +2,11 @@ import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { listEntries } from '../../src/corpus/store';
 import { BIN, mmufuzz, ROOT, scratch } from '../support/cli';
 
 const folder = scratch();
+const SOME_ENTRIES = /(mutants.(uprobe-deferred|kvm-no-count|cow-deferred)|linux-7.4.rule-a)\./;
 
 test('an entry that the guest cannot run is called not expressible', () => {
   const { entries } = mmufuzz(
@@ -14,16 +16,17 @@ test('an entry that the guest cannot run is called not expressible', () => {
     '6.12',
     '--json',
     '--replay',
-    join(ROOT, 'corpus', 'mutants'),
+    ...listEntries([join(ROOT, 'corpus')]).filter((file) => SOME_ENTRIES.test(file)),
   ).json();
   const statuses = Object.fromEntries(
     entries.map(({ file, status }) => [/([\w-]+)\.[^/]*$/.exec(file)[1], status]),
   );
   expect(statuses).toMatchObject({
     'uprobe-deferred': 'not-expressible',
-    'cow-notify-after-set': 'not-expressible',
+    'kvm-no-count': 'not-expressible',
     'cow-deferred': 'not-reproduced',
   });
+  expect(entries.find(({ file }) => file.includes('rule-a')).message).toContain('real hardware');
 });
 
 test.each(['SIGINT', 'SIGKILL'])('no QEMU outlives a command that gets %s', async (signal) => {

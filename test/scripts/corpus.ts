@@ -47,7 +47,7 @@ function find(program, wanted, settings = {}, suits = (scenario) => !!scenario) 
 function findIn(model, wanted, body) {
   const runner = new Runner(loadModel(model), 'all');
   const scenario = parseScenario(runner.program, `scenario known { ${body} }`);
-  const fits = ({ signature, id }) => signature === wanted || id === wanted;
+  const fits = ({ signature }) => signature === wanted;
   const found = explore(runner, scenario, { until: fits }).found.find(({ finding }) =>
     fits(finding),
   );

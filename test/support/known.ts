@@ -60,6 +60,12 @@ export const UNDECLARED = [
     'page A thp_ptes, B thp_ptes = 6; cpu { madvise_free(B); write(B, 2); } cpu { reclaim_batched(B); }',
   ],
   [
+    'known-cpus',
+    'linux-6.12',
+    'revoked-access at set_tlb_ubc_flush_pending',
+    'page A file; cpu { reclaim_batched(A); } cpu { writeback(A); write(A, 2); } device { read(A); }',
+  ],
+  [
     'known-tables',
     'linux-6.1',
     'use-after-free at move_normal_pmd',
@@ -79,8 +85,8 @@ export const UNDECLARED = [
   ],
   [
     'known-tables',
-    'linux-6.12',
-    'revoked-access at __split_huge_zero_page_pmd (device)',
-    'page A huge_zero, B huge_zero, C tabled; cpu { write(A, 1); } cpu { madvise_dontneed(B); } device { read(B); }',
+    'linux-6.1',
+    'revoked-access at __split_huge_zero_page_pmd',
+    'page A huge_zero, B huge_zero, C tabled; cpu { write(A, 1); } cpu { madvise_dontneed(B); read(B); }',
   ],
 ];

@@ -138,7 +138,7 @@ static void share_with_first_child(int states)
 			advise(page, MADV_DOFORK);
 }
 
-/* Leaves ksmd only the page of the plan's ksm_merge. */
+/* Leaves ksmd only the page of the plan's ksm_merge. The model merges no copy of a file's page. */
 static void choose_mergeable(void)
 {
 	for_each_page(page)
@@ -147,7 +147,7 @@ static void choose_mergeable(void)
 		const struct script *script = &plan->threads[id];
 
 		for (int i = 0; i < script->call_count; i++)
-			if (script->calls[i].op == OP_KSM_MERGE)
+			if (script->calls[i].op == OP_KSM_MERGE && !is_file(script->calls[i].page))
 				advise(script->calls[i].page, MADV_MERGEABLE);
 	}
 }

@@ -28,14 +28,14 @@ const FIRM_STOPS: readonly Stop[] = ['start', 'end', 'flush', 'notify', 'taken']
 interface Liberty {
   /** A thread that was held at one of these stands at that step. */
   stops: readonly Stop[];
-  /** Who may take a step beside the thread of the next event. */
-  movers: 'none' | 'unheld' | 'all';
+  /** Who may take a step beside the thread of the next event. `latest` are those that have just run, and may have blocked. */
+  movers: 'none' | 'latest' | 'unheld' | 'all';
 }
 
 /** Each allows far more runs than the one before. Most traces fit the first, and only the last can say that one differs. */
 const LIBERTIES: Liberty[] = [
   { stops: STOPS, movers: 'none' },
-  { stops: FIRM_STOPS, movers: 'none' },
+  { stops: FIRM_STOPS, movers: 'latest' },
   { stops: FIRM_STOPS, movers: 'unheld' },
   { stops: ['start'], movers: 'all' },
 ];
@@ -82,7 +82,7 @@ export function conform(runner: Runner, original: Scenario, trace: GuestTrace): 
   let verdict!: Conformance;
   for (const liberty of LIBERTIES) {
     verdict = new Matcher(runner, scenario, trace, liberty).search();
-    if (verdict.status === 'conforms' || (process.env.QUICK && liberty.movers === 'unheld')) break;
+    if (verdict.status === 'conforms') break;
   }
   return verdict;
 }
@@ -92,9 +92,9 @@ class Matcher {
   private readonly words: string[];
   private readonly closer: number;
   private readonly stepper: Stepper;
-  /** For each cursor, how many operations each thread has begun, and a bit for each thread that is held. */
+  /** For each cursor, how many operations each thread has begun, and a bit for each that may move. */
   private readonly begun: number[][];
-  private readonly held = [0];
+  private readonly movers = [0];
   private furthest = { index: 0, possible: new Set<string>() };
 
   constructor(
@@ -109,17 +109,19 @@ class Matcher {
     this.closer = scenario.threads.length - 1;
     this.stepper = new Stepper(runner.machine, []);
     this.begun = [scenario.threads.map(() => 0)];
+    let [held, latest] = [0, 0];
     for (const { event, thread } of events) {
-      const [counts, held] = [this.begun.at(-1)!, this.held.at(-1)!];
+      const [counts, bit] = [this.begun.at(-1)!, 1 << thread];
       this.begun.push(counts.map((count, t) => count + Number(event === 'call' && t === thread)));
-      this.held.push(event === 'hold' ? held | (1 << thread) : held & ~(1 << thread));
+      held = event === 'hold' ? held | bit : held & ~bit;
+      latest = STEPLESS.includes(event) ? latest | bit : bit;
+      this.movers.push({ none: 0, latest: latest & ~held, unheld: ~held, all: ~0 }[liberty.movers]);
     }
     this.begun.at(-1)![this.closer] = Infinity;
   }
 
   search(): Conformance {
     const { runner, events, scenario } = this;
-    const { movers } = this.liberty;
     const { machine } = runner;
     runner.load(scenario);
     runner.begin();
@@ -142,11 +144,7 @@ class Matcher {
       if (this.mayPassHold(cursor) || this.isEcho(cursor))
         offer([{ ...node, cursor: this.settle(cursor + 1) }], true);
       for (let thread = 0; thread < machine.threads; thread++) {
-        if (
-          thread === next ||
-          movers === 'all' ||
-          (movers === 'unheld' && !(this.held[cursor] & (1 << thread)))
-        )
+        if (thread === next || this.movers[cursor] & (1 << thread))
           offer(this.stepsOf(store, node, thread, thread === next), thread === next);
       }
     }

@@ -37,7 +37,8 @@ class MappingHarms {
     const accesses = this.contents.spans.filter(
       ({ op, result }) => (op === 'read' || op === 'write') && result >= 0,
     );
-    for (const span of accesses) found.push(...this.revoked(span, span.op === 'write', span.op));
+    for (const span of accesses)
+      found.push(...this.revoked(span, span.op === 'write', span.op, this.unmappedSince(span)));
     // One loss shows at every later look, so only the first is told.
     const looks = [...this.views(), ...accesses.filter(({ op }) => op === 'read').map(readOf)];
     for (const look of looks.sort((a, b) => a.to - b.to)) {
@@ -45,6 +46,13 @@ class MappingHarms {
       if (missed) return [...found, this.loss(look, missed)];
     }
     return [...found, ...this.lossOnDisk()];
+  }
+
+  /** For an access that went through with no entry and no event, and so with no fault: since when there was none. */
+  private unmappedSince({ page, from, to }: Span): number | undefined {
+    const since =
+      this.history.events.findLastIndex(({ pages }, i) => i <= to && pages[page].frame !== 0) + 1;
+    return to === from + 1 && since <= from ? since : undefined;
   }
 
   /** Whatever the pte leads to is what any CPU would read. */
