@@ -44,7 +44,10 @@ static void load_probe(void)
 	shared->probe = file;
 }
 
-/* A machine as small as this one starts with none of them. khugepaged scans once, and then sleeps for weeks. */
+/*
+ * A machine as small as this one starts with none of them. khugepaged wakes when it is given its
+ * first address space, so it gets this one to scan, and then sleeps for weeks.
+ */
 static void start_huge_pages(void)
 {
 	const unsigned long decoy = 0x38000000000UL;
@@ -54,8 +57,10 @@ static void start_huge_pages(void)
 	set_if_present(THP "defrag", "madvise");
 	set_if_present(THP "use_zero_page", "1");
 	map_private(decoy, 2 * HALF_PMD, PROT_READ | PROT_WRITE);
+	store(decoy, 1);
 	SYS(madvise, decoy, 2 * HALF_PMD, MADV_HUGEPAGE);
 	MUST(madvise, decoy, 2 * HALF_PMD, MADV_DONTFORK);
+	SYS(poll, 0, 0, 100);
 }
 
 __attribute__((force_align_arg_pointer)) _Noreturn void _start(void)

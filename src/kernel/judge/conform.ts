@@ -28,7 +28,7 @@ const FIRM_STOPS: readonly Stop[] = ['start', 'end', 'flush', 'notify', 'taken']
 interface Liberty {
   /** A thread that was held at one of these stands at that step. */
   stops: readonly Stop[];
-  /** Who may take a step beside the thread of the next event. `latest` are those that have just run, and may have blocked. */
+  /** Who may take a step beside the thread of the next event. `latest` is that of the event before, which may have gone on until it blocked. */
   movers: 'none' | 'latest' | 'unheld' | 'all';
 }
 
@@ -114,7 +114,7 @@ class Matcher {
       const [counts, bit] = [this.begun.at(-1)!, 1 << thread];
       this.begun.push(counts.map((count, t) => count + Number(event === 'call' && t === thread)));
       held = event === 'hold' ? held | bit : held & ~bit;
-      latest = STEPLESS.includes(event) ? latest | bit : bit;
+      if (!STEPLESS.includes(event)) latest = bit;
       this.movers.push({ none: 0, latest: latest & ~held, unheld: ~held, all: ~0 }[liberty.movers]);
     }
     this.begun.at(-1)![this.closer] = Infinity;

@@ -62,7 +62,7 @@ function makefile({ release, modules }: GuestImage, { plan }: Outcome): string {
   const hasFiles = plan.pages.some(({ state }) => state.endsWith('file'));
   const values: Record<string, string> = {
     RELEASE: release,
-    DRIVERS: modules.join(' '),
+    DRIVERS: modules.map((name) => name.replace(/\.ko$/, '')).join(' '),
     AGENT_FLAGS: AGENT_FLAGS.join(' '),
     MACHINE: machineArguments({ cpus: plan.cpus, nested: plan.kvm }).map(quote).join(' '),
     DISK: `PATH=$$PATH:/sbin:/usr/sbin mke2fs ${DISK_FORMAT.join(' ')} root/disk.img 1M >/dev/null`,
