@@ -8,7 +8,7 @@ import { isOutOfMemory, OUT_OF_MEMORY } from '../campaign/memory';
 import { discard, isPrecious, isReplaceable, writeWhole } from '../corpus/write';
 import { junit, type TestCase } from '../report/junit';
 import { printable } from '../report/printable';
-import { placesOf, VALUES, WORDS } from './words';
+import { OUTPUT_FLAGS, placesOf, VALUES, WORDS } from './words';
 
 export const EXIT = { pass: 0, fail: 1, usage: 2, inconclusive: 3, fault: 70 } as const;
 
@@ -31,8 +31,9 @@ export const errorCase = (name: string, message: string, details?: string): Test
   details,
 });
 
-/** The file for an output flag, unless it may be an input. The parser refuses those. */
+/** The file for an output flag, unless it may be an input or the command lacks the flag. The parser refuses those. */
 function fileOf(flag: string): string | undefined {
+  if (OUTPUT_FLAGS.get(WORDS[0])?.includes(flag) === false) return undefined;
   const places = placesOf(flag);
   const outputs = [0, ...placesOf('--junit'), ...placesOf('--report')];
   const others = VALUES.filter((_, i) => !outputs.includes(i));

@@ -7,6 +7,13 @@ export const WORDS = all.includes('--') ? all.slice(0, all.indexOf('--') + 1) : 
 /** Every word, less the name of a flag that is joined to its value. */
 export const VALUES = all.map((word) => word.replace(/^--[\w-]+=|^-o(?=.)/, ''));
 
+/** The flags of each command that name a file to write. */
+export const OUTPUT_FLAGS = new Map<string, string[]>([
+  ['fuzz', ['--junit', '--report']],
+  ...['replay', 'check', 'advise', 'mutate', 'kernel'].map((name) => [name, ['--junit']]),
+  ...['init', 'report', 'export', 'models'].map((name) => [name, []]),
+] as [string, string[]][]);
+
 /** A negative number is no flag. */
 export const isFlag = (word: string): boolean => /^-(?!\.?\d|$)/.test(word);
 

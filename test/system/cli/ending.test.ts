@@ -1,5 +1,6 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { commands } from '../../../src/cli/program';
 import { BIN, node, ROOT, scratch } from '../../support/cli';
 import { FAIL_ALLOCATION, FILL_HEAP, preload, SMALL_HEAP } from '../../support/faults';
 import { BARE } from '../../support/model';
@@ -54,6 +55,19 @@ describe('the files of an earlier run do not outlast', () => {
     const result = run(`${FUZZ} ${FILES}`, inTask('fuzz', "process.kill(process.pid, 'SIGKILL')"));
     expect(result.signal).toBe('SIGKILL');
     expectNoPass('ended before');
+  });
+
+  test.each(
+    commands().flatMap((command) =>
+      ['--junit', '--report'].map((flag) => [
+        command.name(),
+        flag,
+        command.options.some(({ long }) => long === flag),
+      ]),
+    ),
+  )('%s %s, if the command has that flag: %s', (name, flag, has) => {
+    expect(run(`${name} --nonsense ${flag} r.html`).status).toBe(2);
+    expect(existsSync(join(folder, 'r.html')) && /earlier pass/.test(read('r.html'))).toBe(!has);
   });
 
   test('but help leaves them', () => {
