@@ -36,7 +36,8 @@ describe("Debian's 6.12", () => {
   function harms(...args) {
     for (let seed = 1; seed * BATCH <= MOST_SCENARIOS; seed++) {
       const run = ['--seed', String(seed), '--runs', String(BATCH), '--oracles', 'harms'];
-      const { findings } = fuzz(tree, ...run, ...args);
+      const { findings, error } = fuzz(tree, ...run, ...args);
+      expect(error).toBeUndefined();
       const found = findings.filter(({ known, kind }) => !known && HARMS.includes(kind));
       if (found.length > 0) return found.map(({ kind }) => kind);
     }
@@ -58,7 +59,7 @@ describe("Debian's 6.12", () => {
       'zap_pte_range: no flush under the ptl',
     ),
     ...OUTSIDE,
-  ])('shows a harm for %s %s: %s', (_, within, what, pairs, above) => {
+  ])('shows a harm for %s %s: %s', (...[, within, , pairs, above]) => {
     edit(tree.folder, FILE_OF[within], within, pairs, above);
     expect(harms()).not.toEqual([]);
   });
@@ -70,7 +71,7 @@ describe("Debian's 6.12", () => {
       'move_ptes: a flush that is always made',
       'replace_page: a new static helper',
     ),
-  )('passes with %s %s: %s', (_, within, what, pairs, above) => {
+  )('passes with %s %s: %s', (...[, within, , pairs, above]) => {
     edit(tree.folder, FILE_OF[within], within, pairs, above);
     expectPass(tree, 500);
   });
