@@ -34,7 +34,7 @@ interface Flags extends Selection, OutputFlags {
   model?: string;
   cpus?: number;
   device?: 'tlb' | 'kvm';
-  report?: string;
+  reproducer?: string;
   fault?: 'defer';
   replay?: string[];
   repeat: number;
@@ -88,7 +88,10 @@ export function kernelCommand(): Command {
       ).conflicts(['model', 'seed', 'runs', 'time', 'ops', 'states', 'oracles']),
     )
     .option('--repeat <n>', 'with --replay: runs of each entry', integer(1), 1)
-    .option('--report <dir>', 'for each finding that is reproduced, write a folder to send here')
+    .option(
+      '--reproducer <dir>',
+      'for each finding that is reproduced, write a folder to send here',
+    )
     .addOption(option.seed())
     .option('--runs <n>', `scenarios (default: ${DEFAULT_RUNS})`, integer(1))
     .addOption(option.time('fuzz for this long, shrinking aside'))
@@ -124,14 +127,14 @@ function modelOf({ model, tree: folder }: Flags, output: Output): Program | unde
 
 async function run(flags: Flags): Promise<void> {
   const output = new Output(flags);
-  const { replay: paths, report, cpus } = flags;
+  const { replay: paths, reproducer, cpus } = flags;
   if (flags.config !== undefined && flags.tree === undefined)
     throw new InputError('--config needs --tree: any other kernel is already built');
   if (flags.device === 'kvm' && flags.fault)
     throw new InputError('--fault is a fault of the software TLB, so it needs --device tlb');
   if (paths) listEntries(paths);
   else checkWritable(flags.corpus);
-  if (report !== undefined) checkWritable(report);
+  if (reproducer !== undefined) checkWritable(reproducer);
   const model = paths ? undefined : modelOf(flags, output);
   const machine = { cpus, kvm: flags.device === 'kvm' };
   const say = (text: string): void => output.say(text);
@@ -143,9 +146,9 @@ async function run(flags: Flags): Promise<void> {
 }
 
 async function reproduce(booted: Booted, entry: Entry, flags: Flags): Promise<Confirmation> {
-  const { repeat, report, fault } = flags;
-  const tries = report === undefined ? repeat : Math.max(repeat, REPORT_TRIES);
-  return withReport(await confirm(booted, entry, fault === 'defer', tries), booted, report);
+  const { repeat, reproducer, fault } = flags;
+  const tries = reproducer === undefined ? repeat : Math.max(repeat, REPORT_TRIES);
+  return withReport(await confirm(booted, entry, fault === 'defer', tries), booted, reproducer);
 }
 
 async function fuzz(booted: Booted, model: Program, flags: Flags, output: Output): Promise<void> {
@@ -173,7 +176,7 @@ async function fuzz(booted: Booted, model: Program, flags: Flags, output: Output
   const reports: string[] = [];
   for (const result of results) {
     output.result(result, result.known !== undefined && !flags.strict);
-    if (flags.report === undefined || signal.aborted || result.kind === 'kernel-bug') continue;
+    if (flags.reproducer === undefined || signal.aborted || result.kind === 'kernel-bug') continue;
     const { message, fields } = await reproduce(booted, result.entry, flags);
     if (fields?.report) reports.push(fields.report);
     output.say(`Run again, it is ${message}.`, '', reports);
@@ -196,7 +199,7 @@ function leftOut(lacks: Lacks): string[] {
 }
 
 function summarise(
-  { scenarios, staleAccesses, restarts, holds, traces, abandoned }: KernelReport,
+  { scenarios, staleAccesses, restarts, holds, traces, abandoned, idle }: KernelReport,
   kvm: boolean,
   model?: string,
 ): string[] {
@@ -206,6 +209,7 @@ function summarise(
   return [
     `${[plural(scenarios, 'scenario'), ...stale, plural(restarts, 'restart')].join('; ')}.`,
     `Holds: ${holds.held} reached, ${holds.returned + holds.blocked + holds.idle} not (the operation returned first: ${holds.returned}, it blocked: ${holds.blocked}, its thread had finished: ${holds.idle}).`,
+    ...(idle.length > 0 ? [`Never came into play: ${idle.join(', ')}.`] : []),
     ...(abandoned > 0
       ? [`Not judged, as the watchdog had to end a hold: ${plural(abandoned, 'scenario')}.`]
       : []),

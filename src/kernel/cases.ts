@@ -47,6 +47,8 @@ function withGuestMixes(program: Program, selection: Selection, { lacks, kvm }: 
 export class Cases {
   private readonly trials: fc.Arbitrary<Trial>;
   private readonly drawer: TurnDrawer;
+  /** The operations and states that cases are drawn from. */
+  readonly vocabulary: string[];
 
   /** @param program The model whose schedules give the turns. */
   constructor(
@@ -54,7 +56,9 @@ export class Cases {
     selection: Selection,
     private readonly setup: Setup,
   ) {
-    this.trials = trials(withGuestMixes(program, selection, setup));
+    const cut = withGuestMixes(program, selection, setup);
+    this.trials = trials(cut);
+    this.vocabulary = [...new Set(cut.mixes.flatMap(({ ops, states }) => [...ops, ...states]))];
     this.drawer = new TurnDrawer(new Runner(program, 'all'), setup.stops);
   }
 

@@ -100,6 +100,7 @@ export function toPlan(
   defer: boolean,
 ): Plan | string {
   const { kvm, lacks } = setup;
+  if (defer && kvm) return 'its fault is one of the software TLB, so it needs --device tlb';
   for (const { state } of scenario.pages) {
     const why = whyNot(state, GUEST_STATES, lacks);
     if (why !== undefined) return `the guest cannot start a page as ${state}${why}`;

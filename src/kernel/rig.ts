@@ -35,6 +35,8 @@ export interface Outcome {
   conformance?: Conformance['status'];
   /** The signatures of the model's findings in its matching run. */
   inModel: string[];
+  /** The states and operations that the case really tried. */
+  inPlay: string[];
   results: Result[];
   /** The console, if the guest crashed or hung. */
   log?: string;
@@ -70,11 +72,11 @@ export class Rig {
       const summary = `The guest failed, and was restarted: ${error.message}.`;
       const sighted: Sighted = { kind: 'kernel-bug', sites: [], index: 0, summary };
       const results = [this.result(subject, NO_TRACE, sighted, provenance)];
-      return { plan, trace: NO_TRACE, inModel: [], results, log: error.log };
+      return { plan, trace: NO_TRACE, inModel: [], inPlay: [], results, log: error.log };
     }
-    if (trace.abandoned) return { plan, trace, inModel: [], results: [] };
+    if (trace.abandoned) return { plan, trace, inModel: [], inPlay: [], results: [] };
 
-    const { found, conformance } = this.judge(subject.scenario, plan, trace);
+    const { found, conformance, inPlay } = this.judge(subject.scenario, plan, trace);
     const match = conformance?.status === 'conforms' ? conformance : undefined;
     const results = found.map((sighted) => ({
       ...this.result(subject, trace, sighted, provenance),
@@ -83,6 +85,7 @@ export class Rig {
     return {
       plan,
       trace,
+      inPlay,
       conformance: conformance?.status,
       inModel: match?.findings.map((finding) => finding.signature) ?? [],
       results: results.filter(
@@ -95,7 +98,7 @@ export class Rig {
     written: Scenario,
     plan: Plan,
     trace: GuestTrace,
-  ): { found: Sighted[]; conformance?: Conformance } {
+  ): { found: Sighted[]; conformance?: Conformance; inPlay: string[] } {
     const { defer, oracles } = this.options;
     const scenario: Scenario = { ...written, ptl: this.setup.sharedPtl ? 'shared' : 'split' };
     const history = new History(plan, trace, {
@@ -114,7 +117,7 @@ export class Rig {
       const summary = `The kernel gives: ${seen}. At this point ${this.program.text.name} ${instead}.`;
       found.push({ kind: 'mismatch', sites: [history.opAt(index)], index, summary });
     }
-    return { found, conformance };
+    return { found, conformance, inPlay: history.inPlay() };
   }
 
   /**
@@ -166,7 +169,7 @@ export class Rig {
       sites,
       signature: signature(kind, sites),
       standing: 'new',
-      cause: at && { path: sites[0], file: at.source.name, line: lineOf(at) },
+      cause: at && !defer ? { path: sites[0], file: at.source.name, line: lineOf(at) } : undefined,
       links: [],
       timeline: kernelTimeline(this.program, scenario, events, index, summary),
       entry: {

@@ -11,7 +11,7 @@ import type { Snapshot } from '../search/trace';
 import { tells } from './judge/history';
 import type { GuestEvent } from './protocol';
 
-const PLACES: Record<Stop, string> = {
+export const PLACES: Record<Stop, string> = {
   start: 'at range_start',
   end: 'at range_end',
   return: 'after its return',
@@ -95,8 +95,21 @@ export function kernelTimeline(
         const shown = several && thread.device === undefined;
         return row('call', call, shown ? [`on the guest's CPU ${event.cpu}`] : []);
       }
-      case 'return':
-        return row('statement', `returns ${event.value}`);
+      case 'return': {
+        const { op, args } = scenario.threads[event.thread].calls[calls[event.thread] - 1];
+        const pte = event.pages[args[0]];
+        // No event came between the call and its return, and the entry is still not one that allows it.
+        const isStale =
+          (op === 'read' || op === 'write') &&
+          event.value >= 0 &&
+          events[index - 1].event === 'call' &&
+          (pte.frame === 0 || (op === 'write' && !pte.writable));
+        return row(
+          'statement',
+          `returns ${event.value}`,
+          isStale ? ['through a stale TLB entry'] : [],
+        );
+      }
       case 'hold':
         return row(
           'pause',

@@ -29,6 +29,14 @@ test('an entry that the guest cannot run is called not expressible', () => {
   expect(entries.find(({ file }) => file.includes('rule-a')).message).toContain('real hardware');
 });
 
+test('a run in which an operation that was asked for had nothing to do is no pass', () => {
+  const args = '--debian 6.12 --json --seed 1 --runs 30 --ops writeback,munmap --states anon';
+  expect(mmufuzz(folder, 'kernel', ...args.split(' ')).json()).toMatchObject({
+    verdict: 'inconclusive',
+    idle: ['writeback'],
+  });
+});
+
 test.each(['SIGINT', 'SIGKILL'])('no QEMU outlives a command that gets %s', async (signal) => {
   const command = spawn(process.execPath, [BIN, 'kernel', '--debian', '6.12', '--time', '600'], {
     cwd: folder,

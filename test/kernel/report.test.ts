@@ -25,7 +25,7 @@ beforeAll(async () => {
     '--json',
     '--replay',
     entry,
-    '--report',
+    '--reproducer',
     'out',
   );
   report = join(top, run.json().entries[0].report);
@@ -36,6 +36,8 @@ test('a report says what was seen, on what, and how often', () => {
     /With the holds: (?:[5-9]|10) of 10 tries\n +With no hold: +0 of 10/,
   );
   expect(read('timeline.txt')).toMatch(/^Linux 6\.1\.[^]*is held before the CPUs' flush/);
+  expect(read('README.txt')).toMatch(/sync_file_range[^]*flush_tlb_mm_range/);
+  expect(read('timeline.txt').replace(/\s+/g, ' ')).toMatch(/through a stale/);
   expect(read('config')).toContain('CONFIG_MMU_NOTIFIER=y');
   expect(read('Makefile') + read('README.txt')).not.toContain(top);
 });
@@ -45,6 +47,11 @@ test('its Makefile reproduces the finding, with a control', () => {
   expect(stdout).toMatch(/With the holds, the harm came in (?:[5-9]|10) of 10/);
   expect(stdout).toContain('With no hold, the harm came in 0 of 10');
   expect(status).toBe(0);
+});
+
+test('its init says so if the kernel has no RAM disk', () => {
+  expect(make('MODDIR=src').status).not.toBe(0);
+  expect(read('console.txt')).toContain('RAM disk');
 });
 
 test('its module refuses to load without the boot argument', () => {

@@ -67,7 +67,7 @@ async function attempt(
     const trial = new Trial(rig, entry);
     if (entry.kernel) return trial.measure({ scenario, cpus, turns }, repeat);
 
-    why = 'no schedule that stops only where the probe can was found to give it';
+    why = `no schedule that stops only where the probe can was found to give it${setup.kvm ? ' with KVM as the device' : ''}`;
     const wanted = (finding: Finding): boolean => {
       if (finding.signature !== signatureOf(entry)) return false;
       if (!needsHardware(finding)) return true;
@@ -223,9 +223,10 @@ class Trial {
     };
     const [outcome] = showing;
     const result = this.resultIn(outcome)!;
+    const renamed = result.kind === kind ? '' : `; the probe sees its effect, a ${result.kind}`;
     return {
       status: 'reproduced',
-      message: `reproduced: ${counted}; ${control.times} in ${tries} with no hold`,
+      message: `reproduced: ${counted}; ${control.times} in ${tries} with no hold${renamed}`,
       results: [result],
       fields: { tries, times, timesWithNoHold: control.times },
       reproduction: { program: this.rig.program, subject, outcome, result, tries, times, control },

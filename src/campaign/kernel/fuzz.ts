@@ -33,6 +33,8 @@ export interface KernelReport {
   holds: { held: number; returned: number; blocked: number; idle: number };
   /** Scenarios whose holds the watchdog ended. They are not judged. */
   abandoned: number;
+  /** The operations and states that could be drawn, and that no scenario really tried. */
+  idle: string[];
   staleAccesses: number;
   restarts: number;
   results: Result[];
@@ -62,6 +64,7 @@ export async function fuzzKernel(
     traces: { conforms: 0, differs: 0, undecided: 0 },
     holds: { held: 0, returned: 0, blocked: 0, idle: 0 },
     abandoned: 0,
+    idle: cases.vocabulary,
     staleAccesses: 0,
     restarts: 0,
     results: [],
@@ -102,8 +105,9 @@ export async function fuzzKernel(
   return report;
 }
 
-function count(report: KernelReport, { plan, trace, conformance, log }: Outcome): void {
+function count(report: KernelReport, { plan, trace, conformance, inPlay, log }: Outcome): void {
   report.scenarios++;
+  report.idle = report.idle.filter((name) => !inPlay.includes(name));
   if (log !== undefined) report.restarts++;
   if (conformance) report.traces[conformance]++;
   if (trace.abandoned) report.abandoned++;
@@ -114,14 +118,17 @@ function count(report: KernelReport, { plan, trace, conformance, log }: Outcome)
 }
 
 function doubtsOf(
-  { scenarios, holds, traces, abandoned }: KernelReport,
-  { runs, signal }: KernelFuzzOptions,
+  { scenarios, holds, traces, abandoned, idle }: KernelReport,
+  { runs, signal, ops = [], states = [] }: KernelFuzzOptions,
 ): string[] {
+  const missed = idle.filter((name) => ops.includes(name) || states.includes(name));
   const short = scenarios === 0 || (runs !== Infinity && scenarios < runs);
   return [
     signal.aborted
       ? 'the run was interrupted'
       : short && `the run ended after ${plural(scenarios, 'scenario')}`,
+    missed.length > 0 &&
+      `${missed.join(', ')} never came into play: choose --ops and --states that suit each other, or more --runs`,
     holds.held === 0 && 'no hold was ever reached',
     traces.undecided > 0 && `${plural(traces.undecided, 'trace')} could not be decided`,
     abandoned > scenarios * MOST_ABANDONED && `the watchdog ended ${plural(abandoned, 'scenario')}`,

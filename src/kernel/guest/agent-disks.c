@@ -36,8 +36,14 @@ static void start_swap(void)
 	MUST(pwrite64, disk, header, sizeof(header), 1024);
 	MUST(pwrite64, disk, magic, length_of(magic), PAGE_SIZE - length_of(magic));
 	close_disk(disk);
-	/* A kernel with no swap is not asked to use it. */
-	SYS(swapon, "/swap");
+	shared->has_swap = SYS(swapon, "/swap") == 0;
+}
+
+/* Reclaim would do nothing without it, and a race would seem to be gone. */
+void need_swap(void)
+{
+	if (!shared->has_swap)
+		die("this needs CONFIG_SWAP, and brd for a RAM disk", 0);
 }
 
 static void start_files(void)
@@ -81,6 +87,8 @@ void file_map(int page)
 	char name[] = "/files/0";
 	int value = plan->pages[page].value, file;
 
+	if (!shared->disk)
+		die("this needs ext4, and brd for a RAM disk", 0);
 	name[sizeof(name) - 2] += page;
 	SYS(unlink, name);
 	file = MUST(open, name, O_RDWR | O_CREAT, 0600);

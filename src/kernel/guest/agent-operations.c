@@ -63,6 +63,7 @@ static int perform_on_cpu(struct call call)
 		SYS(madvise, start, size, MADV_DONTNEED);
 		break;
 	case OP_MADVISE_PAGEOUT:
+		need_swap();
 		SYS(madvise, start, size, MADV_PAGEOUT);
 		break;
 	case OP_MADVISE_FREE:
@@ -80,6 +81,7 @@ static int perform_on_cpu(struct call call)
 		break;
 	case OP_RECLAIM:
 	case OP_RECLAIM_BATCHED:
+		need_swap();
 		ask_probe(PROBE_RECLAIM, page);
 		break;
 	case OP_MIGRATE:

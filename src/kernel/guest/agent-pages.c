@@ -111,8 +111,10 @@ static void fill(int page)
 		load(address);
 	if (is(page, STATE(READONLY)))
 		MUST(mprotect, address, SPAN, PROT_READ);
-	if (is(page, STATE(SWAPPED)))
+	if (is(page, STATE(SWAPPED))) {
+		need_swap();
 		advise(page, MADV_PAGEOUT);
+	}
 	if (is(page, STATE(LAZYFREE)))
 		advise(page, MADV_FREE);
 	if (is(page, STATE(REGISTERED)))

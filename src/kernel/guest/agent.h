@@ -49,6 +49,7 @@ struct stack {
 struct shared {
 	struct run run;
 	int probe, port, disk;
+	bool has_swap;
 	struct {
 		int run, sleep, scans_to_merge;
 		unsigned int scans;
@@ -99,6 +100,7 @@ void child_exit(int number);
 
 /* agent-disks.c */
 void disks_start(void);
+void need_swap(void);
 bool is_file(int page);
 void file_map(int page);
 void file_write_back(int page);

@@ -62,7 +62,10 @@ static struct folio *cached_folio(unsigned int page)
 	return IS_ERR_OR_NULL(folio) ? NULL : folio;
 }
 
-/* Takes a small page from its LRU list to the caller's, in exchange for a reference. */
+/*
+ * Takes a small page from its LRU list to the caller's, in exchange for a reference. One CPU runs at a
+ * time, so a page that is on a list can be isolated.
+ */
 static bool isolate(struct folio *folio, struct list_head *folios)
 {
 	bool possible = folio && folio_test_lru(folio) && !folio_test_large(folio);

@@ -23,6 +23,9 @@ export interface Sighted {
 export const tells = (event: GuestEvent, page: number, huge = event.pages[page].huge): boolean =>
   event.event === 'notify' && (event.range & (huge ? 3 << (page & ~1) : 1 << page)) !== 0;
 
+/** These need not touch a page table to do their part. */
+const PASSIVE = /^(read|write|signal|wait|file_write|child_|dma_)/;
+
 /** A trace, with what both families of oracles look up in it. */
 export class History {
   readonly events: GuestEvent[];
@@ -51,6 +54,20 @@ export class History {
       } else if (event.event === 'return')
         Object.assign(open.get(thread)!, { to: index, result: event.value });
     });
+  }
+
+  /** The pages' states, and the operations that had something to do. */
+  inPlay(): string[] {
+    const changes = ({ thread, from, to }: Span): boolean =>
+      this.events
+        .slice(from, to)
+        .some((it) => it.thread === thread && (it.event === 'start' || it.event === 'notify'));
+    return [
+      ...this.plan.pages.map(({ state }) => state),
+      ...this.spans.flatMap((span) =>
+        !span.device && (PASSIVE.test(span.op) ? span.result >= 0 : changes(span)) ? span.op : [],
+      ),
+    ];
   }
 
   /** The operation that an event belongs to. */

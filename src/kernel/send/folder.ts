@@ -17,6 +17,7 @@ import type { KernelCase } from '../plan';
 import type { Outcome } from '../rig';
 import type { Setup } from '../setup';
 import { expectedText, outcomeOf, type Labels } from './expected';
+import { glossary } from './glossary';
 import { scenarioSource } from './scenario';
 
 /** A finding that the kernel has shown, and how often. */
@@ -79,8 +80,7 @@ function readme({ result, outcome, tries, times, control }: Reproduction, setup:
   const { plan } = outcome;
   const device = plan.kvm
     ? 'The device is a KVM guest in real mode.'
-    : plan.threads.some((thread) => thread.device) &&
-      "The device is a software TLB that subscribes to the kernel's callback for secondary TLBs. No hardware device was tried.";
+    : `The device is a software TLB that subscribes to the kernel's callback for secondary TLBs. ${plan.threads.some((thread) => thread.device) ? 'No hardware device was tried.' : 'It makes no access here.'}`;
   const say = (...sentences: (string | false | undefined)[]): string[] => [
     ...wrap(sentences.filter(Boolean).join(' '), WIDTH),
     '',
@@ -89,6 +89,8 @@ function readme({ result, outcome, tries, times, control }: Reproduction, setup:
   return [
     ...say(`${result.kind} on Linux ${release}, x86-64`),
     ...say(
+      plan.defer &&
+        "This is no bug of the kernel: a fault was injected, by which the device's TLB flushes only at range_end.",
       result.timeline.summary,
       'timeline.txt shows the run, and config is the configuration of that kernel.',
     ),
@@ -96,12 +98,20 @@ function readme({ result, outcome, tries, times, control }: Reproduction, setup:
       `With the holds: ${times} of ${tries} tries`,
       `With no hold:   ${control.times} of ${tries} tries`,
     ),
+    ...(result.known
+      ? say(`The model of the kernel that led here has this note on it: ${result.known}`)
+      : []),
     ...say(
       'A module holds threads by force, at the places that the timeline names. With no hold, the same calls begin in the same order, and each runs whole. How often a thread is delayed there by itself is not known.',
       device,
-      plan.defer &&
-        'A fault was injected: that TLB flushes only at range_end. This is no bug of the kernel.',
     ),
+    ...say(
+      'In the timeline, each column is a thread, whichever CPU it runs on. A, B and so on are pages of one process, and P, Q and so on are the frames behind them. A call that succeeds returns the value that it read, or 0.',
+    ),
+    ...glossary(outcome).flatMap((line) =>
+      wrap(line, WIDTH - 4).map((part, i) => `${i === 0 ? '  - ' : '    '}${part}`),
+    ),
+    '',
     ...say(
       'To reproduce it you need make, gcc, cpio, awk, qemu-system-x86_64 and, if it uses files, mke2fs. With a tree in which the kernel and its modules have been built from that config:',
     ),
@@ -113,7 +123,7 @@ function readme({ result, outcome, tries, times, control }: Reproduction, setup:
         ]
       : []),
     ...say(
-      "For another kernel, set KDIR to its headers, KERNEL to its image and MODDIR to its modules. The run prints what the threads saw in each round, and counts the rounds with the harm. It leaves the kernel's messages in console.txt.",
+      "For another kernel, set KDIR to its headers, KERNEL to its image and MODDIR to its modules. The run prints what the threads saw in each round, and counts the rounds with the values of the timeline. With the holds, calls and returns must also come in its order. It leaves the kernel's messages in console.txt.",
     ),
     ...say(
       'src/scenario.c has the calls and their order, src/agent*.c is the init that makes them, and src/probe*.c is the module. That module writes to pages that it has no reference to. It refuses to load unless the kernel was booted with mmufuzz_throwaway_guest=1. Never boot a machine that you care about with that.',
@@ -133,7 +143,7 @@ export function writeFolder(
   const own = sources().filter(([name]) => name !== PLAN_SOURCE);
   const files: [string, string | Buffer][] = [
     ['README.txt', readme(found, setup)],
-    ['timeline.txt', plainText(result)],
+    ['timeline.txt', plainText({ ...result, known: undefined })],
     ['config', fs.readFileSync(image.config)],
     ['Makefile', makefile(image, outcome)],
     ['count.awk', fs.readFileSync(join(__dirname, 'count.awk'))],
