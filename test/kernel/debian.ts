@@ -12,26 +12,33 @@ const SEED = String(jest.getSeed());
 const folder = scratch();
 const shipped = (name) => join(ROOT, 'corpus', name);
 
-/** An entry in which reclaim frees a page at its new address, while mremap is held at range_end. */
-function moveRace(target) {
-  const file = join(folder, `move-to-${target}.json`);
-  const turns = ['end', 'return', 'return'].map((until, thread) => ({ thread, until }));
-  const threads = 'cpu { mremap(A, B); } cpu { reclaim(B); } device { write(A, 1); }';
+function writeEntry(name, model, finding, body, turns, cpus) {
+  const file = join(folder, `${name}.json`);
   writeFileSync(
     file,
     formatEntry({
-      finding: { kind: 'use-after-free', sites: ['mremap'], summary: 'A freed page is written.' },
+      finding: { ...finding, summary: 'Written for a test.' },
       minimised: true,
       oracles: 'all',
       provenance: {},
-      scenario: `scenario move_race { page A anon, B ${target}; ${threads} }`,
+      scenario: `scenario written { ${body} }`,
       schedule: { moves: [] },
-      kernel: { release: 'any', injected: false, turns },
-      model: loadModel('linux-6.1').text,
+      kernel: { release: 'any', injected: false, cpus, turns },
+      model: loadModel(model).text,
     }),
   );
   return file;
 }
+
+/** An entry in which reclaim frees a page at its new address, while mremap is held at range_end. */
+const moveRace = (target) =>
+  writeEntry(
+    `move-to-${target}`,
+    'linux-6.1',
+    { kind: 'use-after-free', sites: ['mremap'] },
+    `page A anon, B ${target}; cpu { mremap(A, B); } cpu { reclaim(B); } device { write(A, 1); }`,
+    ['end', 'return', 'return'].map((until, thread) => ({ thread, until })),
+  );
 
 /** Debian's 6.12 has the fix of this one. */
 const ONLY_IN_6_1 = 'linux-6.1.revoked-access.set_tlb_ubc_flush_pending';
@@ -81,6 +88,20 @@ export function testDebian(version, wrongModel, lostWrites, freedPages) {
     expect(
       entries.filter(({ times, timesWithNoHold }) => !(times >= 5 && timesWithNoHold === 0)),
     ).toEqual([]);
+  });
+
+  test('the split of a huge page whose first small page has been copied conforms', () => {
+    const file = writeEntry(
+      'split',
+      `linux-${version}`,
+      { kind: 'mismatch', sites: ['split_huge'] },
+      'page A thp_ptes, B thp_ptes; cpu { fork(); split_huge(B); } device { write(A, 2); }',
+      [0, 1, 0].map((thread) => ({ thread, until: 'return', cpu: thread === 0 ? 1 : 0 })),
+      2,
+    );
+    expect(kernel('--replay', file).entries[0].message).toMatch(
+      /^not reproduced: mismatch, 0 times/,
+    );
   });
 
   test("traces do not conform to the other kernel's model", () => {
