@@ -3,13 +3,14 @@ import fc from 'fast-check';
 import { InputError } from '../lang/errors';
 import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
-import { pageName, type Call, type Scenario, type Thread } from '../lang/resolve/scenario';
+import type { Call, Scenario, Thread } from '../lang/resolve/scenario';
 import { findOperation } from '../lang/resolve/vocabulary';
 import { trials, type Trial } from '../search/arbitraries';
 import { Runner } from '../search/runner';
 import { below, type Random } from '../search/schedulers';
 import { mixesOf, type Selection } from '../search/selection';
 import { simplifications } from '../search/smaller';
+import { withEmptyPair, withHole } from './moves';
 import {
   deviceName,
   fitsPairs,
@@ -27,7 +28,6 @@ import { Nearness, TurnDrawer } from './turns/draw';
 const SCENARIOS = 6;
 const SCHEDULES = 16;
 const CUTS_VMAS = /^(mprotect|munmap|mremap)/;
-const HOLES = ['hole', 'vacated'];
 
 /** The model with its mixes cut down to what the guest can do. */
 function withGuestMixes(program: Program, selection: Selection, { lacks, kvm }: Setup): Program {
@@ -93,13 +93,13 @@ export class Cases {
   private fit(generated: Scenario, random: Random): Scenario {
     const { program, setup } = this;
     const paired = isPaired(program, generated);
-    const pages = generated.pages.map((page, i) => {
-      if (!wasVacated(generated, i)) return { ...page, state: 'no_table' };
+    const roomy = paired ? withEmptyPair(program, generated, random) : withHole(generated, random);
+    const pages = roomy.pages.map((page, i) => {
+      if (!wasVacated(roomy, i)) return { ...page, state: 'no_table' };
       return paired && !fitsPairs(page.state) ? { ...page, state: 'anon' } : page;
     });
     const ptl = setup.sharedPtl ? 'shared' : 'split';
-    const laidOut: Scenario = { ...generated, pages, ptl };
-    const scenario = paired ? laidOut : withHole(laidOut, HOLES[below(random, HOLES.length)]);
+    const scenario: Scenario = { ...roomy, pages, ptl };
     let [merges, calls, value] = [0, 0, below(random, GUEST_VALUES)];
     const cuts = scenario.threads.flatMap((it) => it.calls).filter(({ op }) => CUTS_VMAS.test(op));
     // The model's mprotect treats its range as one VMA, which it is until something cuts it.
@@ -156,28 +156,6 @@ export class Cases {
 }
 
 const isShared = ({ state }: { state: string }): boolean => state.endsWith('cow');
-
-/** A move needs a hole, so the target of the first becomes one. The first page keeps its state. */
-function withHole(scenario: Scenario, state: string): Scenario {
-  const calls = scenario.threads.flatMap((thread) => thread.calls);
-  const first = calls.find(({ op }) => op === 'mremap');
-  if (!first) return scenario;
-  const target = Math.max(1, ...first.args);
-  if (HOLES.includes(scenario.pages[target]?.state)) return scenario;
-  // Reclaim finds a page under either address, so every other call for the old one takes the new.
-  const source = Math.min(...first.args, target - 1);
-  let reclaims = 0;
-  const aim = (call: Call): Call => {
-    if (call === first) return { ...call, args: [source, target] };
-    const follows = call.op === 'reclaim' && call.args[0] === source && reclaims++ % 2 === 0;
-    return follows ? { ...call, args: [target] } : call;
-  };
-  return {
-    ...scenario,
-    pages: scenario.pages.toSpliced(target, 1, { name: pageName(target), state, value: 0 }),
-    threads: scenario.threads.map((thread) => ({ ...thread, calls: thread.calls.map(aim) })),
-  };
-}
 
 /** Cases one step simpler than this one. */
 export function smallerCases(program: Program, subject: KernelCase): KernelCase[] {

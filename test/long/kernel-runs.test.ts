@@ -23,7 +23,7 @@ describe.each(['6.1', '6.12'])("Debian's %s", (version) => {
   ])('has only known findings in %i scenarios with %s %s', (runs, ...args) => {
     const report = kernel(SEED, '--runs', String(runs), ...args);
     expect(report.findings.filter(({ known }) => !known)).toEqual([]);
-    expect(report).toMatchObject({ verdict: 'pass', scenarios: runs });
+    expect(report).toMatchObject({ verdict: 'pass', scenarios: runs, idle: [] });
   });
 
   test.each([1, 2, 3])('gives a stale read under the injected fault, on seed %i', (seed) => {
