@@ -139,6 +139,14 @@ test('where all tables have one lock, it counts as held for every page', async (
   expect([await conformance(true), await conformance(false)]).toEqual(['conforms', 'differs']);
 });
 
+test('that one lock also covers a page that has no table, and so shows no lock', async () => {
+  const hole = event(0, 'call', '-').pages[0];
+  const events = COW.map((it) => ({ ...it, pages: [it.pages[0], { ...hole, ptl: false }] }));
+  const run = async () => ({ events, turns: [], final: [1, -1], disk: [], abandoned: false });
+  const body = 'page A cow, B hole; cpu { write(A, 1); }';
+  expect((await judge('linux-6.12', body, run, { sharedPtl: true })).conformance).toBe('conforms');
+});
+
 test('a page that another thread has mapped during a hold breaks no rule', async () => {
   const events = [
     event(0, 'call', '7w=0'),

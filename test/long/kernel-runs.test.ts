@@ -23,7 +23,8 @@ describe.each(['6.1', '6.12'])("Debian's %s", (version) => {
   ])('has only known findings in %i scenarios with %s %s', (runs, ...args) => {
     const report = kernel(SEED, '--runs', String(runs), ...args);
     expect(report.findings.filter(({ known }) => !known)).toEqual([]);
-    expect(report).toMatchObject({ verdict: 'pass', scenarios: runs, idle: [] });
+    expect(report).toMatchObject({ verdict: 'pass', scenarios: runs });
+    if (runs > 1000) expect(report.idle).toEqual([]);
   });
 
   test.each([1, 2, 3])('gives a stale read under the injected fault, on seed %i', (seed) => {

@@ -29,9 +29,11 @@ function wordsForRange(
   views: PageView[],
 ): string {
   const names = scenario.pages.map(({ name }) => name);
+  // One lock for all tables also covers a page that has none.
+  const allHeld = scenario.ptl === 'shared' && views.some(({ ptl }) => ptl);
   const state = views.map(
     ({ entry, data, ptl }, i) =>
-      `${names[i]} ${entry}${entry === 'none' ? '' : ` = ${data}`}${ptl ? ', ptl held' : ''}`,
+      `${names[i]} ${entry}${entry === 'none' ? '' : ` = ${data}`}${ptl || allHeld ? ', ptl held' : ''}`,
   );
   return `${event} of ${names.filter((_, i) => range & (1 << i)).join(', ')} (${state.join('; ')})`;
 }
@@ -102,12 +104,10 @@ export function modelWords(
     return wordsForPin(false, value);
   if (op === Op.TableGet && freed) return DANGLING;
   if (!isSeen(machine)) return undefined;
-  const holds = scenario.pages.map((_, addr) => machine.parts.ptls.holds(addr));
-  const views = holds.map((held, addr): PageView => {
+  const views = scenario.pages.map((_, addr): PageView => {
     const pte = cells[Cell.Pte + addr];
     const entry = pte & Bits.Present ? (pte & Bits.Write ? 'writable' : 'read-only') : 'none';
-    const ptl = scenario.ptl === 'shared' ? holds.includes(true) : held;
-    return { entry, data: cells[dataCell(pte)], ptl };
+    return { entry, data: cells[dataCell(pte)], ptl: machine.parts.ptls.holds(addr) };
   });
   const all = bitRange(0, machine.pages);
   const widens =
