@@ -1,39 +1,21 @@
-import { readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { signatureOf } from '../../src/campaign/replay';
-import { formatEntry } from '../../src/corpus/entry';
 import { listEntries, readEntry } from '../../src/corpus/store';
 import { compileText, loadModel, parseScenario } from '../../src/lang/load';
 import { listingOf } from '../../src/lang/resolve/known';
 import { mmufuzz, ROOT, scratch } from '../support/cli';
+import { expectRareOrders, writeEntry } from '../support/kernel-entries';
 
 const RUNS = process.env.MMUFUZZ_KERNEL_RUNS ?? '150';
 const SEED = String(jest.getSeed());
 const folder = scratch();
 const shipped = (name) => join(ROOT, 'corpus', name);
 
-function writeEntry(name, model, finding, body, turns, cpus) {
-  const file = join(folder, `${name}.json`);
-  writeFileSync(
-    file,
-    formatEntry({
-      finding: { ...finding, summary: 'Written for a test.' },
-      minimised: true,
-      oracles: 'all',
-      provenance: {},
-      scenario: `scenario written { ${body} }`,
-      schedule: { moves: [] },
-      kernel: { release: 'any', injected: false, cpus, turns },
-      model: loadModel(model).text,
-    }),
-  );
-  return file;
-}
-
 /** An entry in which reclaim frees a page at its new address, while mremap is held at range_end. */
 const moveRace = (target) =>
   writeEntry(
-    `move-to-${target}`,
+    join(folder, `move-to-${target}.json`),
     'linux-6.1',
     { kind: 'use-after-free', sites: ['mremap'] },
     `page A anon, B ${target}; cpu { mremap(A, B); } cpu { reclaim(B); } device { write(A, 1); }`,
@@ -90,19 +72,7 @@ export function testDebian(version, wrongModel, lostWrites, freedPages) {
     ).toEqual([]);
   });
 
-  test('the split of a huge page whose first small page has been copied conforms', () => {
-    const file = writeEntry(
-      'split',
-      `linux-${version}`,
-      { kind: 'mismatch', sites: ['split_huge'] },
-      'page A thp_ptes, B thp_ptes; cpu { fork(); split_huge(B); } device { write(A, 2); }',
-      [0, 1, 0].map((thread) => ({ thread, until: 'return', cpu: thread === 0 ? 1 : 0 })),
-      2,
-    );
-    expect(kernel('--replay', file).entries[0].message).toMatch(
-      /^not reproduced: mismatch, 0 times/,
-    );
-  });
+  test('rare orders of events conform', () => expectRareOrders(folder, version, kernel));
 
   test("traces do not conform to the other kernel's model", () => {
     const report = kernel(

@@ -3,6 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { mmufuzz, scratch } from '../support/cli';
 import { FILE_OF, HARMFUL, HARMLESS, OUTSIDE } from '../support/edits';
+import { expectRareOrders } from '../support/kernel-entries';
 import { writableSource, type WritableTree } from '../support/kernel-tree';
 import { edit } from '../support/trees';
 
@@ -45,6 +46,9 @@ describe("Debian's 6.12", () => {
   }
 
   test('passes as it is', () => expectPass(tree, 500));
+
+  test('conforms in rare orders of events', () =>
+    expectRareOrders(folder, '6.12', (...args) => fuzz(tree, ...args)));
 
   test.each([
     ...named(

@@ -1,0 +1,63 @@
+// Entries that tests write for a real kernel.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { formatEntry } from '../../src/corpus/entry';
+import { loadModel } from '../../src/lang/load';
+
+export function writeEntry(file, model, finding, body, turns, cpus) {
+  writeFileSync(
+    file,
+    formatEntry({
+      finding: { ...finding, summary: 'Written for a test.' },
+      minimised: true,
+      oracles: 'all',
+      provenance: {},
+      scenario: `scenario written { ${body} }`,
+      schedule: { moves: [] },
+      kernel: { release: 'any', injected: false, cpus, turns },
+      model: loadModel(model).text,
+    }),
+  );
+  return file;
+}
+
+/** Random scenarios seldom come to these. Each has the operation to look at, a scenario and its turns. */
+const RARE = [
+  // The first small page of a half has been copied, and the rest is still the huge page's.
+  [
+    'split_huge',
+    'page A thp_ptes, B thp_ptes; cpu { fork(); split_huge(B); } device { write(A, 2); }',
+    ...['0 return', '1 return', '0 return'],
+  ],
+  // Nothing is in front of either half, so 6.12 moves the table.
+  ['mremap', 'page A hole, B anon, C no_table, D no_table; cpu { mremap(B, D); }', '0 return'],
+  // MADV_FREE marks a page that KSM has locked.
+  [
+    'reclaim',
+    'page A anon; cpu { ksm_merge(A, A); reclaim(A); } cpu { madvise_free(A); write(A, 4); }',
+    ...['0 start', '1 return', '1 return'],
+  ],
+  // The ext2 driver lets a page be dirtied after a truncation has begun.
+  [
+    'write',
+    'page A file; cpu { writeback(A); } cpu { truncate(A); } device { write(A, 1); }',
+    ...['0 unlocked', '1 start', '2 return'],
+  ],
+];
+
+/** `kernel` runs that command with more arguments, and gives its JSON. */
+export function expectRareOrders(folder, version, kernel) {
+  const files = RARE.map(([site, body, ...turns]) =>
+    writeEntry(
+      join(folder, `${site}.json`),
+      `linux-${version}`,
+      { kind: 'mismatch', sites: [site] },
+      body,
+      turns.map((turn) => ({ thread: Number(turn[0]), until: turn.slice(2), cpu: 1 })),
+      2,
+    ),
+  );
+  expect(kernel('--replay', ...files).entries.map(({ message }) => message)).toEqual(
+    RARE.map(() => expect.stringMatching(/^not reproduced: mismatch, 0 times in 1, on [^;]*$/)),
+  );
+}
