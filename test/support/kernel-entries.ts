@@ -41,7 +41,7 @@ const RARE = [
   [
     'write',
     'page A file; cpu { writeback(A); } cpu { truncate(A); } device { write(A, 1); }',
-    ...['0 unlocked', '1 start', '2 return'],
+    ...['0 unlocked 3', '1 start', '2 return'],
   ],
 ];
 
@@ -53,7 +53,10 @@ export function expectRareOrders(folder, version, kernel) {
       `linux-${version}`,
       { kind: 'mismatch', sites: [site] },
       body,
-      turns.map((turn) => ({ thread: Number(turn[0]), until: turn.slice(2), cpu: 1 })),
+      turns.map((turn) => {
+        const [thread, until, after = 0] = turn.split(' ');
+        return { thread: Number(thread), until, after: Number(after), cpu: 1 };
+      }),
       2,
     ),
   );
