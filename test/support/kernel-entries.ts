@@ -37,6 +37,18 @@ const RARE = [
     'page A anon; cpu { ksm_merge(A, A); reclaim(A); } cpu { madvise_free(A); write(A, 4); }',
     ...['0 start', '1 return', '1 return'],
   ],
+  // KSM passes over an entry that a fault has cleared, and does not wait for the ptl.
+  [
+    'ksm_merge',
+    'page A anon; cpu { ksm_merge(A, A); } cpu { fork(); write(A, 6); }',
+    ...['1 return', '0 start', '1 flush 1', '0 return'],
+  ],
+  // The child has copied the first small page of each half, and still maps the rest.
+  [
+    'write',
+    'page A thp_cow, B thp_cow; cpu { child_write(A, 7); child_write(B, 2); write(B, 7); }',
+    '0 return',
+  ],
   // The ext2 driver lets a page be dirtied after a truncation has begun.
   [
     'write',
@@ -47,17 +59,17 @@ const RARE = [
 
 /** `kernel` runs that command with more arguments, and gives its JSON. */
 export function expectRareOrders(folder, version, kernel) {
-  const files = RARE.map(([site, body, ...turns]) =>
+  const files = RARE.map(([site, body, ...turns], i) =>
     writeEntry(
-      join(folder, `${site}.json`),
+      join(folder, `rare-${i}.json`),
       `linux-${version}`,
       { kind: 'mismatch', sites: [site] },
       body,
       turns.map((turn) => {
         const [thread, until, after = 0] = turn.split(' ');
-        return { thread: Number(thread), until, after: Number(after), cpu: 1 };
+        return { thread: Number(thread), until, after: Number(after), cpu: 1 + (thread % 2) };
       }),
-      2,
+      3,
     ),
   );
   expect(kernel('--replay', ...files).entries.map(({ message }) => message)).toEqual(
