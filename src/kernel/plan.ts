@@ -34,6 +34,8 @@ const UNPAIRED = [
   ...['file', 'clean_file', 'private_file'],
 ];
 
+const SHARED_FILES = ['file', 'clean_file'];
+
 /** The device that a scenario's threads must name. */
 export const deviceName = (program: Program, kvm: boolean): string =>
   kvm ? KVM : program.devices[0].name;
@@ -79,6 +81,9 @@ export function toCall(
   if (op === 'dma_read' && paired) return 'the guest runs dma_read on small pages only';
   if (op === 'fork' && pages.some((it) => it.state === 'shared_hugetlb'))
     return 'the guest cannot fork beside shared_hugetlb';
+  // The models let such a move stand for one whose VMA merges, and a file of one page has nothing to merge with.
+  if (op === 'mremap' && call.args[1] < page && pages.some((it) => SHARED_FILES.includes(it.state)))
+    return 'the guest moves only upwards beside a shared file';
   if (op === 'collapse' && !THP_STATES.includes(state))
     return `the guest runs collapse only on pages that start as ${THP_STATES.join(', ')}`;
   if (PAIR_OPS.includes(op)) {

@@ -107,10 +107,14 @@ test('a guest that fails is a finding, with its console', async () => {
   expect(outcome).toMatchObject({ log: 'last words', results: [{ kind: 'kernel-bug' }] });
 });
 
-test('a scenario that the guest cannot run is refused with the reason', async () => {
-  expect(await judge('linux-6.1', 'page A readonly; cpu { uprobe(A, 1); }', traced([], 0))).toBe(
-    'the guest cannot run uprobe',
-  );
+test.each([
+  ['page A readonly; cpu { uprobe(A, 1); }', 'the guest cannot run uprobe'],
+  [
+    'page A hole, B file; cpu { mremap(B, A); }',
+    'the guest moves only upwards beside a shared file',
+  ],
+])('%s is refused with the reason', async (body, reason) => {
+  expect(await judge('linux-6.1', body, traced([], 0))).toBe(reason);
 });
 
 test('a trace that the watchdog has ended is not judged', async () => {
