@@ -1,6 +1,6 @@
 import { alea } from 'seedrandom';
 import { HostFailure } from '../../kernel/boot/session';
-import { Cases, smallerCases } from '../../kernel/cases';
+import { Cases } from '../../kernel/cases';
 import { guestModel } from '../../kernel/model';
 import type { KernelCase } from '../../kernel/plan';
 import { Rig, type Outcome, type RigOptions } from '../../kernel/rig';
@@ -13,6 +13,7 @@ import type { Selection } from '../../search/selection';
 import { keep } from '../keep';
 import { isSameResult, unsureDoubts } from '../result';
 import type { Booted } from './boot';
+import { mismatchWithin, shrink, type Sighting } from './shrink';
 
 export interface KernelFuzzOptions extends Selection, RigOptions {
   seed: number;
@@ -41,7 +42,6 @@ export interface KernelReport {
   doubts: string[];
 }
 
-const SHRINK_MS = 60_000;
 /** A guest that fails this often in a row is not going to work. */
 const MOST_FAILURES = 3;
 /** The share of scenarios that may go unjudged in a pass. */
@@ -70,7 +70,12 @@ export async function fuzzKernel(
     results: [],
     doubts: [],
   };
-  const found: { subject: KernelCase; result: Result }[] = [];
+  const found: Sighting[] = [];
+  const add = ({ subject, result }: Sighting): void => {
+    if (!found.some((other) => isSameResult(other.result, result)))
+      found.push({ subject, result: keep(result, corpus) });
+  };
+  let undecided: { subject: KernelCase; run: number } | undefined;
   const goesOn = (): boolean =>
     report.scenarios < runs && Date.now() < options.deadline && !signal.aborted;
   try {
@@ -82,20 +87,22 @@ export async function fuzzKernel(
       failures = outcome.log === undefined ? 0 : failures + 1;
       if (outcome.log !== undefined) options.onFailure(outcome.log);
       count(report, outcome);
-      for (const result of outcome.results) {
-        if (!found.some((other) => isSameResult(other.result, result)))
-          found.push({ subject, result: keep(result, corpus) });
-      }
+      for (const result of outcome.results) add({ subject, result });
+      if (outcome.conformance === 'undecided') undecided ??= { subject, run };
       report.results = found.map(({ result }) => result);
       options.onProgress(report);
     }
+
+    const hidden =
+      undecided &&
+      (await mismatchWithin(rig, undecided.subject, { seed, run: undecided.run }, signal));
+    if (hidden) add(hidden);
 
     // A new finding and a known one of the same signature have one file, which the first keeps.
     found.sort(
       (a, b) => Number(a.result.known !== undefined) - Number(b.result.known !== undefined),
     );
-    for (const it of found)
-      it.result = keep(await shrink(rig, it.subject, it.result, signal), corpus);
+    for (const it of found) it.result = keep(await shrink(rig, it, signal), corpus);
   } catch (error) {
     if (!(error instanceof HostFailure)) throw error;
     report.doubts.push(error.message);
@@ -133,25 +140,4 @@ function doubtsOf(
     traces.undecided > 0 && `${plural(traces.undecided, 'trace')} could not be decided`,
     abandoned > scenarios * MOST_ABANDONED && `the watchdog ended ${plural(abandoned, 'scenario')}`,
   ].filter((doubt) => typeof doubt === 'string');
-}
-
-async function shrink(
-  rig: Rig,
-  subject: KernelCase,
-  start: Result,
-  signal: AbortSignal,
-): Promise<Result> {
-  // Each try of a crash would cost a boot.
-  if (start.kind === 'kernel-bug') return start;
-  const deadline = Date.now() + SHRINK_MS;
-  let best = start;
-  for (let rest = smallerCases(rig.program, subject); rest.length > 0;) {
-    if (signal.aborted || Date.now() > deadline) return best;
-    const candidate = rest.shift()!;
-    const outcome = await rig.run(candidate, start.entry.provenance);
-    const kept =
-      typeof outcome !== 'string' && outcome.results.find((result) => isSameResult(result, start));
-    if (kept) [best, rest] = [kept, smallerCases(rig.program, candidate)];
-  }
-  return { ...best, entry: { ...best.entry, minimised: true } };
 }
