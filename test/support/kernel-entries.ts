@@ -49,6 +49,8 @@ const RARE = [
     'page A thp_cow, B thp_cow; cpu { child_write(A, 7); child_write(B, 2); write(B, 7); }',
     '0 return',
   ],
+  // A failed migration puts back the very entry that a fault has read, dirty bit and all.
+  ['write', 'page A cow; cpu { migrate(A); } device { write(A, 5); }', '1 start', '0 return'],
   // The ext2 driver lets a page be dirtied after a truncation has begun.
   [
     'write',
