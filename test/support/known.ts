@@ -65,6 +65,15 @@ export const UNDECLARED = [
     'revoked-access at set_tlb_ubc_flush_pending',
     'page A file; cpu { reclaim_batched(A); } cpu { writeback(A); write(A, 2); } device { read(A); }',
   ],
+  ...[
+    ['change_protection', 'mprotect_read(A)'],
+    ['clear_refs_write', 'clear_refs()'],
+  ].map(([site, call]) => [
+    'known-writeback',
+    'linux-6.12',
+    `lost-write at ${site}, do_fault`,
+    `page A file; cpu { ${call}; } cpu { writeback(A); write(A, 3); } cpu { reclaim_batched(A); invalidate_cache(A); read(A); }`,
+  ]),
   [
     'known-tables',
     'linux-6.1',
