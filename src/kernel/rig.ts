@@ -109,7 +109,8 @@ export class Rig {
       ...(oracles === 'harms' ? [] : brokenRules(history)),
       ...(oracles === 'rules' ? [] : harmsDone(history, scenario)),
     ];
-    const conformance = defer ? undefined : conform(this.runner, scenario, trace);
+    const harmed = found.some(({ kind }) => isAboutAccess(kind));
+    const conformance = defer ? undefined : conform(this.runner, scenario, trace, harmed);
     if (conformance?.status === 'differs') {
       const { index, seen, possible } = conformance;
       const instead =

@@ -19,7 +19,7 @@ const moveRace = (target) =>
     'linux-6.1',
     { kind: 'use-after-free', sites: ['mremap'] },
     `page A anon, B ${target}; cpu { mremap(A, B); } cpu { reclaim(B); } device { write(A, 1); }`,
-    ['end', 'return', 'return'].map((until, thread) => ({ thread, until })),
+    ['0 end on 0', '1 return on 0', '2 return on 0'],
   );
 
 /** Debian's 6.12 has the fix of this one. */

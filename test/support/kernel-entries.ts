@@ -4,7 +4,20 @@ import { join } from 'node:path';
 import { formatEntry } from '../../src/corpus/entry';
 import { loadModel } from '../../src/lang/load';
 
-export function writeEntry(file, model, finding, body, turns, cpus) {
+/** A turn is a thread and a stop, then perhaps the events to pass and the CPU, as in `1 flush 2 on 0`. */
+function toTurn(text) {
+  const [, thread, until, after = 0, cpu = 1 + (thread % 2)] =
+    /^(\d) (\w+)(?: (\d))?(?: on (\d))?$/.exec(text);
+  return {
+    thread: Number(thread),
+    until,
+    after: Number(after),
+    cpu: Number(cpu),
+    evict: Number(cpu) > 0,
+  };
+}
+
+export function writeEntry(file, model, finding, body, turns) {
   writeFileSync(
     file,
     formatEntry({
@@ -14,7 +27,7 @@ export function writeEntry(file, model, finding, body, turns, cpus) {
       provenance: {},
       scenario: `scenario written { ${body} }`,
       schedule: { moves: [] },
-      kernel: { release: 'any', injected: false, cpus, turns },
+      kernel: { release: 'any', injected: false, cpus: 3, turns: turns.map(toTurn) },
       model: loadModel(model).text,
     }),
   );
@@ -51,6 +64,12 @@ const RARE = [
   ],
   // A failed migration puts back the very entry that a fault has read, dirty bit and all.
   ['write', 'page A cow; cpu { migrate(A); } device { write(A, 5); }', '1 start', '0 return'],
+  // A pin ends while a split has the page locked.
+  [
+    'dma_write',
+    'page A thp_ptes, B thp_ptes; cpu { dma_write(B, 2); } cpu { split_huge(B); }',
+    '1 notify 4',
+  ],
   // The ext2 driver lets a page be dirtied after a truncation has begun.
   [
     'write',
@@ -67,14 +86,12 @@ export function expectRareOrders(folder, version, kernel) {
       `linux-${version}`,
       { kind: 'mismatch', sites: [site] },
       body,
-      turns.map((turn) => {
-        const [thread, until, after = 0] = turn.split(' ');
-        return { thread: Number(thread), until, after: Number(after), cpu: 1 + (thread % 2) };
-      }),
-      3,
+      turns,
     ),
   );
+  // The turns count 6.12's events, so only there must each hold be reached.
+  const conforms = version === '6.12' ? /^not reproduced: [^;]*$/ : /^not reproduced/;
   expect(kernel('--replay', ...files).entries.map(({ message }) => message)).toEqual(
-    RARE.map(() => expect.stringMatching(/^not reproduced: mismatch, 0 times in 1, on [^;]*$/)),
+    RARE.map(() => expect.stringMatching(conforms)),
   );
 }

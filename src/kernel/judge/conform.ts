@@ -3,7 +3,7 @@ import type { Call, Scenario } from '../../lang/resolve/scenario';
 import { Uses } from '../../lang/values';
 import { Cell } from '../../machine/columns';
 import { Status } from '../../machine/machine';
-import type { Finding } from '../../oracles/finding';
+import { isAboutAccess, type Finding } from '../../oracles/finding';
 import { Store } from '../../search/exhaustive/store';
 import type { Runner } from '../../search/runner';
 import { move, type Move } from '../../search/schedule';
@@ -40,9 +40,16 @@ const LIBERTIES: Liberty[] = [
   { stops: ['start'], movers: 'all' },
 ];
 
+/** A looser run could do its harm in a window that the kernel never had open. */
+const CLOSE_LIBERTIES = LIBERTIES.slice(0, 2);
+
+const isHarm = ({ kind }: Finding): boolean => isAboutAccess(kind);
+
 interface Node {
   state: number;
   cursor: number;
+  /** The run still lacks the harm that is wanted of it. */
+  owesHarm: boolean;
   step?: Move;
   parent?: Node;
 }
@@ -68,8 +75,15 @@ class Frontier {
  * and device accesses must match step for step, with every page's entry, contents and ptl. Each
  * operation must lie between its call and its return, and return the same. Other steps are free.
  * A last thread must then find the same values in the pages and on the disk.
+ *
+ * @param harmed The kernel's run did harm. Several runs may match, and one that does harm too is then preferred.
  */
-export function conform(runner: Runner, original: Scenario, trace: GuestTrace): Conformance {
+export function conform(
+  runner: Runner,
+  original: Scenario,
+  trace: GuestTrace,
+  harmed: boolean,
+): Conformance {
   let results = 0;
   const threads = [
     ...original.threads.map((thread) => ({
@@ -81,8 +95,13 @@ export function conform(runner: Runner, original: Scenario, trace: GuestTrace): 
   const scenario = { ...original, threads, forbid: [] };
   let verdict!: Conformance;
   for (const liberty of LIBERTIES) {
-    verdict = new Matcher(runner, scenario, trace, liberty).search();
+    verdict = new Matcher(runner, scenario, trace, liberty).search(false);
     if (verdict.status === 'conforms') break;
+  }
+  if (!harmed || verdict.status !== 'conforms' || verdict.findings.some(isHarm)) return verdict;
+  for (const liberty of CLOSE_LIBERTIES) {
+    const harmful = new Matcher(runner, scenario, trace, liberty).search(true);
+    if (harmful.status === 'conforms') return harmful;
   }
   return verdict;
 }
@@ -120,7 +139,7 @@ class Matcher {
     this.begun.at(-1)![this.closer] = Infinity;
   }
 
-  search(): Conformance {
+  search(owesHarm: boolean): Conformance {
     const { runner, events, scenario } = this;
     const { machine } = runner;
     runner.load(scenario);
@@ -129,15 +148,16 @@ class Matcher {
     const seen = new Set<number>();
     const pending = new Frontier();
     const offer = (nodes: Node[], preferred: boolean): void => {
-      const isNew = ({ state, cursor }: Node): boolean =>
-        cursor >= 0 && seen.size < seen.add(state * (events.length + 1) + cursor).size;
+      const isNew = ({ state, cursor, owesHarm: owes }: Node): boolean =>
+        cursor >= 0 &&
+        seen.size < seen.add((2 * state + Number(owes)) * (events.length + 1) + cursor).size;
       pending.add(nodes.filter(isNew).reverse(), preferred);
     };
-    offer([{ state: store.save(), cursor: this.settle(0) }], true);
+    offer([{ state: store.save(), cursor: this.settle(0), owesHarm }], true);
     for (let node; (node = pending.take());) {
       const { state, cursor } = node;
       store.restore(state);
-      if (cursor === events.length && machine.running === 0)
+      if (cursor === events.length && machine.running === 0 && !node.owesHarm)
         return { status: 'conforms', scenario, ...findingsOf(runner, node) };
       if (seen.size > MAX_STATES) return { status: 'undecided' };
       const next = events[cursor]?.thread ?? this.closer;
@@ -176,7 +196,14 @@ class Matcher {
       const shown = thread === this.closer ? undefined : modelWords(runner, this.events[cursor]);
       if (shown === undefined || (isNext && shown === this.words[cursor])) {
         const after = this.settle(shown === undefined ? cursor : cursor + 1);
-        children.push({ cursor: after, state: store.save(), step: move(thread, choice), parent });
+        const owesHarm = parent.owesHarm && !runner.findings.some(isHarm);
+        children.push({
+          cursor: after,
+          state: store.save(),
+          owesHarm,
+          step: move(thread, choice),
+          parent,
+        });
       } else if (isNext) this.note(cursor, shown);
     }
     return children;
