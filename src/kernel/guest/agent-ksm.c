@@ -7,6 +7,7 @@
 
 #define KSM "/sys/kernel/mm/ksm/"
 #define PARTNERS 0x30000000000UL
+#define MAX_LOOKS 100
 #define MAX_SCANS 4
 
 static void put(int file, const char *text)
@@ -14,10 +15,10 @@ static void put(int file, const char *text)
 	MUST(pwrite64, file, text, length_of(text), 0);
 }
 
-static int pages_sharing(void)
+static int number_in(const char *path)
 {
 	char text[16] = "";
-	int file = MUST(open, KSM "pages_sharing", O_RDONLY), count = 0;
+	int file = MUST(open, path, O_RDONLY), count = 0;
 
 	MUST(read, file, text, sizeof(text) - 1);
 	SYS(close, file);
@@ -28,11 +29,19 @@ static int pages_sharing(void)
 
 static void scan(void)
 {
+	int before = number_in(KSM "full_scans"), looks = 0;
+
 	/* A change in the length of its sleep wakes ksmd. */
 	put(shared->ksm.sleep, shared->ksm.scans++ % 2 ? "2000000001" : "2000000000");
-	/* It runs next and takes ksm_thread_mutex, which a write to `run` then waits for. */
-	SYS(sched_yield, 0);
-	put(shared->ksm.run, "1");
+	/*
+	 * It runs next and takes ksm_thread_mutex, which a write to `run` then waits for. After it has
+	 * given way it is on another CPU, where it may be late, or may have missed the change.
+	 */
+	do {
+		__builtin_ia32_pause();
+		SYS(sched_yield, 0);
+		put(shared->ksm.run, "1");
+	} while (number_in(KSM "full_scans") == before && ++looks < MAX_LOOKS);
 }
 
 void ksm_merge(void)
@@ -45,10 +54,10 @@ static int scans_until_sharing(int pages)
 {
 	for (int scans = 1; scans <= MAX_SCANS; scans++) {
 		scan();
-		if (pages_sharing() == pages)
+		if (number_in(KSM "pages_sharing") == pages)
 			return scans;
 	}
-	die("KSM does not merge; pages sharing", pages_sharing());
+	die("KSM does not merge; pages sharing", number_in(KSM "pages_sharing"));
 }
 
 /* Keeps a stable page of each value, in a process that no scenario touches. */
