@@ -24,7 +24,7 @@ export const tells = (event: GuestEvent, page: number, huge = event.pages[page].
   event.event === 'notify' && (event.range & (huge ? 3 << (page & ~1) : 1 << page)) !== 0;
 
 /** These need not touch a page table to do their part. */
-const PASSIVE = /^(read|write|signal|wait|file_write|child_|dma_)/;
+const PASSIVE = /^(read|write|signal|wait|file_write|child_.*|dma_.*)$/;
 
 /** A trace, with what both families of oracles look up in it. */
 export class History {
