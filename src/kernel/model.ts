@@ -6,7 +6,7 @@ import { GUEST_FILE, storedReader } from '../lang/load';
 import type { ModelText, Program } from '../lang/program';
 import { isUserKey, type Reader } from '../lang/resolve/include';
 import { Source } from '../lang/syntax/source';
-import { THP_STATES } from './protocol';
+import { FILE_STATES, THP_STATES } from './protocol';
 import type { Lacks } from './setup';
 
 const ROOT = './(guest).mmu';
@@ -18,9 +18,9 @@ const ROOT = './(guest).mmu';
 const PARTS: Record<string, string[]> = {
   'mm/guest-holds': [],
   'mm/guest-walks': ['migrate', 'clear_refs', 'dma_read', 'dma_write'],
-  'mm/guest-files': ['file', 'clean_file', 'private_file'],
+  'mm/guest-files': FILE_STATES,
   'mm/guest-pairs': ['tabled', 'anon_table', 'no_table', 'vacated_table'],
-  'mm/guest-thp': [...THP_STATES],
+  'mm/guest-thp': THP_STATES,
   'mm/guest-hugetlb': ['hugetlb', 'hugetlb_cow', 'shared_hugetlb'],
 };
 

@@ -5,9 +5,11 @@ import type { Program } from '../lang/program';
 import type { Call, Scenario, Thread } from '../lang/resolve/scenario';
 import { findOperation } from '../lang/resolve/vocabulary';
 import {
+  FILE_STATES,
   GUEST_OPS,
   GUEST_STATES,
   GUEST_VALUES,
+  SHARED_FILE_STATES,
   THP_STATES,
   type GuestCall,
   type GuestOp,
@@ -31,10 +33,8 @@ const RANGE_OPS: GuestOp[] = ['munmap', 'madvise_dontneed', 'mprotect_read', 'mp
 /** A pair can be one VMA, where these need a page to be a VMA of its own. */
 const UNPAIRED = [
   ...['ksm_merge', 'merged', 'registered', 'vacated', 'empty', 'swapped', 'madvise_pageout'],
-  ...['file', 'clean_file', 'private_file'],
+  ...FILE_STATES,
 ];
-
-const SHARED_FILES = ['file', 'clean_file'];
 
 /** The device that a scenario's threads must name. */
 export const deviceName = (program: Program, kvm: boolean): string =>
@@ -82,7 +82,11 @@ export function toCall(
   if (op === 'fork' && pages.some((it) => it.state === 'shared_hugetlb'))
     return 'the guest cannot fork beside shared_hugetlb';
   // The models let such a move stand for one whose VMA merges, and a file of one page has nothing to merge with.
-  if (op === 'mremap' && call.args[1] < page && pages.some((it) => SHARED_FILES.includes(it.state)))
+  if (
+    op === 'mremap' &&
+    call.args[1] < page &&
+    pages.some((it) => SHARED_FILE_STATES.includes(it.state))
+  )
     return 'the guest moves only upwards beside a shared file';
   if (op === 'collapse' && !THP_STATES.includes(state))
     return `the guest runs collapse only on pages that start as ${THP_STATES.join(', ')}`;

@@ -1,6 +1,6 @@
 import { STOPS, type Stop } from '../corpus/turns';
 import type { GuestImage } from './boot/build';
-import { THP_STATES } from './protocol';
+import { FILE_STATES, THP_STATES } from './protocol';
 
 /** Operations and states that cannot be run, each with what it would need. */
 export type Lacks = Record<string, string>;
@@ -19,7 +19,6 @@ export interface Setup {
   stops: readonly Stop[];
 }
 
-const FILES = ['file', 'clean_file', 'private_file'];
 const FILE_OPS = ['writeback', 'truncate', 'invalidate_cache', 'file_write'];
 const RECLAIM = ['reclaim', 'reclaim_batched'];
 /** These are in the probe's own callbacks and calls. The others need a kprobe. */
@@ -48,7 +47,7 @@ export function setupOf(
       ramDisk && has('SWAP'),
       [...RECLAIM, 'madvise_pageout', 'swapped'],
     ],
-    ['CONFIG_BLK_DEV_RAM, CONFIG_EXT4_FS and mke2fs', files, [...FILES, ...FILE_OPS]],
+    ['CONFIG_BLK_DEV_RAM, CONFIG_EXT4_FS and mke2fs', files, [...FILE_STATES, ...FILE_OPS]],
     ['--cpus 2 or more', choices.cpus > 1, ['reclaim_batched']],
   ];
   const splitFrom = option('SPLIT_PTLOCK_CPUS');
