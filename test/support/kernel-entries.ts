@@ -44,6 +44,12 @@ const RARE = [
   ],
   // Nothing is in front of either half, so 6.12 moves the table.
   ['mremap', 'page A hole, B anon, C no_table, D no_table; cpu { mremap(B, D); }', '0 return'],
+  // A zapped huge page leaves an empty pmd, for which 6.1's mprotect opens no range.
+  [
+    'mprotect_read',
+    'page A thp, B thp; cpu { madvise_dontneed(A, 2); mprotect_read(A); }',
+    ...['0 return', '0 return'],
+  ],
   // MADV_FREE marks a page that KSM has locked.
   [
     'reclaim',
