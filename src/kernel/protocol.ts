@@ -32,8 +32,9 @@ export const GUEST_STATES = [
 ] as const;
 /** Those in a VMA that may have transparent huge pages. */
 export const THP_STATES = ['thp', 'thp_cow', 'thp_ptes', 'huge_zero', 'collapsible'];
-/** Those that map a file, shared or not. */
+/** Those whose writes go to a file. */
 export const SHARED_FILE_STATES = ['file', 'clean_file'];
+/** Those that map a file, shared or not. */
 export const FILE_STATES = [...SHARED_FILE_STATES, 'private_file'];
 export const GUEST_OPS = [
   'read',
