@@ -2,6 +2,7 @@ import { plural } from '../lang/errors';
 import { constant, flushesDevice } from '../lang/instructions';
 import type { Program } from '../lang/program';
 import { lineOf, place, type Position } from '../lang/syntax/source';
+import { wordingAt } from '../lang/syntax/wording';
 import { operationsOf } from '../lang/resolve/vocabulary';
 import { marksOf } from '../lang/lower/flow';
 import { readingDoubts } from '../report/reading';
@@ -68,7 +69,7 @@ export function gapsOf(
   for (const at of positions) {
     const [file, line] = [at.source.name, lineOf(at)];
     const key = `${file}:${line}`;
-    const text = at.source.locate(at.offset).text.trim();
+    const text = lines.get(key)?.text ?? wordingAt(at);
     lines.set(key, {
       file,
       line,

@@ -1,6 +1,6 @@
 import { closesRange, isCode, nodesIn } from '../lang/syntax/ast';
 import type { Declaration, Expression, KnownNode, Statement, Word } from '../lang/syntax/ast';
-import type { Passage } from './passages';
+import type { Passage } from '../lang/syntax/passages';
 
 // A need is a sort and a name. It is met by every definition of that name and every edit to it,
 // since the stock model that a known finding is compared with runs the ones that were replaced.

@@ -10,6 +10,7 @@ import {
 import { dirname, join, resolve } from 'node:path';
 import { InputError } from '../lang/errors';
 import { Limit } from '../lang/limits';
+import { orShipped } from '../lang/shipped';
 import { readText, withFile } from '../lang/syntax/text';
 import { entryName, formatEntry, type Entry } from './entry';
 import { parseEntry } from './parse';
@@ -22,7 +23,7 @@ export function readEntry(path: string): Entry {
 
 /** The files given, and the `.json` files anywhere under the folders given. */
 export function listEntries(paths: string[]): string[] {
-  return paths.flatMap((path) =>
+  return paths.map(orShipped).flatMap((path) =>
     withFile('read', path, () => {
       if (!statSync(path).isDirectory()) return [path];
       const files = readdirSync(path, { recursive: true, encoding: 'utf8' });

@@ -6,7 +6,7 @@ import { declarationsOf, GLUE_FILE, isTreeKey } from '../lang/resolve/include';
 import { stockDrivers } from '../lang/stock';
 import type { Declaration } from '../lang/syntax/ast';
 import { EXCERPT_RADIUS, Source, type Surroundings } from '../lang/syntax/source';
-import { passagesOf, type Passage } from './passages';
+import { passagesOf, type Passage } from '../lang/syntax/passages';
 import { reachedBy } from './reach';
 
 /** Lines of a model, each in a file of that base name. */

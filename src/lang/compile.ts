@@ -1,7 +1,8 @@
-import { closesRange, isCode, type Routine } from './syntax/ast';
+import { closesRange, isCode, type Routine, type Word } from './syntax/ast';
 import { encode, liveAtSteps } from './lower/assemble';
 import { check } from './resolve/check';
-import { fail, suggest } from './errors';
+import { fail, unknown } from './errors';
+import { gathering, type Faults } from './faults';
 import type { Instruction } from './lower/emit';
 import { flowOf } from './lower/flow';
 import { expandIncludes, type Reader } from './resolve/include';
@@ -17,6 +18,7 @@ import { foldConstants } from './lower/constants';
 import { problemsOf, refuseProblems, type Problem } from './problems';
 import {
   callbacksIn,
+  callsIn,
   checkCallbacks,
   checkCalled,
   ownDevices,
@@ -49,10 +51,20 @@ export function compile(
   read: Reader,
   options: CompileOptions = {},
 ): Program {
+  return gathering((faults) => compileWith(faults, name, root, read, options));
+}
+
+function compileWith(
+  faults: Faults,
+  name: string,
+  root: string,
+  read: Reader,
+  options: CompileOptions,
+): Program {
   const { needed } = options;
-  const { declarations, sources } = expandIncludes(root, read, options.onInclude);
-  const linked = (options.link ?? link)(declarations);
-  check(linked);
+  const { declarations, sources } = expandIncludes(root, read, faults, options.onInclude);
+  const linked = (options.link ?? link)(declarations, faults);
+  check(linked, faults);
   const source = sources.get(root)!;
   const inRoot = declarations.filter(({ at }) => at.source === source);
   const users = declarations.filter(({ at }) => at.source.isUsers);
@@ -83,7 +95,7 @@ export function compile(
     flows: [],
     callbacks: callbacksOf(linked),
     mixes: [],
-    known: listings(linked),
+    known: listings(linked, faults),
     instructions: [],
     setupFrom: 0,
     code: new Int32Array(),
@@ -92,27 +104,30 @@ export function compile(
   };
   const addsNoCode = inRoot.every(({ type }) => ['scenario', 'mix', 'known'].includes(type));
   const included = addsNoCode ? options.compiled?.([...sources].slice(1)) : undefined;
-  const called = included ? adopt(program, included) : lowerAll(program, linked, options);
+  const called = included ? adopt(program, included) : lowerAll(program, linked, faults, options);
   program.own.devices = ownDevices(linked, users, program.flows);
   if (needed) return program;
 
-  checkCallbacks(linked, inRoot);
+  checkCallbacks(linked, inRoot, faults);
   const paths = pathsIn(linked, inRoot);
-  if (!options.link) checkCalled(paths, called);
+  // An error may have cut off the code that calls a path.
+  if (faults.any) for (const name of callsIn([...linked.routines.values()])) called.add(name);
+  if (!options.link) checkCalled(paths, called, faults);
   // An included file's scenarios are left out, so nothing can run the operations that are only for them.
   program.own.paths = [...pathsIn(linked, users).keys()].filter(
     (key) => program.operations.get(key)?.weight !== 0 || paths.has(key),
   );
   for (const [key, node] of linked.scenarios)
-    program.scenarios.set(key, resolveScenario(program, node));
-  program.mixes = resolveMixes(program, [...linked.mixes.values()], source, [...paths.keys()]);
+    faults.attempt(() => program.scenarios.set(key, resolveScenario(program, node, faults)));
+  program.mixes = resolveMixes(program, [...linked.mixes.values()], source, [...paths.keys()], faults);
   return program;
 }
 
 /** Gives a program its operations and states, and says which paths the operations call. */
-function lowerAll(program: Program, linked: Linked, { needed, onC }: CompileOptions): Set<string> {
+function lowerAll(program: Program, linked: Linked, faults: Faults, { needed, onC }: CompileOptions): Set<string> {
   const expanded = new Set<string>();
   const context: Context = {
+    faults,
     pathId(path) {
       expanded.add(path);
       return program.paths.indexOf(path);
@@ -129,12 +144,12 @@ function lowerAll(program: Program, linked: Linked, { needed, onC }: CompileOpti
     if (routine.kind !== 'op' || !wanted(routine)) continue;
     const { entry, edited } = append(program, linked, key, routine, context);
     const { name, weight = 1 } = routine;
-    if (weight > Limit.Weight) fail(routine.at, `a weight goes from 0 to ${Limit.Weight}`);
+    if (weight > Limit.Weight) faults.add(routine.at, `a weight goes from 0 to ${Limit.Weight}`);
     const code = program.instructions.slice(entry);
     program.operations.set(key, {
       name,
       device: deviceOf(linked, key),
-      types: typesOf(routine),
+      types: typesOf(routine, faults),
       weight,
       accesses: code.some(({ op }) => op === Op.TlbRead || op === Op.TlbWrite),
       uses: code.reduce((uses, { op }) => uses | usesOf(op), 0),
@@ -150,7 +165,7 @@ function lowerAll(program: Program, linked: Linked, { needed, onC }: CompileOpti
   program.stepPaths = [...new Set(steps.map(({ site }) => program.paths[site.path]))];
   for (const [key, routine] of linked.states) {
     if (routine.params.length < 1 || routine.params.length > 2) {
-      fail(routine.at, 'a state takes (addr) or (addr, value)');
+      faults.add(routine.at, 'a state takes (addr) or (addr, value)', key);
     }
     if (!wanted(routine)) continue;
     const { entry } = append(program, linked, key, routine, context);
@@ -162,12 +177,12 @@ function lowerAll(program: Program, linked: Linked, { needed, onC }: CompileOpti
       entry,
     });
   }
-  const problems = problemsOf(
-    program.instructions.flatMap(({ problem }) => problem ?? []),
-    context,
-    linked,
-  );
-  if (onC) onC(linked, problems);
+  const found = program.instructions.flatMap(({ problem }) => problem ?? []);
+  const problems = problemsOf(found, context, linked);
+  if (faults.any) {
+    for (const { at, what, path, function: within } of found)
+      if (within === undefined) faults.add(at, what, path?.split('.')[0]);
+  } else if (onC) onC(linked, problems);
   else refuseProblems(problems);
   program.code = encode(program.instructions);
   return called;
@@ -239,11 +254,14 @@ function markOwnRmaps(code: Instruction[]): void {
   for (const it of code) if (changesEntry(it.op) && paths.has(it.site.path)) it.c = constant(1);
 }
 
-function typesOf({ types = [] }: Routine): ParameterType[] {
-  return types.map(({ name, at }, i) => {
-    const type = PARAMETER_TYPES.find((known) => known === name);
-    if (!type) fail(at, `unknown parameter type ${name}${suggest(name, PARAMETER_TYPES)}`);
-    if (type === 'count' && types[i - 1]?.name !== 'addr') fail(at, 'a count must follow an addr');
-    return type;
-  });
+function typesOf({ name, types = [] }: Routine, faults: Faults): ParameterType[] {
+  const typeOf = (word: Word, i: number): ParameterType => {
+    if (word.name === 'count' && types[i - 1]?.name !== 'addr')
+      fail(word.at, 'a count must follow an addr, as in (addr a, count n)');
+    return (
+      PARAMETER_TYPES.find((known) => known === word.name) ??
+      unknown('parameter type', word, PARAMETER_TYPES)
+    );
+  };
+  return types.flatMap((word, i) => faults.attempt(() => typeOf(word, i), () => [name]) ?? []);
 }

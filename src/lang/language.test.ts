@@ -216,7 +216,7 @@ describe('includes, overrides and edits', () => {
 
   test('a cycle of includes is refused', () => {
     expect(refusal(() => run('', 'include "./ping";')).split('\n')[0]).toBe(
-      `${join(folder, 'pong.mmu')}:1:1: includes go round in a circle: ./test.mmu, ./ping.mmu, ./pong.mmu, ./ping.mmu`,
+      `${join(folder, 'pong.mmu')}:1:1: includes go round in a circle: ./test.mmu, ./ping.mmu, ./pong.mmu, ./ping.mmu; remove one`,
     );
   });
 

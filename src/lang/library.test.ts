@@ -9,7 +9,7 @@ test.each([
   [
     'an edit of a statement that has gone',
     'edit zap_pte { page_unmapped_early[page] = false; } to {}',
-    'zap_pte has no such statements',
+    'zap_pte has no such statement.',
   ],
   [
     'a variable that has gone',

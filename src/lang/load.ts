@@ -4,6 +4,7 @@ import { modelFor, Tree } from '../c/tree';
 import { compile } from './compile';
 import { compileReading, Unreadable } from './reading';
 import { fail, InputError, suggest } from './errors';
+import { Faults } from './faults';
 import { expandIncludes, isTreeKey, isUserKey, TREE, type Reader } from './resolve/include';
 import {
   builtinFiles,
@@ -16,6 +17,7 @@ import {
   type Library,
 } from './library';
 import { Limit } from './limits';
+import { orShipped } from './shipped';
 import { parse } from './syntax/parse';
 import { prebuilt, writePrebuilt } from './prebuilt';
 import type { ModelText, Program } from './program';
@@ -53,7 +55,7 @@ export const loadModel = (name: string): Program => loadModelIn(undefined, name)
 
 /** The same, with its C from a kernel tree. Without one, a model's imports are read from its own folder. */
 export function loadModelIn(tree: Tree | undefined, name: string): Program {
-  const program = findModel(tree, name);
+  const program = findModel(tree, orShipped(name));
   if (tree) checkVersion(program, tree);
   return program;
 }
@@ -119,7 +121,7 @@ function compileFrom(origin: Origin): Program {
   };
   const program = attempt(current);
   const reason =
-    program instanceof InputError ? `${program.message.split('\n')[0]}.` : clashIn(program);
+    program instanceof InputError ? `${program.message.split(/; |\n/)[0]}.` : clashIn(program);
   const older =
     reason === undefined || !isUserKey(origin.root) || origin.tree ? undefined : attempt(format1);
   if (older && !(older instanceof InputError)) {
@@ -183,9 +185,9 @@ function compileWith(library: Library, { name, root, folder, rootText, tree }: O
 
 /** The include goes into the model's own text, so that its entries and its workers have it too. */
 function withCorePaths(root: string, read: Reader): Reader {
-  const { sources } = expandIncludes(root, (key, at) =>
-    isTreeKey(key) ? new Source(key, '') : read(key, at),
-  );
+  const withoutC: Reader = (key, at) => (isTreeKey(key) ? new Source(key, '') : read(key, at));
+  // Compiling finds the same errors, and more.
+  const { sources } = expandIncludes(root, withoutC, new Faults());
   if ([...sources.keys()].some(isTreeKey)) return read;
   const { name, text } = sources.get(root)!;
   return (key, at) =>

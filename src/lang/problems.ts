@@ -2,7 +2,7 @@
 import { InputError } from './errors';
 import type { Linked } from './resolve/link';
 import type { Unknown, VariableKind } from './syntax/ast';
-import { lineOf, type Position } from './syntax/source';
+import { columnOf, lineOf, type Position } from './syntax/source';
 
 /** Something unknown that a run could come to. */
 export interface Found extends Unknown {
@@ -20,6 +20,7 @@ export type Use = VariableKind | 'array';
 export interface Problem {
   file: string;
   line: number;
+  column: number;
   what: string;
   stub?: string;
   function?: string;
@@ -59,17 +60,18 @@ export function problemsOf(found: Found[], uses: Uses, linked: Linked): Problem[
   const all = found.map((it) => ({
     file: it.at.source.name,
     line: lineOf(it.at),
+    column: columnOf(it.at),
     what: it.what,
     stub: it.path === undefined ? stubOfCall(it) : stubFor(it, uses, linked),
     function: it.function,
   }));
-  return [...new Map(all.map((it) => [JSON.stringify(it), it])).values()].sort(
+  return [...new Map(all.map((it) => [JSON.stringify({ ...it, column: 0 }), it])).values()].sort(
     (a, b) => a.file.localeCompare(b.file) || a.line - b.line,
   );
 }
 
-export const describeProblem = ({ file, line, what }: Problem): string =>
-  `${file}:${line}: ${what}`;
+export const describeProblem = ({ file, line, column, what }: Problem): string =>
+  `${file}:${line}:${column}: ${what}`;
 
 export const stubsOf = (problems: Problem[]): string[] => [
   ...new Set(problems.flatMap(({ stub }) => stub ?? [])),

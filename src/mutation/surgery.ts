@@ -7,6 +7,7 @@ import {
   type Routine,
   type Statement,
 } from '../lang/syntax/ast';
+import { firstFault } from '../lang/faults';
 import { link, type Linked } from '../lang/resolve/link';
 import { parse } from '../lang/syntax/parse';
 import { Source, type Position } from '../lang/syntax/source';
@@ -28,7 +29,7 @@ export class Surgery {
 
   /** Adds helpers and per-thread variables. With `watch`, a call of such a helper reaches the change. */
   declare(text: string, watch = false): void {
-    const { routines, variables } = link(parse(new Source('(mutant)', this.name(text)), true));
+    const { routines, variables } = link(parse(new Source('(mutant)', this.name(text)), firstFault(), true));
     for (const variable of [...variables.values()].slice(1))
       this.linked.variables.set(variable.name, { ...variable, id: this.linked.variables.size + 1 });
     for (const [name, routine] of routines) {
@@ -39,7 +40,7 @@ export class Surgery {
   }
 
   statement(text: string): Statement {
-    const [routine] = parse(new Source('(mutant)', `helper x() { ${this.name(text)} }`), true);
+    const [routine] = parse(new Source('(mutant)', `helper x() { ${this.name(text)} }`), firstFault(), true);
     return (routine as Routine).body[0];
   }
 

@@ -2,7 +2,8 @@ import { posix } from 'node:path';
 import type { Site } from '../lang/lower/emit';
 import { Op } from '../lang/instructions';
 import type { Program } from '../lang/program';
-import { EXCERPT_RADIUS, type Source } from '../lang/syntax/source';
+import { EXCERPT_RADIUS, lineOf, type Source } from '../lang/syntax/source';
+import { wordingAt } from '../lang/syntax/wording';
 import { formatCall, type Scenario } from '../lang/resolve/scenario';
 import type { Finding } from '../oracles/finding';
 import type { Trace, TraceStep } from '../search/trace';
@@ -49,21 +50,10 @@ const isLockOp = (op: Op): boolean =>
 
 const fileOf = ({ name, isImported }: Source): string => (isImported ? name : posix.basename(name));
 
-const MOST_CONTINUED = 3;
-
-export function sourceOf({ at, isC }: Site): { text: string; place: string } {
-  const { line, text: first } = at.source.locate(at.offset);
-  let text = first;
-  // The kernel breaks its calls over lines.
-  for (const next of isC ? at.source.lines(line + 1, line + MOST_CONTINUED) : [])
-    if (text.split('(').length > text.split(')').length) text += `\n${next}`;
-  const code = text
-    .replace(/\/\*.*?\*\/|\/\/.*/g, '')
-    .trim()
-    .replace(/\s+/g, ' ')
-    .replace(/^\} | \{$/g, '');
-  return { text: code, place: `${fileOf(at.source)}:${line}` };
-}
+export const sourceOf = ({ at }: Site): { text: string; place: string } => ({
+  text: wordingAt(at),
+  place: `${fileOf(at.source)}:${lineOf(at)}`,
+});
 
 const EXCERPT_WIDTH = 200;
 
@@ -123,7 +113,7 @@ export function timeline(
       if (paths[thread] !== path) add('path', `in ${path}():`);
       paths[thread] = path;
       const last = rows.at(-1)!;
-      if (last.thread !== thread || last.place !== place || last.role !== 'statement')
+      if (last.thread !== thread || last.place !== place || last.text !== text || last.role !== 'statement')
         add('statement', text, { place });
       const row = rows.at(-1)!;
       Object.assign(row, {

@@ -1,6 +1,7 @@
 import { assignedNames, nodesIn, plainName, type Expression, type Routine } from '../syntax/ast';
 import type { Emitter, Label, Site } from './emit';
 import { fail } from '../errors';
+import type { Faults } from '../faults';
 import { constant, NO_TARGET, register, type Operand } from '../instructions';
 import { Limit } from '../limits';
 import type { Uses } from '../problems';
@@ -40,6 +41,7 @@ export interface Frame {
 
 /** What the lowering of a routine needs from the whole model's. */
 export interface Context extends Uses {
+  faults: Faults;
   pathId(name: string): number;
   /** The statements and calls whose coverage is wanted. */
   watched: ReadonlySet<Position>;

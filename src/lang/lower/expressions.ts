@@ -1,6 +1,5 @@
 import { plainName, type Binary, type Call, type Expression, type Name } from '../syntax/ast';
 import type { Label, Site } from './emit';
-import { fail } from '../errors';
 import { Accesses } from './accesses';
 import { outline, type Frame } from './expansion';
 import { Slot } from './targets';
@@ -238,7 +237,8 @@ export abstract class Expressions extends Accesses {
     const routine = this.linked.routines.get(key)!;
     if (this.isOpen(key)) {
       const what = `${plainName(key)} calls itself`;
-      if (!this.frames().some(({ isC }) => isC)) fail(at, `${what}; write a loop instead`);
+      if (!this.frames().some(({ isC }) => isC))
+        this.context.faults.add(at, `${what}; write a loop instead`);
       return this.refuse(at, `${what}, and every call has to be expanded`);
     }
     const { formula } = outline(routine);
@@ -291,10 +291,10 @@ export abstract class Expressions extends Accesses {
     if (instead !== undefined) return instead;
     if (operand !== undefined) args.push(constant(operand));
     if (op === Op.DeviceSet && !this.linked.devices[device]?.mirror)
-      fail(node.at, `${node.name} works only for a device that is declared a mirror`);
+      this.context.faults.add(node.at, `${node.name} works only in the routines of a mirror; declare it as device NAME mirror { … }`, 'mirror');
     if (flushesDevice(op) || op === Op.DeviceSet) {
       if (device < 0)
-        fail(node.at, `${node.name} works only in a device's callbacks and operations`);
+        this.context.faults.add(node.at, `${node.name} works only in a device's callbacks and operations; a path calls a notifier instead`);
       args.push(constant(device));
     }
     if (needs) {

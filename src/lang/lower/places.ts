@@ -3,6 +3,7 @@ import { fieldKey } from '../resolve/glue';
 import type { Variable } from '../resolve/link';
 import { ownersOf } from '../resolve/objects';
 import type { Expression, Member, Name, Routine, Statement } from '../syntax/ast';
+import { fieldHint } from '../syntax/hints';
 import type { Position } from '../syntax/source';
 import { Bits } from '../values';
 import type { Site } from './emit';
@@ -126,6 +127,11 @@ export abstract class Places extends Pointers {
     if (accessor) return this.accessed(accessor, name, pointer, at);
     if (target?.kind === 'several' || target?.kind === 'variable')
       return { kind: 'value', value: this.refuse(at, SEVERAL) };
+    if (!this.frame.isC) {
+      const fix = fieldHint(name) ?? `; declare an array, such as shared ${name}[addr]; or spinlock ${name}[addr];`;
+      const what = `${arrow ? '->' : '.'}${name} is applied to a number, which has no fields${fix}`;
+      return { kind: 'value', value: this.refuse(at, what) };
+    }
     const unknown = { what: `the field ${name} is unknown`, acts: false };
     return { kind: 'value', value: this.unknown(at, unknown, `.${name}`), field: `.${name}` };
   }

@@ -1,8 +1,10 @@
-import { assignedNames, blocksOf, flatten, plainName } from '../syntax/ast';
-import type { Call, Expression, Name, Routine, Statement } from '../syntax/ast';
-import { fail, plural, suggest } from '../errors';
-import { checkedNumber } from './evaluate';
-import { callHint } from '../syntax/hints';
+import { assignedNames, become, blocksOf, flatten, namesIn, plainName } from '../syntax/ast';
+import type { Call, Expression, Member, Name, Routine, Statement } from '../syntax/ast';
+import { plural, suggest } from '../errors';
+import type { Faults } from '../faults';
+import { pathOf } from './objects';
+import { LARGEST, TOO_LARGE } from './evaluate';
+import { callHint, fieldHint } from '../syntax/hints';
 import { PRIMITIVES } from '../instructions';
 import {
   isGlobal,
@@ -30,37 +32,70 @@ const LOCK_KINDS = [
   [/^(down|up)/, 'rwsem'],
 ] as const;
 
-/** Checks the names, calls and jumps of every routine, whether or not an operation reaches it. */
-export function check(linked: Linked): void {
+const LOCK_CALLS = {
+  spinlock: 'spin_lock and spin_unlock',
+  mutex: 'mutex_lock and mutex_unlock',
+  rwsem: 'down_read and up_read, or down_write and up_write',
+};
+
+/**
+ * Checks the names, calls and jumps of every routine, whether or not an operation reaches it.
+ * A statement that has an error is taken out, so that the rest can be compiled.
+ */
+export function check(linked: Linked, faults: Faults): void {
+  const checker = new Checker(linked, faults);
   for (const routine of [...linked.routines.values(), ...linked.states.values()]) {
-    if (routine.origin !== 'c') new Checker(linked).routine(routine);
+    if (routine.origin !== 'c') checker.routine(routine);
     for (const { name, scope } of routine.tables ? TABLE_LOCKS : []) {
       const lock = linked.variables.get(name);
       if (lock?.kind !== 'spinlock' || lock.scope !== scope)
-        fail(routine.at, `a state with tables needs the declaration spinlock ${name}[${scope}];`);
+        faults.add(routine.at, `a state with tables needs the declaration spinlock ${name}[${scope}];`, name);
+    }
+  }
+  for (const node of checker.faulty) {
+    const { at } = node;
+    if (node.type === 'if' || node.type === 'loop') {
+      faults.lose(namesIn(node.condition));
+      node.condition = { type: 'name', at, name: PAGE_COUNT };
+    } else {
+      faults.lose(namesIn(node));
+      become<Statement>(node, { type: 'gap', at });
     }
   }
 }
 
 class Checker {
-  constructor(private readonly linked: Linked) {}
+  readonly faulty = new Set<Statement>();
+  private current?: Statement;
+
+  constructor(
+    private readonly linked: Linked,
+    private readonly faults: Faults,
+  ) {}
+
+  private fault(at: Position, message: string, about?: string): void {
+    this.faults.add(at, message, about);
+    if (this.current) this.faulty.add(this.current);
+  }
 
   routine({ params, body }: Routine): void {
+    this.current = undefined;
     const locals = new Set<string>();
     for (const { name, at } of params) {
-      if (locals.has(name) || isGlobal(this.linked, name)) fail(at, `${name} is already declared`);
+      if (locals.has(name) || isGlobal(this.linked, name)) this.fault(at, `${name} is already declared; choose another name`);
       locals.add(name);
     }
     for (const name of assignedNames(body)) if (!isGlobal(this.linked, name)) locals.add(name);
     const labels = new Set<string>();
     for (const statement of flatten(body)) {
+      this.current = statement;
       if (statement.type === 'declare') {
         if (isGlobal(this.linked, statement.name))
-          fail(statement.at, `${statement.name} is already declared`);
+          this.fault(statement.at, `${statement.name} is already declared; choose another name`);
         locals.add(statement.name);
       }
       if (statement.type !== 'label') continue;
-      if (labels.has(statement.label)) fail(statement.at, `label ${statement.label} is used twice`);
+      if (labels.has(statement.label)) this.fault(statement.at, `label ${statement.label} is used twice; rename one`);
       labels.add(statement.label);
     }
     const context = { locals, labels, inLoop: false, callbacks: new Map() };
@@ -68,6 +103,7 @@ class Checker {
   }
 
   private statement(node: Statement, context: Context): void {
+    this.current = node;
     switch (node.type) {
       case 'assign':
         this.target(node.target, context);
@@ -89,29 +125,29 @@ class Checker {
       case 'subscribers': {
         const { name } = node.callback;
         const label = flatten(node.body).find(({ type }) => type === 'label');
-        if (label) fail(label.at, 'a label cannot stand inside for_each_subscriber');
+        if (label) this.fault(label.at, 'a label cannot stand inside for_each_subscriber; use break or continue');
         const found = callbacksOf(this.linked, name).map((key) => this.linked.routines.get(key)!);
         context = { ...context, inLoop: true, callbacks: new Map([[name, found]]) };
         break;
       }
       case 'goto':
         if (!context.labels.has(node.label)) {
-          fail(node.at, `no label ${node.label}${suggest(node.label, context.labels)}`);
+          this.fault(node.at, `no label ${node.label}${suggest(node.label, context.labels) || `; add ${node.label}: to this routine`}`, node.label);
         }
         break;
       case 'break':
       case 'continue':
-        if (!context.inLoop) fail(node.at, `${node.type} outside a loop`);
+        if (!context.inLoop) this.fault(node.at, `${node.type} outside a loop; write return or goto`);
     }
     for (const block of blocksOf(node)) for (const inner of block) this.statement(inner, context);
   }
 
   private target(node: Expression, context: Context): void {
-    if (node.type === 'call') fail(node.at, 'a call cannot be assigned to');
+    if (node.type === 'call') return this.fault(node.at, 'a call cannot be assigned to; assign to a name');
     if (node.type !== 'name') return this.expression(node, context);
     const kind = this.linked.variables.get(node.name)?.kind;
     if (!context.locals.has(node.name) && kind !== 'shared' && kind !== 'per_thread') {
-      fail(node.at, `${node.name} is a ${kind ?? 'constant'} and cannot be assigned to`);
+      this.fault(node.at, `${node.name} is a ${kind ?? 'constant'} and cannot be assigned to; give your local another name`);
     }
     this.name(node, context);
   }
@@ -119,7 +155,7 @@ class Checker {
   private expression(node: Expression, context: Context): void {
     switch (node.type) {
       case 'number':
-        checkedNumber(node);
+        if (node.value > LARGEST) this.fault(node.at, TOO_LARGE);
         return;
       case 'name':
         return this.name(node, context);
@@ -132,11 +168,11 @@ class Checker {
           node.op === '&' &&
           (isConstant || ['number', 'binary', 'choice'].includes(operand.type))
         )
-          fail(node.at, '& applies to a variable, a lock or an object');
+          this.fault(node.at, '& applies to a variable, a lock or an object; leave it out');
         return this.expression(operand, context);
       }
       case 'member':
-        return this.expression(node.object, context);
+        return this.member(node, context);
       case 'container':
         return this.expression(node.pointer, context);
       case 'index':
@@ -150,50 +186,63 @@ class Checker {
     }
   }
 
+  private isKnown(name: string, { locals }: Context): boolean {
+    return locals.has(name) || isGlobal(this.linked, name) || this.linked.objects.has(name);
+  }
+
+  private member(node: Member, context: Context): void {
+    let root = node.object;
+    while (root.type === 'member') root = root.object;
+    if (root.type !== 'name' || this.isKnown(root.name, context))
+      return this.expression(root, context);
+    const { name, at } = root;
+    const fix =
+      fieldHint(node.name) ?? `; declare each field that you use, as in shared ${pathOf(node)};`;
+    this.fault(at, `no object is called ${name}, so it has no field ${node.name}${fix}`, name);
+  }
+
   private name({ name, at, index }: Name, context: Context): void {
     const { constants, variables } = this.linked;
-    if (
-      !context.locals.has(name) &&
-      !isGlobal(this.linked, name) &&
-      !this.linked.objects.has(name)
-    ) {
+    if (index) this.expression(index, context);
+    if (!this.isKnown(name, context)) {
       const known = [...context.locals, ...constants.keys(), ...variables.keys(), PAGE_COUNT];
-      fail(at, `unknown name ${name}${suggest(name, known)}`);
+      const fix = suggest(name, known) || '; assign to it, or declare it with const or shared';
+      return this.fault(at, `unknown name ${name}${fix}`, name);
     }
     const scope = variables.get(name)?.scope ?? 'global';
     if (index && scope === 'global' && !context.locals.has(name))
-      fail(at, `${name} is not an array`);
-    if (!index && scope !== 'global') fail(at, `${name} needs an index: ${name}[${scope}]`);
-    if (index) this.expression(index, context);
+      this.fault(at, `${name} is not an array; leave out the index, or declare it as ${name}[addr]`, name);
+    if (!index && scope !== 'global') this.fault(at, `${name} needs an index: ${name}[${scope}]`, name);
   }
 
   private call({ name, at, args, callee, unknown }: Call, context: Context): void {
     // Linking has matched the calls of glue and of C.
     if (callee || unknown || name !== plainName(name))
       return [...(callee ? [callee] : []), ...args].forEach((e) => this.expression(e, context));
-    for (const params of this.signatures(name, at, context) ?? fail(at, this.unknownCall(name))) {
-      if (params.length !== args.length) {
-        const callee = this.linked.routines.get(name);
-        if (callee?.at.source.isUsers && !at.source.isUsers) {
-          fail(
-            callee.at,
-            `this replaces the built-in ${name}, which ${place(at)} calls with ${plural(args.length, 'argument')}; take as many, or choose another name`,
-          );
-        }
-        fail(
-          at,
-          `${name}(${params.join(', ')}) takes ${plural(params.length, 'argument')}, not ${args.length}`,
-        );
-      }
-    }
     for (const arg of args) this.expression(arg, context);
+    const signatures = this.signatures(name, at, context);
+    if (!signatures) return this.fault(at, this.unknownCall(name), name);
+    const params = signatures.find(({ length }) => length !== args.length);
+    const routine = this.linked.routines.get(name);
+    if (params && routine?.at.source.isUsers && !at.source.isUsers)
+      this.fault(
+        routine.at,
+        `this replaces the built-in ${name}, which ${place(at)} calls with ${plural(args.length, 'argument')}; take as many, or choose another name`,
+        name,
+      );
+    else if (params)
+      this.fault(
+        at,
+        `${name}(${params.join(', ')}) takes ${plural(params.length, 'argument')}, not ${args.length}`,
+        routine?.at.source.isUsers ? name : undefined,
+      );
     const wanted = LOCK_KINDS.find(
       ([pattern]) => primitiveOf(this.linked, { name, at }) && pattern.test(name),
     )?.[1];
     const lock = args[0]?.type === 'unary' ? args[0].operand : args[0];
     const kind = lock && 'name' in lock ? this.linked.variables.get(lock.name)?.kind : undefined;
     if (wanted && kind && kind !== wanted && LOCK_KINDS.some(([, other]) => other === kind))
-      fail(lock.at, `${name} takes a ${wanted}, and this is a ${kind}`);
+      this.fault(lock.at, `${name} takes a ${wanted}, and this is a ${kind}; use ${LOCK_CALLS[kind as keyof typeof LOCK_CALLS]}`);
   }
 
   private signatures(name: string, at: Position, context: Context): string[][] | undefined {
@@ -213,6 +262,7 @@ class Checker {
     if (glue.length > 0)
       return `${name} takes ${glue.map(({ params }) => `(${params.map((it) => it.name).join(', ')})`).join(' or ')}`;
     const known = [...PRIMITIVES.keys(), ...keys.map(plainName)];
-    return `unknown path or helper ${name}${callHint(name) ?? suggest(name, known)}`;
+    const fix = (callHint(name) ?? suggest(name, known)) || `; define it, as in helper ${name}() {}`;
+    return `unknown path or helper ${name}${fix}`;
   }
 }

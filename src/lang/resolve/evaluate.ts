@@ -6,8 +6,12 @@ import type { Position } from '../syntax/source';
 
 export const LARGEST = 2 ** (Limit.NumberBits - 1) - 1;
 
+export const TOO_LARGE = `numbers go up to ${LARGEST}; scale it down, as sizes count pages`;
+
+const PLAIN = 'use numbers, plain names and arithmetic';
+
 export function checkedNumber({ value, at }: { value: number; at: Position }): number {
-  return value <= LARGEST ? value : fail(at, `numbers go up to ${LARGEST}`);
+  return value <= LARGEST ? value : fail(at, TOO_LARGE);
 }
 
 /** The value of an expression with no calls in it. Every name is looked up, used or not. */
@@ -18,17 +22,17 @@ export function evaluate(expression: Expression, lookup: (name: Name) => number)
       return checkedNumber(expression);
     case 'name':
       return expression.index
-        ? fail(expression.at, 'an index is not allowed here')
+        ? fail(expression.at, `an index is not allowed here; ${PLAIN}`)
         : lookup(expression);
     case 'call':
-      return fail(expression.at, 'a call is not allowed here');
+      return fail(expression.at, `a call is not allowed here; ${PLAIN}`);
     case 'choice': {
       const [then, otherwise] = [value(expression.then), value(expression.otherwise)];
       return value(expression.condition) ? then : otherwise;
     }
     case 'unary': {
       const { op, by } =
-        PREFIXES[expression.op] ?? fail(expression.at, `${expression.op} is not allowed here`);
+        PREFIXES[expression.op] ?? fail(expression.at, `${expression.op} is not allowed here; ${PLAIN}`);
       return calculate(op, value(expression.operand), by);
     }
     case 'binary': {
@@ -39,6 +43,6 @@ export function evaluate(expression: Expression, lookup: (name: Name) => number)
       return swap ? calculate(op, b, a) : calculate(op, a, b);
     }
     default:
-      return fail(expression.at, 'a constant is needed here');
+      return fail(expression.at, `a constant is needed here; ${PLAIN}`);
   }
 }

@@ -2,7 +2,7 @@
 import type { Unit } from '../../c/unit';
 import { fail } from '../errors';
 import { PRIMITIVES } from '../instructions';
-import { assignedNames, nodesIn, plainName } from '../syntax/ast';
+import { assignedNames, become, nodesIn, plainName } from '../syntax/ast';
 import type {
   Call,
   Expression,
@@ -21,12 +21,6 @@ export const glueKey = (name: string, count: number | 'any'): string => `${name}
 
 /** A routine's key, or what to do with a call that has none. */
 type Meaning = string | IgnoreNode | undefined;
-
-/** Turns a node into another, where it stands. */
-function become(node: Expression, other: Expression): void {
-  for (const key of Object.keys(node)) Reflect.deleteProperty(node, key);
-  Object.assign(node, other);
-}
 
 export class Glue {
   /** The user's, and then the built-in. */
@@ -56,7 +50,7 @@ export class Glue {
     const key = node.type === 'field' ? fieldKey(node.name) : keyOf(node);
     const earlier = this.linked.routines.get(key)?.at;
     if (earlier?.source === node.at.source)
-      fail(node.at, `${node.name} is already defined at ${place(earlier)}`);
+      fail(node.at, `${node.name} is already defined at ${place(earlier)}; remove one of them`);
     if (!earlier || earlier.source.isGlue || !node.at.source.isGlue)
       this.linked.routines.set(key, node.routine);
   }
@@ -101,9 +95,9 @@ export class Glue {
       // The argument is no value, and must not be looked up as one.
       const routine = plainName(args[0].name);
       args[0].name += "'";
-      return become(node, { type: 'within', at, name: routine });
+      return become<Expression>(node, { type: 'within', at, name: routine });
     }
-    if (name === 'new_object' && args.length === 0) return become(node, { type: 'object', at });
+    if (name === 'new_object' && args.length === 0) return become<Expression>(node, { type: 'object', at });
     if (name === 'todo' && args.length === 0)
       return void (node.unknown = { what: 'this stub has not been filled in', acts: true });
     const meaning =
@@ -220,10 +214,10 @@ export class Glue {
       .find(({ routine }) => routine);
     const home = this.home(name, unit);
     const helper = this.linked.routines.get(name)?.at.source.isUsers ? name : undefined;
-    const point = (key: string): void => become(node, { type: 'function', at, name: key });
+    const point = (key: string): void => become<Expression>(node, { type: 'function', at, name: key });
     if (helper || (glue && !this.imports.find(name))) point(helper ?? keyOf(glue!));
     else if (home?.takesArguments(home.find(name)!)) point(this.translate(home, name));
-    else if (home) become(node, { type: 'call', at, name: this.translate(home, name), args: [] });
+    else if (home) become<Expression>(node, { type: 'call', at, name: this.translate(home, name), args: [] });
   }
 }
 

@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { isAboutC, type Declaration } from '../syntax/ast';
 import { fail } from '../errors';
+import { firstFault, type Faults } from '../faults';
 import { Limit } from '../limits';
 import { parse } from '../syntax/parse';
 import { builtinTree } from '../syntax/trees';
@@ -32,23 +33,25 @@ function resolve(from: string, name: string): string {
 }
 
 /** Parses the file for a key, and notes on it whose it is. */
-export function declarationsOf(key: string, source: Source): Declaration[] {
+export function declarationsOf(key: string, source: Source, faults?: Faults): Declaration[] {
   // A model that imports a driver is there to be judged, like one of the user's own.
   source.isUsers = isUserKey(key) || key.startsWith('imports/');
   source.isStock = isStockKey(key);
   source.isGlue = key.startsWith('c/');
-  return source.isUsers ? parse(source) : builtinTree(source);
+  return source.isUsers ? parse(source, faults) : builtinTree(source);
 }
 
 /** The declarations of a file with its includes in place. Each file is included once. */
 export function expandIncludes(
   root: string,
   read: Reader,
+  faults = firstFault(),
   onInclude?: (key: string, at: Position) => void,
 ): { declarations: Declaration[]; sources: Map<string, Source> } {
   const declarations: Declaration[] = [];
   const sources = new Map<string, Source>();
   let size = 0;
+  const lost = (): string[] => ['include'];
   const imported = (file: string, at: Position): Source => {
     const path = posix.normalize(file);
     if (posix.isAbsolute(path) || /^\.\.(\/|$)|\\/.test(path))
@@ -63,7 +66,7 @@ export function expandIncludes(
   };
   const visit = (key: string, open: string[], at?: Position): void => {
     if (at && open.includes(key))
-      fail(at, `includes go round in a circle: ${[...open, key].join(', ')}`);
+      fail(at, `includes go round in a circle: ${[...open, key].join(', ')}; remove one`);
     if (at && open.length > Limit.IncludeDepth) {
       fail(at, `includes nest more than ${Limit.IncludeDepth} deep`);
     }
@@ -75,11 +78,11 @@ export function expandIncludes(
     if (size > Limit.ModelBytes)
       fail(at ?? { source, offset: 0 }, `a model can have ${kilobytes(Limit.ModelBytes)} in all`);
     sources.set(key, source);
-    for (const declaration of declarationsOf(key, source)) {
+    for (const declaration of declarationsOf(key, source, faults)) {
       if (isAboutC(declaration) && !sources.has(GLUE_FILE) && !source.isGlue)
         visit(GLUE_FILE, [...open, key], declaration.at);
       if (declaration.type === 'import')
-        declaration.source = imported(declaration.file, declaration.at);
+        declaration.source = faults.attempt(() => imported(declaration.file, declaration.at), lost);
       if (declaration.type !== 'include') {
         declarations.push(declaration);
         continue;
@@ -88,13 +91,12 @@ export function expandIncludes(
       const choices = declaration.names.map((name) => resolve(key, name));
       // The glue may be included from within the kernel's own file.
       if (source.isGlue && choices.some((choice) => sources.has(choice))) continue;
-      visit(
-        choices.find((choice) => sources.has(choice)) ?? choices[0],
-        [...open, key],
-        declaration.at,
-      );
+      const chosen = choices.find((choice) => sources.has(choice)) ?? choices[0];
+      faults.attempt(() => visit(chosen, [...open, key], declaration.at), lost);
     }
   };
   visit(root, []);
+  // Without a whole file, any name might be unknown.
+  if (faults.isLost('include') || faults.isLost('import')) faults.refuse();
   return { declarations, sources };
 }

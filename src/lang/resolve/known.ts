@@ -1,4 +1,6 @@
-import { fail, suggest } from '../errors';
+import { fail, unknown } from '../errors';
+import type { Faults } from '../faults';
+import type { KnownNode } from '../syntax/ast';
 import { KINDS, signature } from '../kinds';
 import type { Linked } from './link';
 import type { Scenario } from './scenario';
@@ -13,22 +15,21 @@ export interface Listing {
   own: boolean;
 }
 
-export function listings({ known, routines, scenarios }: Linked): Listing[] {
+export function listings({ known, routines, scenarios }: Linked, faults: Faults): Listing[] {
   const names = new Set([...routines.keys(), ...scenarios.keys()]);
   const ops = [...routines].flatMap(([name, { kind }]) =>
     kind === 'op' && !name.includes('.') ? name : [],
   );
-  return known.map(({ kind, sites, open, beside, reason, at }) => {
-    const found = KINDS.find((name) => name === kind.name);
-    if (!found) fail(kind.at, `unknown kind ${kind.name}${suggest(kind.name, KINDS)}`);
-    const unknown = sites.find(({ name }) => !names.has(name));
-    if (unknown) fail(unknown.at, `unknown path ${unknown.name}${suggest(unknown.name, names)}`);
-    if (open && sites.length !== 1) fail(at, 'a * comes after exactly one path');
-    if (beside && !ops.includes(beside.name))
-      fail(beside.at, `a CPU has no operation ${beside.name}${suggest(beside.name, ops)}`);
+  const listing = ({ kind, sites, open, beside, reason, at }: KnownNode): Listing => {
+    for (const site of sites)
+      if (!names.has(site.name)) faults.attempt(() => unknown('path', site, names));
+    const found = KINDS.find((name) => name === kind.name) ?? unknown('kind', kind, KINDS);
+    if (open && sites.length !== 1) fail(at, 'a * comes after exactly one path, as in at f, *');
+    if (beside && !ops.includes(beside.name)) unknown('CPU operation', beside, ops);
     const pattern = signature(found, [...sites.map(({ name }) => name), ...(open ? ['*'] : [])]);
     return { pattern, beside: beside?.name, reason, own: at.source.isUsers };
-  });
+  };
+  return known.flatMap((node) => faults.attempt(() => listing(node)) ?? []);
 }
 
 export const holdsIn = ({ beside }: Listing, { threads }: Scenario): boolean =>

@@ -1,6 +1,7 @@
 import * as ast from '../syntax/ast';
 import { applyEdit } from './edit';
-import { fail, suggest } from '../errors';
+import { fail, suggest, unknown } from '../errors';
+import { firstFault, type Faults } from '../faults';
 import { Glue } from './glue';
 import { Imports, type Import } from './imports';
 import { Objects } from './objects';
@@ -68,7 +69,7 @@ export const PAGE_COUNT = 'NR_PAGES';
 export const isGlobal = ({ constants, variables, pointers }: Linked, name: string): boolean =>
   constants.has(name) || variables.has(name) || pointers.has(name) || name === PAGE_COUNT;
 
-export function link(declarations: ast.Declaration[]): Linked {
+export function link(declarations: ast.Declaration[], faults = firstFault()): Linked {
   const imports = new Imports(declarations);
   const linked: Linked = {
     constants: new Map(BUILTIN_CONSTANTS),
@@ -96,7 +97,7 @@ export function link(declarations: ast.Declaration[]): Linked {
     node.type === 'pasted'
       ? imports.unitOf(node.at.source).declarations(node.at.offset, node.end)
       : [node];
-  for (const node of declarations.flatMap(read)) {
+  const declare = (node: ast.Declaration): void => {
     switch (node.type) {
       case 'const':
       case 'variable':
@@ -120,14 +121,14 @@ export function link(declarations: ast.Declaration[]): Linked {
         break;
       case 'routine':
         if (node.kind !== 'state' && isReserved(node.name)) {
-          fail(node.at, `${node.name} is a primitive and cannot be replaced`);
+          fail(node.at, `${node.name} is a primitive and cannot be replaced; choose another name`);
         }
         if (node.via) adapters.push(node);
         else define(node.kind === 'state' ? linked.states : linked.routines, node.name, node);
         scopes.statements(node, node.body);
         break;
       case 'device':
-        declareDevice(linked, node);
+        declareDevice(linked, node, faults);
         for (const member of node.members) scopes.statements(member, member.body);
         break;
       case 'edit': {
@@ -136,9 +137,10 @@ export function link(declarations: ast.Declaration[]): Linked {
           linked.routines.get(node.name) ??
           fail(
             node.at,
-            `nothing to edit is called ${node.name}${suggest(node.name, linked.routines.keys())}`,
+            `nothing to edit is called ${node.name}${suggest(node.name, linked.routines.keys()) || '; mmufuzz models MODEL lists the paths and helpers'}`,
+ node.name,
           );
-        applyEdit(routine, node);
+        applyEdit(linked.routines, routine, node);
         scopes.statements(routine, node.to);
         break;
       }
@@ -152,7 +154,12 @@ export function link(declarations: ast.Declaration[]): Linked {
       case 'known':
         linked.known.push(node);
     }
-  }
+  };
+  for (const node of declarations.flatMap(read))
+    faults.attempt(
+      () => declare(node),
+      () => ast.namesIn(node.type === 'edit' ? { ...node, from: [] } : node),
+    );
   linked.warnings = scopes.separate();
   objects.initialise();
   imports.adapt(linked, adapters);
@@ -172,7 +179,7 @@ export function primitiveOf({ routines }: Linked, { name, at }: ast.Word): Primi
 function define<T extends { at: Position }>(table: Map<string, T>, name: string, node: T): void {
   const earlier = table.get(name);
   if (earlier?.at.source === node.at.source) {
-    fail(node.at, `${name} is already defined at ${place(earlier.at)}`);
+    fail(node.at, `${name} is already defined at ${place(earlier.at)}; rename or remove one of them`);
   }
   table.set(name, node);
 }
@@ -190,7 +197,7 @@ const TRAITS = new Map<string, Exclude<keyof Device, 'name' | 'at'>>([
   ['splinters', 'splinters'],
 ]);
 
-function declareDevice(linked: Linked, node: ast.DeviceNode): void {
+function declareDevice(linked: Linked, node: ast.DeviceNode, faults: Faults): void {
   let device = linked.devices.find(({ name }) => name === node.name);
   if (!device) {
     if (linked.devices.length === Limit.Devices)
@@ -205,12 +212,10 @@ function declareDevice(linked: Linked, node: ast.DeviceNode): void {
       }),
     );
   }
-  for (const { name, at } of node.traits) {
-    const trait =
-      TRAITS.get(name) ?? fail(at, `unknown trait ${name}${suggest(name, TRAITS.keys())}`);
-    device[trait] = true;
-  }
-  for (const member of node.members) define(linked.routines, `${node.name}.${member.name}`, member);
+  for (const member of node.members)
+    faults.attempt(() => define(linked.routines, `${node.name}.${member.name}`, member));
+  for (const word of node.traits)
+    device[TRAITS.get(word.name) ?? unknown('trait', word, TRAITS.keys())] = true;
 }
 
 /** The index of the device that a routine's key belongs to, or -1. */

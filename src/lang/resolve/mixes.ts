@@ -1,5 +1,6 @@
 import type { MixNode } from '../syntax/ast';
-import { fail, suggest } from '../errors';
+import { unknown } from '../errors';
+import type { Faults } from '../faults';
 import { Limit } from '../limits';
 import type { Source } from '../syntax/source';
 import { operationsOf, type Vocabulary } from './vocabulary';
@@ -22,6 +23,7 @@ export function resolveMixes(
   nodes: MixNode[],
   own: Source,
   ownPaths: string[],
+  faults: Faults,
 ): Mix[] {
   const all = {
     op: operationsOf(vocabulary, -1).flatMap(({ name, weight }) => (weight > 0 ? name : [])),
@@ -29,15 +31,14 @@ export function resolveMixes(
     device: vocabulary.devices.map(({ name }) => name),
   };
   for (const { at, weight, lists } of nodes) {
-    if (weight > Limit.Weight) fail(at, `a weight goes from 0 to ${Limit.Weight}`);
+    if (weight > Limit.Weight) faults.add(at, `a weight goes from 0 to ${Limit.Weight}`);
     if (lists.flatMap(({ names }) => names).length > Limit.Paths)
-      fail(at, `a mix can list ${Limit.Paths} names`);
+      faults.add(at, `a mix can list ${Limit.Paths} names`);
     for (const { of, names } of lists) {
       const exists = (name: string): boolean =>
         all[of].includes(name) || (of === 'op' && vocabulary.operations.has(name));
-      const unknown = names.find(({ name }) => !exists(name));
-      if (unknown)
-        fail(unknown.at, `unknown ${of} ${unknown.name}${suggest(unknown.name, all[of])}`);
+      for (const word of names)
+        if (!exists(word.name)) faults.attempt(() => unknown(of, word, all[of]));
     }
   }
   const listed = ({ lists }: MixNode, what: keyof typeof all): string[] =>

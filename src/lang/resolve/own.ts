@@ -1,5 +1,6 @@
 import { flatten, nodesIn, type Declaration, type Routine } from '../syntax/ast';
-import { fail, suggest } from '../errors';
+import { suggest } from '../errors';
+import type { Faults } from '../faults';
 import { marksOf, type Flow } from '../lower/flow';
 import type { Linked } from './link';
 import type { Position } from '../syntax/source';
@@ -24,33 +25,37 @@ export function ownLines({ routines, states }: Linked): Position[] {
 export function pathsIn(linked: Linked, declarations: Declaration[]): Map<string, Position> {
   const found = declarations.flatMap((node): [string, Position][] => {
     if ((node.type !== 'routine' || node.via) && node.type !== 'edit') return [];
-    const kind = node.type === 'routine' ? node.kind : linked.routines.get(node.name)!.kind;
+    const kind = node.type === 'routine' ? node.kind : linked.routines.get(node.name)?.kind;
     return kind === 'path' || kind === 'op' ? [[node.name, node.at]] : [];
   });
   return new Map([...new Map(found.reverse())].reverse());
 }
 
 /** A misspelt override would leave the stock path in place, and the search would pass. */
-export function checkCalled(paths: Map<string, Position>, expanded: Set<string>): void {
+export function checkCalled(paths: Map<string, Position>, expanded: Set<string>, faults: Faults): void {
   for (const [name, at] of paths) {
     if (!expanded.has(name))
-      fail(
+      faults.add(
         at,
         `no operation calls ${name}${suggest(name, expanded) || '; declare an op that does'}`,
+ name,
       );
   }
 }
 
 /** So would a misspelt callback, or one of the other generation. */
-export function checkCallbacks({ routines }: Linked, declarations: Declaration[]): void {
+export function checkCallbacks({ routines }: Linked, declarations: Declaration[], faults: Faults): void {
   const called = new Set(callbacksIn([...routines.values()]));
   for (const node of declarations) {
     for (const { kind, name, at } of node.type === 'device' ? node.members : []) {
       if (kind === 'callback' && !called.has(name))
-        fail(at, `nothing in this model calls ${name}${suggest(name, called)}`);
+        faults.add(at, `nothing in this model calls ${name}${suggest(name, called) || '; include a kernel first'}`, name);
     }
   }
 }
+
+export const callsIn = (routines: Routine[]): string[] =>
+  nodesIn(routines.flatMap(({ body }) => body)).flatMap((it) => (it.type === 'call' ? it.name : []));
 
 export const callbacksIn = (routines: Routine[]): string[] =>
   flatten(routines.flatMap(({ body }) => body)).flatMap((it) =>

@@ -1,5 +1,6 @@
-import type { Expression, Invocation, ScenarioNode, ThreadNode } from '../syntax/ast';
-import { fail, plural, suggest } from '../errors';
+import type { Expression, Invocation, ScenarioNode, ThreadNode, Word } from '../syntax/ast';
+import { fail, plural, suggest, unknown } from '../errors';
+import { firstFault, type Faults } from '../faults';
 import { checkedNumber, evaluate } from './evaluate';
 import { Limit } from '../limits';
 import { Uses } from '../values';
@@ -58,78 +59,98 @@ export function resultNames({ threads }: Scenario): string[] {
   return threads.flatMap(({ calls }) => calls.flatMap(({ result }) => result ?? []));
 }
 
-export function resolveScenario(vocabulary: Vocabulary, node: ScenarioNode): Scenario {
-  const scenario: Scenario = { name: node.name, ptl: 'split', pages: [], threads: [], forbid: [] };
-  const { pages, threads } = scenario;
+export function resolveScenario(
+  vocabulary: Vocabulary,
+  node: ScenarioNode,
+  faults = firstFault(),
+): Scenario {
+  const pages = resolvePages(vocabulary, node, faults);
+  const scenario: Scenario = { name: node.name, ptl: 'split', pages, threads: [], forbid: [] };
+  const nodes = node.items.filter((item) => item.type === 'thread');
+  if (nodes.length > Limit.Threads)
+    faults.add(nodes[Limit.Threads].at, `a scenario can have ${Limit.Threads} threads`);
+  for (const item of nodes)
+    faults.attempt(() => scenario.threads.push(resolveThread(vocabulary, pages, item, faults)));
+  const calls = nodes.flatMap((item) => item.calls);
+  if (pages.length > 0 && calls.length === 0)
+    faults.add(node.at, 'a scenario needs a thread, such as cpu { write(A, 1); }', node.name);
+  const results: string[] = [];
+  for (const { result, at } of calls) {
+    if (result === undefined) continue;
+    if (results.includes(result)) faults.add(at, `${result} is assigned twice; rename one`);
+    if (results.push(result) === Limit.Results + 1)
+      faults.add(at, `a scenario can name ${Limit.Results} results`);
+  }
+  const lookup = ({ name, at }: Word): number => {
+    const fix = suggest(name, results) || `; name a result, as in ${name} = read(A);`;
+    if (!results.includes(name)) faults.add(at, `no thread assigns ${name}${fix}`, name);
+    return 0;
+  };
   for (const item of node.items) {
     if (item.type === 'ptl') scenario.ptl = item.mode;
-    if (item.type !== 'page') continue;
-    const { name, at } = item.state;
-    const state =
-      vocabulary.states.get(name) ??
-      fail(at, `unknown state ${name}${suggest(name, vocabulary.states.keys())}`);
-    if (item.value !== 0 && !state.hasValue)
-      fail(at, `a page that is ${name} cannot start with a value`);
-    if (pages.some((page) => page.name === item.name))
-      fail(item.at, `page ${item.name} is declared twice`);
-    if (pages.length === Limit.Pages) fail(item.at, `a scenario can have ${Limit.Pages} pages`);
-    pages.push({ name: item.name, state: name, value: checkedNumber(item) });
-  }
-  if (pages.length === 0) fail(node.at, 'a scenario needs a page');
-  const unpaired = unpairedPage(vocabulary, pages);
-  if (unpaired >= 0) {
-    const { at, state } = node.items.filter((item) => item.type === 'page')[unpaired];
-    fail(
-      at,
-      `${state.name} is huge, so give it to both of the first two pages, or of the next two, and so on`,
-    );
-  }
-  const results: string[] = [];
-  for (const item of node.items) {
-    if (item.type !== 'thread') continue;
-    if (threads.length === Limit.Threads)
-      fail(item.at, `a scenario can have ${Limit.Threads} threads`);
-    threads.push(resolveThread(vocabulary, pages, item));
-    for (const { result, at } of item.calls) {
-      if (result === undefined) continue;
-      if (results.includes(result)) fail(at, `${result} is assigned twice`);
-      if (results.push(result) > Limit.Results)
-        fail(at, `a scenario can name ${Limit.Results} results`);
-    }
-  }
-  if (!threads.some(({ calls }) => calls.length > 0))
-    fail(node.at, 'a scenario needs a thread that does something');
-  for (const item of node.items) {
     if (item.type !== 'forbid') continue;
-    evaluate(item.condition, ({ name, at }) =>
-      results.includes(name) ? 0 : fail(at, `no thread assigns ${name}${suggest(name, results)}`),
-    );
+    faults.attempt(() => evaluate(item.condition, lookup));
     scenario.forbid.push({ text: item.text, condition: item.condition });
   }
   return scenario;
 }
 
-function resolveThread(vocabulary: Vocabulary, pages: Page[], node: ThreadNode): Thread {
+function resolvePages(vocabulary: Vocabulary, node: ScenarioNode, faults: Faults): Page[] {
+  const { states } = vocabulary;
+  const items = node.items.filter((item) => item.type === 'page');
+  if (items.length === 0)
+    faults.add(node.at, 'a scenario needs a page, such as page A anon;', node.name);
+  if (items.length > Limit.Pages)
+    fail(items[Limit.Pages].at, `a scenario can have ${Limit.Pages} pages`);
+  items.forEach((item, i) =>
+    faults.attempt(() => {
+      const { name, at } = item.state;
+      const state = states.get(name) ?? unknown('state', item.state, states.keys());
+      if (checkedNumber(item) !== 0 && !state.hasValue)
+        fail(at, `a page that is ${name} cannot start with a value; leave out = ${item.value}`);
+      if (items.findIndex((other) => other.name === item.name) < i)
+        fail(item.at, `page ${item.name} is declared twice; rename one`);
+    }),
+  );
+  const pages = items.map(({ name, state, value }) => ({ name, state: state.name, value }));
+  const unpaired =
+    pages.every(({ state }) => states.has(state)) && items[unpairedPage(vocabulary, pages)];
+  if (unpaired)
+    faults.add(
+      unpaired.at,
+      `${unpaired.state.name} is huge, so give it to both of the first two pages, or of the next two, and so on`,
+      node.name,
+    );
+  return pages;
+}
+
+function resolveThread(
+  vocabulary: Vocabulary,
+  pages: Page[],
+  node: ThreadNode,
+  faults: Faults,
+): Thread {
+  const { at } = node;
   const names = vocabulary.devices.map(({ name }) => name);
   const device =
-    node.device === '' ? (names[0] ?? fail(node.at, 'the model declares no device')) : node.device;
+    node.device === ''
+      ? (names[0] ?? fail(at, 'the model has no device; include a kernel, or declare one', 'device'))
+      : node.device;
   const index = device === undefined ? -1 : names.indexOf(device);
-  if (device !== undefined && index < 0)
-    fail(node.at, `unknown device ${device}${suggest(device, names)}`);
+  if (device !== undefined && index < 0) unknown('device', { name: device, at }, names);
   if (node.calls.length > Limit.CallsPerThread)
-    fail(node.at, `a thread can run ${Limit.CallsPerThread} operations`);
-  const calls = node.calls.map((call) => {
+    fail(at, `a thread can run ${Limit.CallsPerThread} operations`);
+  const resolve = (call: Invocation): Call => {
     const operation = findOperation(vocabulary, device, call.name);
     if (!operation) {
       const known = operationsOf(vocabulary, index).map(({ name }) => name);
-      fail(
-        call.at,
-        `${device ?? 'a CPU'} has no operation ${call.name}${suggest(call.name, known)}`,
-      );
+      const fix = suggest(call.name, known) || '; declare it with op';
+      fail(call.at, `${device ?? 'a CPU'} has no operation ${call.name}${fix}`, call.name);
     }
     const args = resolveArguments(operation.types, pages, call);
     return { op: call.name, args, ...(call.result && { result: call.result }) };
-  });
+  };
+  const calls = node.calls.flatMap((call) => faults.attempt(() => resolve(call)) ?? []);
   return device === undefined ? { calls } : { device, calls };
 }
 
@@ -138,6 +159,7 @@ function resolveArguments(types: ParameterType[], pages: Page[], call: Invocatio
     fail(
       call.at,
       `${call.name}(${types.join(', ')}) takes ${plural(types.length, 'argument')}, not ${call.args.length}`,
+ call.name,
     );
   }
   const names = pages.map(({ name }) => name);
@@ -146,7 +168,7 @@ function resolveArguments(types: ParameterType[], pages: Page[], call: Invocatio
     const arg = call.args[i] ?? { type: 'number', value: 1, at: call.at };
     if (type === 'addr') {
       const name = arg.type === 'name' && !arg.index ? arg.name : '';
-      if (!names.includes(name)) fail(arg.at, `expected a page: ${names.join(', ')}`);
+      if (!names.includes(name)) fail(arg.at, `expected a page: ${names.join(', ') || 'declare one'}`, name);
       return values.push(names.indexOf(name));
     }
     if (arg.type !== 'number') fail(arg.at, `expected a number for the ${type}`);

@@ -162,6 +162,22 @@ export type Declaration =
   | MixNode
   | KnownNode;
 
+/** An `if` or a loop at the end of an edit's block, which has no body and leaves the routine's in place. */
+export const isHead = (statement: Statement): boolean => 'isHead' in statement;
+
+/** Turns a node into another, where it stands. */
+export function become<T extends Statement | Expression>(node: T, other: T): void {
+  for (const key of Object.keys(node)) Reflect.deleteProperty(node, key);
+  Object.assign(node, other);
+}
+
+/** The names that a syntax tree defines or uses. */
+export const namesIn = (tree: object): string[] =>
+  Object.entries(tree).flatMap(([key, child]: [string, unknown]) => {
+    if (typeof child === 'string') return key === 'name' || key === 'label' ? child : [];
+    return typeof child === 'object' && child && !['at', 'source'].includes(key) ? namesIn(child) : [];
+  });
+
 /** The statement lists nested directly in a statement. */
 export function blocksOf(statement: Statement): Statement[][] {
   switch (statement.type) {

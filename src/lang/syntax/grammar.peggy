@@ -45,7 +45,7 @@ Declaration
   / Operation
   / "device" End name:Name traits:Word* "{" _ members:(Operation / Callback)* "}" _
     { return node('device', { name, traits, members }); }
-  / "edit" End name:Name member:("." _ @Name)? from:Block "to" End to:Block
+  / "edit" End name:Name member:("." _ @Name)? from:Edited "to" End to:Edited
     { return node('edit', { name: member ? `${name}.${member}` : name, from, to }); }
   / "scenario" End name:Name "{" _ items:ScenarioItem* "}" _
     { return node('scenario', { name, items: items.flat() }); }
@@ -106,6 +106,13 @@ ScenarioCall = result:(@Name "=" _)? name:Name "(" _ args:(Literal / Reference)|
 Offset = "" { return offset(); }
 
 Block = "{" _ @Statement* "}" _
+Edited = "{" _ body:Statement* head:Head? "}" _ { return head ? [...body, { ...head, isHead: true }] : body; }
+Head = "if" End condition:Condition { return node('if', { condition, then: [], otherwise: [] }); } / Loop
+Loop
+  = "while" End condition:Condition
+    { return node('loop', { init: [], condition, next: [], body: [], testFirst: true }); }
+  / "for" End "(" _ init:Simple|.., "," _| ";" _ condition:Expression? ";" _ next:Simple|.., "," _| ")" _
+    { return node('loop', { init, condition: condition ?? number(1), next, body: [], testFirst: true }); }
 Body = statement:Statement { return statement.type === 'block' ? statement.body : [statement]; }
 Condition = "(" _ @Expression ")" _
 
@@ -120,12 +127,9 @@ PlainStatement
   / ";" _ { return node('block', { body: [] }); }
   / "if" End condition:Condition then:Body otherwise:("else" End @Body)?
     { return node('if', { condition, then, otherwise: otherwise ?? [] }); }
-  / "while" End condition:Condition body:Body
-    { return node('loop', { init: [], condition, next: [], body, testFirst: true }); }
+  / loop:Loop body:Body { return { ...loop, body }; }
   / "do" End body:Body "while" End condition:Condition ";" _
     { return node('loop', { init: [], condition, next: [], body, testFirst: false }); }
-  / "for" End "(" _ init:Simple|.., "," _| ";" _ condition:Expression? ";" _ next:Simple|.., "," _| ")" _ body:Body
-    { return node('loop', { init, condition: condition ?? number(1), next, body, testFirst: true }); }
   / "for_each_subscriber" End "(" _ callback:Word ")" _ body:Body
     { return node('subscribers', { callback, body }); }
   / "return" End value:Expression? ";" _ { return node('return', { value: value ?? number(0) }); }

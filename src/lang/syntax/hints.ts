@@ -70,3 +70,15 @@ export function callHint(name: string): string | undefined {
   const hint = CALLS.find(([pattern]) => pattern.test(name))?.[1];
   return hint && `; ${hint}`;
 }
+
+const FIELDS: [RegExp, string][] = [
+  [/^(page_table_lock|ptl)$/, 'a page table lock is ptl(addr)'],
+  [/^mmap_(lock|sem)$/, 'the mmap lock is mmap_lock[0]'],
+  [/^vm_flags$/, "a VMA's flags are vm_flags[addr]"],
+];
+
+/** The same for a field of one of the kernel's structs. */
+export function fieldHint(name: string): string | undefined {
+  const hint = FIELDS.find(([pattern]) => pattern.test(name))?.[1];
+  return hint && `; ${hint}`;
+}

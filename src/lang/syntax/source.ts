@@ -58,5 +58,8 @@ export interface Position {
 
 export const lineOf = ({ source, offset }: Position): number => source.locate(offset).line;
 
+export const columnOf = ({ source, offset }: Position): number =>
+  [...source.locate(offset).before].length + 1;
+
 /** `file:line`. */
 export const place = (at: Position): string => `${at.source.name}:${lineOf(at)}`;

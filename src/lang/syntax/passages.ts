@@ -1,5 +1,5 @@
-import type { Declaration } from '../lang/syntax/ast';
-import type { Source } from '../lang/syntax/source';
+import type { Declaration } from './ast';
+import type { Source } from './source';
 
 /** Whole lines that can be left out together: no declaration or comment runs over their ends. */
 export interface Passage {
