@@ -59,15 +59,15 @@ test('lists the findings, and shows one at a time', async () => {
 
 test('steps by keyboard, with the changes marked and the source line shown', async () => {
   const { page, texts } = await open('report.html');
-  expect(await texts('aside .ptes td')).toEqual(['P rw']);
+  expect(await texts('aside .ptes td')).toEqual(['P rw dirty']);
   const steps = await texts('.step');
   const clears = steps.findIndex((text) => text.includes('ptep_clear_flush(addr)'));
   for (let i = 0; i < clears; i++) await page.keyboard.press('ArrowDown');
-  expect(await texts('aside .changed')).toEqual(['Anone', 'iommuA → P rw, stale']);
+  expect(await texts('aside .changed')).toEqual(['Anone P rw dirty', 'AP rw, stale']);
   expect((await texts('aside .current td'))[0].trim()).toBe('ptep_clear_flush(addr);');
   expect(await texts('aside .locks th')).toEqual(['ptl[A]', 'mmap_lock[0]']);
   await page.keyboard.press('ArrowUp');
-  expect(await texts('aside .tlbs td')).toEqual(['none']);
+  expect(await texts('aside .tlbs table')).toEqual(['CPUsnone', 'iommunone']);
   await page.keyboard.press('End');
   expect(await texts('.step.fault[aria-current=step]')).toEqual([
     expect.stringContaining('through a stale TLB entry'),
@@ -77,7 +77,7 @@ test('steps by keyboard, with the changes marked and the source line shown', asy
 test('shades the stale window from the clear on, and the ptl from its lock on', async () => {
   const { texts } = await open('report.html');
   expect((await texts('.step.stale'))[0]).toContain('ptep_clear_flush(addr)');
-  expect((await texts('.step td.ptl'))[0]).toContain('spin_lock(ptl(addr))');
+  expect((await texts('.step:has(.ptl)'))[0]).toContain('spin_lock(ptl(addr))');
 });
 
 test('says what the campaign covered and what it never reached', async () => {

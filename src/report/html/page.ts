@@ -7,6 +7,8 @@ import { Markup, markup } from '../markup';
 import { countResults, titleOf, type Result } from '../result';
 import { findingSection } from './finding';
 
+const STYLES = ['style.css', 'lanes.css', 'panel.css'];
+
 const asset = (name: string): string => readFileSync(join(__dirname, name), 'utf8');
 const hash = (text: string): string =>
   `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
@@ -37,7 +39,7 @@ export function htmlReport(
   campaigns: CampaignSummary[],
   problems: string[] = [],
 ): string {
-  const [script, style] = [asset('viewer.js'), asset('style.css')];
+  const [script, style] = [asset('viewer.js'), STYLES.map(asset).join('')];
   const list = results.map(
     (result, i) =>
       markup`<li><a href="#finding-${i + 1}" class="${result.known === undefined ? 'new' : 'known'}">${titleOf(result)}</a></li>`,

@@ -12,9 +12,9 @@ function showStep(index, scroll = true) {
   if (rows.length === 0) return;
   step = within(index, rows);
   rows.forEach((row, i) => row.setAttribute('aria-current', i === step ? 'step' : 'false'));
-  const state = section.querySelectorAll('template')[step].content.cloneNode(true);
-  section.querySelector('aside').replaceChildren(state);
-  section.querySelector('output').textContent = `Step ${step} of ${rows.length - 1}`;
+  const { content, title } = section.querySelectorAll('template')[step];
+  section.querySelector('.state').replaceChildren(content.cloneNode(true));
+  section.querySelector('output').textContent = title;
   if (scroll) rows[step].scrollIntoView({ block: 'nearest' });
 }
 
@@ -23,6 +23,13 @@ function showFinding(index) {
   findings.forEach((section, i) => (section.hidden = i !== finding));
   links.forEach((link, i) => link.setAttribute('aria-current', String(i === finding)));
   showStep(0, false);
+  if (findings[finding].getBoundingClientRect().top < 0) findings[finding].scrollIntoView();
+}
+
+/** Elsewhere on the page the keys have to scroll. */
+function isFindingInView() {
+  const { top, bottom } = findings[finding].getBoundingClientRect();
+  return top < innerHeight && bottom > 0;
 }
 
 const next = () => showStep(step + 1);
@@ -41,8 +48,10 @@ const KEYS = new Map([
 ]);
 
 if (findings.length > 0) {
+  document.body.classList.add('live');
   document.addEventListener('keydown', (event) => {
     if (event.ctrlKey || event.altKey || event.metaKey || !KEYS.has(event.key)) return;
+    if (!isFindingInView()) return;
     event.preventDefault();
     KEYS.get(event.key)();
   });
