@@ -168,7 +168,9 @@ async function run(models: string[], flags: Flags): Promise<void> {
   );
   const sentence = `${[countResults(results), ...doubts].join('; ')} (--seed ${seed}).`;
   output.conclude(verdict, sentence, results, { seed, doubts, explored, ...gapsJson(campaigns) });
-  output.save(flags.report, () => htmlReport(results, [{ verdict, seed, doubts, explored }]));
+  output.save(flags.report, () =>
+    htmlReport(results, [{ verdict, seed, doubts, explored, annotations: campaigns }]),
+  );
 }
 
 /** Whether a model's run lasts long enough to repay the second that workers take to warm up. */

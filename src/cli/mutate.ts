@@ -3,12 +3,14 @@ import { fuzzCampaign } from '../campaign/fuzz';
 import { DEFAULT_MUTANT_RUNS, tryMutants, type Tried } from '../campaign/mutate';
 import { verdictOf } from '../campaign/result';
 import { shareOf, type Shard } from '../campaign/shard';
-import { checkWritable } from '../corpus/store';
+import { checkWritable, checkWritableFile } from '../corpus/store';
 import { InputError, plural } from '../lang/errors';
 import { listMutants } from '../mutation/plan';
 import { gapsJson } from '../report/gaps';
+import { htmlReport } from '../report/html/page';
 import { formatMutants, mutantJson } from '../report/mutants';
 import { countResults } from '../report/result';
+import { unreachedPaths } from '../search/coverage';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
 import type { Selection } from '../search/selection';
 import { cores, deadlineIn, integer, newSeed, option } from './options';
@@ -23,6 +25,7 @@ interface Flags extends Selection, OutputFlags, TreeFlags {
   workers?: number;
   shard?: Shard;
   corpus: string;
+  report?: string;
 }
 
 export function mutateCommand(): Command {
@@ -43,6 +46,7 @@ export function mutateCommand(): Command {
     .addOption(option.workers())
     .addOption(option.shard('try only every n-th mutant, starting with the i-th'))
     .addOption(option.corpus())
+    .option('--report <file>', 'also write an HTML page with each mutant on its line of source')
     .addOption(option.junit())
     .addOption(option.json())
     .addHelpText('after', '\nExample:\n  mmufuzz mutate linux-6.12 --path wp_page_copy')
@@ -61,11 +65,12 @@ async function run(model: string | undefined, flags: Flags): Promise<void> {
   if (all.length === 0 && !targets && program.own.lines.length === 0)
     throw new InputError(`${program.text.name} has no path of its own; name one with --path`);
   checkWritable(corpus);
+  if (flags.report !== undefined) checkWritableFile(flags.report, model ? [model] : []);
   const signal = interruption();
   const settings = { seed, oracles: 'all', schedules: DEFAULT_SCHEDULES, ops, states } as const;
   output.say(`Seed ${seed}`);
 
-  const { results, doubts, ...gaps } = await fuzzCampaign(program, {
+  const campaign = await fuzzCampaign(program, {
     ...settings,
     runs,
     seconds: flags.time,
@@ -75,8 +80,9 @@ async function run(model: string | undefined, flags: Flags): Promise<void> {
     onProgress: ({ scenarios }) =>
       output.progress(() => `the model as it stands: ${plural(scenarios, 'scenario')}`),
   });
+  const { results, doubts } = campaign;
   output.findings(results);
-  output.gaps(gaps);
+  output.gaps(campaign);
   // A model that fails would catch every mutant, whatever it is.
   const fails = verdictOf(results, [], false) === 'fail';
   const tried = await tryMutants(program, fails ? [] : mutants, {
@@ -106,15 +112,20 @@ async function run(model: string | undefined, flags: Flags): Promise<void> {
   const summary = fails
     ? `${countResults(results)} in the model as it stands, so no mutant was tried`
     : `of ${plural(tried.length, 'mutant')}, ${count('caught')} caught, ${count('survived')} survived and ${count('unreached')} never reached, in up to ${plural(runs, 'scenario')} each`;
-  output.conclude(
-    verdictOf(results, doubts, false),
-    `${[summary, ...doubts].join('; ')} (--seed ${seed}).`,
-    results,
-    {
-      seed,
-      doubts,
-      ...gapsJson([gaps]),
-      mutants: tried.map(mutantJson),
-    },
-  );
+  const verdict = verdictOf(results, doubts, false);
+  output.conclude(verdict, `${[summary, ...doubts].join('; ')} (--seed ${seed}).`, results, {
+    seed,
+    doubts,
+    ...gapsJson([campaign]),
+    mutants: tried.map(mutantJson),
+  });
+  output.save(flags.report, () => {
+    const { tally, reached } = campaign;
+    const unreached = unreachedPaths(program, reached);
+    const explored = [{ ...tally, model: program.text.name, reached, unreached }];
+    const annotations = [{ ...campaign, mutants: tried }];
+    return htmlReport(results, [
+      { verdict, seed, doubts, explored, annotations, outcome: summary },
+    ]);
+  });
 }

@@ -23,6 +23,10 @@ function showFinding(index) {
   findings.forEach((section, i) => (section.hidden = i !== finding));
   links.forEach((link, i) => link.setAttribute('aria-current', String(i === finding)));
   showStep(0, false);
+}
+
+function changeFinding(by) {
+  showFinding(finding + by);
   if (findings[finding].getBoundingClientRect().top < 0) findings[finding].scrollIntoView();
 }
 
@@ -43,8 +47,8 @@ const KEYS = new Map([
   ['k', previous],
   ['Home', () => showStep(0)],
   ['End', () => showStep(Infinity)],
-  ['n', () => showFinding(finding + 1)],
-  ['p', () => showFinding(finding - 1)],
+  ['n', () => changeFinding(1)],
+  ['p', () => changeFinding(-1)],
 ]);
 
 if (findings.length > 0) {
