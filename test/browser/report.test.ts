@@ -1,18 +1,12 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
-import { pathToFileURL } from 'node:url';
-import { chromium } from 'playwright-core';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { mmufuzz, scratch } from '../support/cli';
+import { browserIn, HOSTILE } from './browser';
 
 const folder = scratch();
-const HOSTILE = `</script></template><img src=x onerror=alert(1)>&amp;'`;
-let browser;
+const open = browserIn(folder);
 
-beforeAll(async () => {
-  const onPath = process.env.PATH.split(delimiter).map((directory) => join(directory, 'chromium'));
-  const executablePath = process.env.CHROMIUM ?? onPath.find(existsSync);
-  if (!executablePath) throw new Error('install chromium, or name it in CHROMIUM');
-  browser = await chromium.launch({ executablePath });
+beforeAll(() => {
   mmufuzz(folder, 'init');
   const model = join(folder, 'model.mmu');
   const text = readFileSync(model, 'utf8').replace('// On 6.1 this', `// ${HOSTILE}`);
@@ -22,25 +16,6 @@ beforeAll(async () => {
   mmufuzz(folder, 'report', 'corpus', 'campaign.json', '-o', 'report.html');
   mmufuzz(folder, 'report', 'corpus', '-o', 'report.svg');
 });
-afterAll(() => browser?.close());
-
-/** Opens a file offline. `trouble` gathers errors, dialogs and requests for anything else. */
-async function open(file, options = {}) {
-  const page = await browser.newPage({
-    offline: true,
-    viewport: { width: 1400, height: 900 },
-    ...options,
-  });
-  const url = pathToFileURL(join(folder, file)).href;
-  const trouble = [];
-  page.on('pageerror', (error) => trouble.push(error.message));
-  page.on('console', (message) => trouble.push(message.text()));
-  page.on('dialog', (dialog) => trouble.push('dialog') && dialog.dismiss());
-  page.on('request', (request) => request.url() === url || trouble.push(request.url()));
-  await page.goto(url);
-  const texts = (selector) => page.locator(`.finding:visible ${selector}`).allTextContents();
-  return { page, trouble, texts };
-}
 
 test('lists the findings, and shows one at a time', async () => {
   const { page, texts, trouble } = await open('report.html');
@@ -102,6 +77,8 @@ test("a model's text stays text", async () => {
 test('reads whole without scripts', async () => {
   const { texts } = await open('report.html', { javaScriptEnabled: false });
   expect(await texts('h2')).toHaveLength(3);
+  expect(await texts('aside .tlbs')).toHaveLength(3);
+  expect(await texts('button:visible')).toEqual([]);
 });
 
 test.each([
