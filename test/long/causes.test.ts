@@ -57,11 +57,11 @@ function suspects(model) {
   return [...found];
 }
 
-function causes(model, runs = Number(RUNS)) {
-  const flags = ['--seed', String(jest.getSeed()), '--runs', String(runs), '--json'];
+function causes(model, runs = Number(RUNS), ...more) {
+  const flags = ['--seed', String(jest.getSeed()), '--runs', String(runs), '--json', ...more];
   const { findings } = mmufuzz(folder, 'fuzz', model, ...flags, '--corpus', 'corpus').json();
   const fresh = findings.filter(({ known }) => !known);
-  if (fresh.length === 0 && runs < 20_000) return causes(model, 4 * runs);
+  if (fresh.length === 0 && runs < 20_000) return causes(model, 4 * runs, ...more);
   return [...new Set(fresh.map(({ cause }) => JSON.stringify(cause)))].map((c) => JSON.parse(c));
 }
 
@@ -74,4 +74,11 @@ test.each(MUTANTS)('$model has one cause, with and without its edits', ({ model 
   expect(flat).not.toMatch(/^edit /m);
   writeFileSync(join(folder, 'flat.mmu'), flat);
   expect(causes('flat.mmu').map(({ path }) => path)).toEqual([cause.path]);
+});
+
+test('a NUMA scan that has yet to flush is not blamed for what KSM does meanwhile', () => {
+  const narrowed = ['--ops=numa_scan,ksm_merge', '--states=anon'];
+  expect(causes('mutants/ksm-compare-before-notify', 400, ...narrowed)).toMatchObject([
+    { path: 'try_to_merge_one_page' },
+  ]);
 });

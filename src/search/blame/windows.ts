@@ -61,7 +61,7 @@ export function blameStale(
         !sameCall(step, steps[change]) &&
         ((changesEntry(step.op) && step.args[0] === addr) ||
           (step.op === Op.RangeStart && covers(step, addr) && history.returnedBy(i, end)))
-          ? step.site.routine
+          ? [step.site.routine, blameWindow(history, i, addr).routine]
           : [],
       );
   return (
