@@ -1,6 +1,7 @@
 // What --since adds to the account of a tree: the changes that matter, and were not read.
 import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
+import type { Changes } from '../lang/reading';
 import { lineOf, Source } from '../lang/syntax/source';
 import { normalise } from '../lang/syntax/text';
 import { Git } from './git';
@@ -70,7 +71,7 @@ function changedLines(before: Line[], after: Line[]): number[] {
 export function noteChanges({ reading, paths }: Program, tree: Tree, revision: string): void {
   const git = new Git(tree.folder);
   const { imported, extents } = reading!;
-  const changed: string[] = (reading!.changed = []);
+  const since: Changes = (reading!.since = { revision, lines: [], leftOut: [], passedOver: [] });
   for (const [file, readOld] of git.changed(git.base(revision))) {
     const [old, text] = [
       normalise(readOld()),
@@ -87,16 +88,17 @@ export function noteChanges({ reading, paths }: Program, tree: Tree, revision: s
         const why = `it has changed since ${revision}, and the model does not import it`;
         if (matters && !imported.some((it) => it.function === name && it.file === file && !it.read))
           imported.push({ function: name, file, read: false, why });
+        if (!matters) since.passedOver.push(name);
         continue;
       }
       const numbers = changedLines(earlier, lines);
       const [configured, saved] = [tree.configured(file)!.text, text].map((it) => it.split('\n'));
       const isLeftOut = (n: number): boolean =>
         !configured[n - 1].trim() && !/^\s*#/.test(saved[n - 1]);
-      if (numbers.some(isLeftOut))
-        reading!.leftOut = [...(reading!.leftOut ?? []), `${file}:${numbers.find(isLeftOut)}`];
+      if (numbers.some(isLeftOut)) since.leftOut.push(`${file}:${numbers.find(isLeftOut)}`);
+      extent.isChanged = true;
       extent.isWanted ||= imported.some((it) => it.function === name);
-      changed.push(...numbers.map((n) => `${file}:${n}`));
+      since.lines.push(...numbers.map((n) => `${file}:${n}`));
     }
   }
 }

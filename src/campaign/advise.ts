@@ -76,6 +76,7 @@ export async function adviceCampaign(
       if (!results.some((other) => isSameResult(other, result))) results.push(keep(result, corpus));
     onRow?.(list.length, jobs.length);
   };
+  onRow?.(0, jobs.length);
   await runJobs(program, 'advise', jobs, take, { ...pool, workers });
 
   const doubts = list.flatMap((it) => (it.doubt ? `${it.path} is undecided` : []));

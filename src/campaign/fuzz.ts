@@ -2,9 +2,10 @@ import { plural } from '../lang/errors';
 import { findScenario } from '../lang/load';
 import type { Program } from '../lang/program';
 import { withCommonCauses } from '../report/causes';
+import type { CampaignSummary } from '../report/coverage';
 import type { Gaps } from '../report/gaps';
 import type { Result } from '../report/result';
-import { reachedPaths } from '../search/coverage';
+import { reachedPaths, unreachedPaths } from '../search/coverage';
 import { operationsIn, selected } from '../search/selection';
 import {
   addTallies,
@@ -22,6 +23,7 @@ import { batches, runJobs, type PoolOptions } from './pool';
 import type { Tasks } from './tasks';
 import { describe, isSameResult, unsureDoubts } from './result';
 import type { Shard } from './shard';
+import { shareDone } from './share';
 
 export const DEFAULT_RUNS = 5000;
 export const DEFAULT_SHRINK_SECONDS = 20;
@@ -44,7 +46,8 @@ export interface CampaignOptions extends FuzzSettings {
   /** Of every `count` runs, take only the one numbered `index`, from 1. */
   shard?: Shard;
   signal?: AbortSignal;
-  onProgress?: (tally: Tally, shrinking?: string) => void;
+  /** `share` goes from 0 to 1, and leaves out the shrinking. */
+  onProgress?: (tally: Tally, share: number, shrinking?: string) => void;
 }
 
 export interface Campaign extends Gaps {
@@ -54,6 +57,12 @@ export interface Campaign extends Gaps {
   reached: string[];
   results: Result[];
   doubts: string[];
+}
+
+export function exploredBy({ program, reached, tally }: Campaign): CampaignSummary['explored'][0] {
+  const { scenarios, schedules, steps } = tally;
+  const unreached = unreachedPaths(program, reached);
+  return { model: program.text.name, scenarios, schedules, steps, reached, unreached };
 }
 
 /** Refuses settings that name what the model lacks. */
@@ -75,7 +84,7 @@ async function shrinkAll(
   const hasNew = left.some(({ standing }) => standing === 'new');
   const isAside = ({ standing }: Found): boolean =>
     !!settings.stopsEarly && hasNew && standing !== 'new';
-  const announce = (): void => left[0] && onProgress?.(tally, left[0].finding.signature);
+  const announce = (): void => left[0] && onProgress?.(tally, 1, left[0].finding.signature);
   const take = ({ counterexample, minimal }: Awaited<ReturnType<Tasks['shrink']>>): void => {
     const provenance = { seed: settings.seed, run: left.shift()!.run };
     const result = describe(runner, counterexample, { minimised: minimal, provenance });
@@ -115,6 +124,7 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
 
   const { index = 1, count = 1 } = options.shard ?? {};
   const planned = Math.ceil((runs - (index - 1)) / count);
+  const share = shareDone(planned, deadline);
   let run = index - 1;
   function* numbers(end: number): Generator<number> {
     for (; run < Math.min(end, runs) && Date.now() < deadline; run += count) yield run;
@@ -142,7 +152,7 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
       );
     }
     tally = addTallies(tally, batch);
-    onProgress?.(tally);
+    onProgress?.(tally, share(tally.scenarios));
     return (isDone = !!stopsEarly && tally.found.some(({ standing }) => standing === 'new'));
   };
   let cut: string | undefined;

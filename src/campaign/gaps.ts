@@ -46,7 +46,7 @@ function importDoubts(
   });
   const places = new Set(ran.map(place));
   const changes = [...new Set(unreached.map(place))].filter(
-    (it) => reading.changed?.includes(it) && !places.has(it),
+    (it) => reading.since?.lines.includes(it) && !places.has(it),
   );
   return [
     ...idle.map((it) => `${it.function} was never reached`),

@@ -10,7 +10,7 @@ import { countResults } from '../report/result';
 import type { Selection } from '../search/selection';
 import { cores, deadlineIn, integer, option } from './options';
 import { openModel, withTreeOptions, type TreeFlags } from './tree';
-import { interruption, Output, type OutputFlags } from './output';
+import { examples, interruption, Output, type OutputFlags } from './output';
 
 interface Flags extends Selection, OutputFlags, TreeFlags {
   path?: string;
@@ -41,8 +41,9 @@ export function adviseCommand(): Command {
     .addOption(option.corpus())
     .addOption(option.strict())
     .addOption(option.junit())
+    .addOption(option.sarif())
     .addOption(option.json())
-    .addHelpText('after', '\nExample:\n  mmufuzz advise linux-6.1 --path wp_page_copy')
+    .addHelpText('after', examples('advise linux-6.1 --path wp_page_copy'))
     .action(run);
 }
 
@@ -55,6 +56,7 @@ async function run(model: string | undefined, flags: Flags): Promise<void> {
   const program = openModel(model, flags, output);
   if (!program) return;
   checkWritable(flags.corpus);
+  output.progress(() => ({ text: 'finding the paths that change entries' }));
   const { list, results, doubts, ...gaps } = await adviceCampaign(program, {
     path,
     others,
@@ -67,7 +69,8 @@ async function run(model: string | undefined, flags: Flags): Promise<void> {
     corpus: flags.corpus,
     workers: flags.workers ?? cores(),
     signal: interruption(),
-    onRow: (done, all) => output.progress(() => `${done} of ${plural(all, 'path')}`, true),
+    onRow: (done, all) =>
+      output.progress(() => ({ text: `${done} of ${plural(all, 'path')}`, share: done / all })),
   });
 
   output.findings(results);

@@ -13,7 +13,7 @@ import type { Bounds } from '../search/combinations';
 import { describeCoverage, describeStates, unreachedPaths } from '../search/coverage';
 import { cores, deadlineIn, integer, option } from './options';
 import { openModel, withTreeOptions, type TreeFlags } from './tree';
-import { interruption, Output, type OutputFlags } from './output';
+import { examples, interruption, Output, type OutputFlags } from './output';
 
 const BOUND_FLAGS = ['threads', 'pages', 'calls', 'ops', 'states'] as const;
 const MEGABYTE = 2 ** 20;
@@ -67,11 +67,9 @@ export function checkCommand(): Command {
     .addOption(option.strict())
     .addOption(option.requireCoverage())
     .addOption(option.junit())
+    .addOption(option.sarif())
     .addOption(option.json())
-    .addHelpText(
-      'after',
-      '\nExample:\n  mmufuzz check mutants/cow-deferred --scenario documented_race',
-    )
+    .addHelpText('after', examples('check mutants/cow-deferred --scenario documented_race'))
     .action(run);
 }
 
@@ -116,7 +114,8 @@ async function run(model: string | undefined, flags: Flags): Promise<void> {
       output.progress(() => {
         const { done, total, counting, states: count } = ask();
         const of = `${counting ? 'at least ' : ''}${plural(total, 'scenario')}`;
-        return `${done.toLocaleString('en-US')} of ${of}, ${plural(count, 'state')}`;
+        const text = `${done.toLocaleString('en-US')} of ${of}, ${plural(count, 'state')}`;
+        return { text, share: counting ? undefined : done / total };
       }),
   });
 

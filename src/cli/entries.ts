@@ -1,6 +1,7 @@
 import type { Verdict } from '../campaign/result';
 import { listEntries } from '../corpus/store';
 import { InputError } from '../lang/errors';
+import { orShipped } from '../lang/shipped';
 import type { Result } from '../report/result';
 import { EXIT, JUNIT_OUTCOMES, type Output } from './output';
 
@@ -42,11 +43,13 @@ export async function replayEach(
   handle: (file: string) => Promise<Outcome>,
 ): Promise<void> {
   const outcomes: (Outcome & { file: string })[] = [];
-  for (const file of listEntries(paths)) {
+  const files = listEntries(paths);
+  for (const [i, file] of files.entries()) {
+    output.progress(() => ({ text: `entry ${i + 1} of ${files.length}`, share: i / files.length }));
     try {
       const outcome = await handle(file);
       outcomes.push({ ...outcome, file });
-      if (paths.includes(file) || outcome.status === 'remains') {
+      if (paths.map(orShipped).includes(file) || outcome.status === 'remains') {
         for (const result of outcome.results)
           output.result(result.file === file ? { ...result, file: undefined } : result);
       }

@@ -5,7 +5,7 @@ import { InputError } from '../lang/errors';
 import { findScenario, loadModel } from '../lang/load';
 import type { Family } from '../oracles/oracles';
 import { option } from './options';
-import { Output } from './output';
+import { examples, Output } from './output';
 
 interface Flags {
   scenario?: string;
@@ -25,10 +25,7 @@ export function exportCommand(): Command {
     .addOption(option.oracles())
     .option('-o, --output <file>', 'write to this file (default: standard output)')
     .addOption(option.json())
-    .addHelpText(
-      'after',
-      '\nExample:\n  mmufuzz export linux-6.12 --scenario ksm_beside_cow -o model.pml',
-    )
+    .addHelpText('after', examples('export linux-6.12 --scenario ksm_beside_cow -o model.pml'))
     .action(run);
 }
 

@@ -2,6 +2,7 @@ import { Command, Option } from 'commander';
 import {
   DEFAULT_RUNS,
   DEFAULT_SHRINK_SECONDS,
+  exploredBy,
   fuzzCampaign,
   prepare,
   type Campaign,
@@ -14,11 +15,11 @@ import type { Family } from '../oracles/oracles';
 import { htmlReport } from '../report/html/page';
 import { gapsJson } from '../report/gaps';
 import { countResults, type Result } from '../report/result';
-import { describeCoverage, describeStates, unreachedPaths } from '../search/coverage';
+import { describeCoverage, describeStates } from '../search/coverage';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
 import { cores, integer, newSeed, option, seconds } from './options';
 import { openModel, withTreeOptions, type TreeFlags } from './tree';
-import { interruption, Output, type OutputFlags } from './output';
+import { examples, interruption, Output, type OutputFlags } from './output';
 import type { Shard } from '../campaign/shard';
 
 const STOCK = ['linux-6.1', 'linux-6.12', 'linux-7.4'];
@@ -78,11 +79,9 @@ export function fuzzCommand(): Command {
     .addOption(option.requireCoverage())
     .option('--report <file>', 'also write the findings and the coverage as an HTML page')
     .addOption(option.junit())
+    .addOption(option.sarif())
     .addOption(option.json())
-    .addHelpText(
-      'after',
-      '\nExample:\n  mmufuzz fuzz mutants/cow-deferred --seed 1 --oracles harms',
-    )
+    .addHelpText('after', examples('fuzz mutants/cow-deferred --seed 1 --oracles harms'))
     .action(run);
 }
 
@@ -134,10 +133,15 @@ async function run(models: string[], flags: Flags): Promise<void> {
       shrinkSeconds: flags.shrinkTime,
       corpus,
       signal,
-      onProgress: ({ scenarios, found }, shrinking) =>
+      onProgress: ({ scenarios, found }, share, shrinking) =>
         output.progress(
           () =>
-            `${name}: ${plural(scenarios, 'scenario')}, ${shrinking ? `shrinking ${shrinking}` : plural(found.length, 'finding')}`,
+            shrinking
+              ? { text: `${name}: shrinking ${shrinking}` }
+              : {
+                  text: `${name}: ${plural(scenarios, 'scenario')}, ${plural(found.length, 'finding')}`,
+                  share: (campaigns.length + share) / programs.length,
+                },
           shrinking !== undefined,
         ),
     });
@@ -156,16 +160,7 @@ async function run(models: string[], flags: Flags): Promise<void> {
   const results = campaigns.flatMap((campaign) => campaign.results);
   const doubts = [...new Set(campaigns.flatMap((campaign) => campaign.doubts))];
   const verdict = verdictOf(results, doubts, flags.strict ?? false);
-  const explored = campaigns.map(
-    ({ program, reached, tally: { scenarios, schedules, steps } }) => ({
-      model: program.text.name,
-      scenarios,
-      schedules,
-      steps,
-      reached,
-      unreached: unreachedPaths(program, reached),
-    }),
-  );
+  const explored = campaigns.map(exploredBy);
   const sentence = `${[countResults(results), ...doubts].join('; ')} (--seed ${seed}).`;
   output.conclude(verdict, sentence, results, { seed, doubts, explored, ...gapsJson(campaigns) });
   output.save(flags.report, () =>

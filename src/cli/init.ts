@@ -7,10 +7,9 @@ import { InputError, plural, suggest } from '../lang/errors';
 import { builtinText } from '../lang/library';
 import { importingModels, namedModels } from '../lang/load';
 import { withFile } from '../lang/syntax/text';
-import { quote } from '../report/result';
 import { listed } from '../report/words';
 import { option } from './options';
-import { Output } from './output';
+import { examples, Output } from './output';
 import { treeOption } from './tree';
 
 interface Flags {
@@ -24,7 +23,7 @@ interface Flags {
 interface Start {
   text: string;
   note?: string;
-  flags?: string;
+  flags?: string[];
 }
 
 export function initCommand(): Command {
@@ -41,7 +40,7 @@ export function initCommand(): Command {
     .addOption(option.json())
     .addHelpText(
       'after',
-      '\nExample:\n  mmufuzz init my-path.mmu\n  mmufuzz init --from-c ~/linux/drivers/iommu/intel/svm.c',
+      examples('init my-path.mmu', 'init --from-c ~/linux/drivers/iommu/intel/svm.c'),
     )
     .action(run);
 }
@@ -53,7 +52,7 @@ function fromModel(name: string | undefined): Start {
     throw new InputError(`no built-in model is called ${name}${suggest(name, names)}`);
   return {
     text: builtinText(`${name}.mmu`),
-    flags: importingModels().includes(name) ? ' --tree DIR' : '',
+    flags: importingModels().includes(name) ? ['--tree', 'DIR'] : [],
   };
 }
 
@@ -76,7 +75,7 @@ function fromC(file: string, driver: string, folder: string | undefined): Start 
   return {
     text,
     note: `It imports ${listed(callbacks)}.${todo}`,
-    flags: kernel && ` --tree ${quote(kernel.folder)}`,
+    flags: kernel && ['--tree', kernel.folder],
   };
 }
 
@@ -86,12 +85,10 @@ function run(file: string, { from, fromC: driver, tree, json }: Flags): void {
   const {
     text,
     note,
-    flags = '',
+    flags = [],
   } = driver === undefined ? fromModel(from) : fromC(file, driver, tree);
   withFile('create', file, () => writeFileSync(file, text, { flag: 'wx' }));
-  if (note) output.say(`Wrote ${file}. ${note}`);
-  output.verbatim(
-    `${note ? '' : `Wrote ${file}. `}To look for races in it:\n  npx mmufuzz fuzz ${quote(file)}${flags}`,
-  );
+  output.say(`Wrote ${file}. ${note ? `${note} ` : ''}To look for races in it:`);
+  output.command(['fuzz', file, ...flags]);
   output.object({ verdict: 'pass', seed: null, findings: [], file });
 }

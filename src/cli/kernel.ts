@@ -20,7 +20,7 @@ import { countResults } from '../report/result';
 import type { Selection } from '../search/selection';
 import { replayEach } from './entries';
 import { deadlineIn, integer, newSeed, option } from './options';
-import { interruption, Output, type OutputFlags } from './output';
+import { examples, interruption, Output, type OutputFlags } from './output';
 
 const DEFAULT_RUNS = 200;
 
@@ -102,7 +102,7 @@ export function kernelCommand(): Command {
     .addOption(option.strict())
     .addOption(option.junit())
     .addOption(option.json())
-    .addHelpText('after', '\nExample:\n  mmufuzz kernel --debian 6.12 --runs 1000')
+    .addHelpText('after', examples('kernel --debian 6.12 --runs 1000'))
     .action(run);
 }
 
@@ -163,10 +163,11 @@ async function fuzz(booted: Booted, model: Program, flags: Flags, output: Output
     runs: flags.runs ?? (flags.time === undefined ? DEFAULT_RUNS : Infinity),
     deadline: deadlineIn(flags.time),
     onStart: (lacks) => leftOut(lacks).forEach((line) => output.say(line)),
-    onProgress: ({ scenarios, results }) =>
-      output.progress(
-        () => `${plural(scenarios, 'scenario')}, ${plural(results.length, 'finding')}`,
-      ),
+    onProgress: ({ scenarios, results }, share) =>
+      output.progress(() => ({
+        text: `${plural(scenarios, 'scenario')}, ${plural(results.length, 'finding')}`,
+        share,
+      })),
     onFailure: (log) => {
       logs.push(log);
       output.verbatim(`The guest failed. Its console ends:\n${log}`);

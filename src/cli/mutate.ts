@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { fuzzCampaign } from '../campaign/fuzz';
+import { exploredBy, fuzzCampaign } from '../campaign/fuzz';
 import { DEFAULT_MUTANT_RUNS, tryMutants, type Tried } from '../campaign/mutate';
 import { verdictOf } from '../campaign/result';
 import { shareOf, type Shard } from '../campaign/shard';
@@ -10,12 +10,11 @@ import { gapsJson } from '../report/gaps';
 import { htmlReport } from '../report/html/page';
 import { formatMutants, mutantJson } from '../report/mutants';
 import { countResults } from '../report/result';
-import { unreachedPaths } from '../search/coverage';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
 import type { Selection } from '../search/selection';
 import { cores, deadlineIn, integer, newSeed, option } from './options';
 import { openModel, withTreeOptions, type TreeFlags } from './tree';
-import { interruption, Output, type OutputFlags } from './output';
+import { examples, interruption, Output, type OutputFlags } from './output';
 
 interface Flags extends Selection, OutputFlags, TreeFlags {
   path?: string;
@@ -48,8 +47,9 @@ export function mutateCommand(): Command {
     .addOption(option.corpus())
     .option('--report <file>', 'also write an HTML page with each mutant on its line of source')
     .addOption(option.junit())
+    .addOption(option.sarif())
     .addOption(option.json())
-    .addHelpText('after', '\nExample:\n  mmufuzz mutate linux-6.12 --path wp_page_copy')
+    .addHelpText('after', examples('mutate linux-6.12 --path wp_page_copy'))
     .action(run);
 }
 
@@ -77,8 +77,11 @@ async function run(model: string | undefined, flags: Flags): Promise<void> {
     workers,
     corpus,
     signal,
-    onProgress: ({ scenarios }) =>
-      output.progress(() => `the model as it stands: ${plural(scenarios, 'scenario')}`),
+    onProgress: ({ scenarios }, share) =>
+      output.progress(() => ({
+        text: `the model as it stands: ${plural(scenarios, 'scenario')}`,
+        share,
+      })),
   });
   const { results, doubts } = campaign;
   output.findings(results);
@@ -94,7 +97,10 @@ async function run(model: string | undefined, flags: Flags): Promise<void> {
     signal,
     onOutOfMemory: (doubt) => doubts.push(doubt),
     onProgress: (stage, done, count) =>
-      output.progress(() => `${done} of ${plural(count, stage)}`, true),
+      output.progress(
+        () => ({ text: `${done} of ${plural(count, stage)}`, share: done / count }),
+        true,
+      ),
   });
   output.lines([...formatMutants(tried, output.screen), '']);
 
@@ -120,9 +126,7 @@ async function run(model: string | undefined, flags: Flags): Promise<void> {
     mutants: tried.map(mutantJson),
   });
   output.save(flags.report, () => {
-    const { tally, reached } = campaign;
-    const unreached = unreachedPaths(program, reached);
-    const explored = [{ ...tally, model: program.text.name, reached, unreached }];
+    const explored = [exploredBy(campaign)];
     const annotations = [{ ...campaign, mutants: tried }];
     return htmlReport(results, [
       { verdict, seed, doubts, explored, annotations, outcome: summary },

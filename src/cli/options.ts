@@ -61,5 +61,6 @@ export const option = {
     new Option('--ops <names>', `${what}, with commas between`).argParser(names),
   states: () => new Option('--states <names>', 'start pages only in these states').argParser(names),
   junit: () => new Option('--junit <file>', 'also write the verdict as JUnit XML'),
+  sarif: () => new Option('--sarif <file>', 'also write the findings as SARIF, for a code host'),
   json: () => new Option('--json', 'print one JSON object and nothing else'),
 } satisfies Record<string, (what: string) => Option>;

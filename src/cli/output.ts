@@ -4,13 +4,17 @@ import { writeAtomically } from '../corpus/store';
 import { InputError } from '../lang/errors';
 import type { Reading } from '../lang/reading';
 import { formatReading } from '../report/reading';
+import { caseOf } from '../report/cases';
+import { formatCommand, quote } from '../report/command';
+import { formatError } from '../report/errors';
 import { byCause } from '../report/causes';
 import { formatGaps, type Gaps } from '../report/gaps';
 import type { TestCase } from '../report/junit';
-import { plainText } from '../report/plain';
-import { formatResult, formatSymptoms, resultJson, titleOf, type Result } from '../report/result';
+import { formatResult, formatSymptoms, resultJson, type Result } from '../report/result';
 import { printable, wrap, type Screen } from '../report/terminal';
-import { answer, errorCase, EXIT, isStopped } from './ending';
+import { answer, errorCase, EXIT, hasVerdictFiles, isStopped } from './ending';
+import { Progress, type Status } from './progress';
+import { repeatWords } from './repeat';
 import { VALUES } from './words';
 
 export { EXIT };
@@ -19,39 +23,59 @@ export const JUNIT_OUTCOMES = { pass: undefined, fail: 'failure', inconclusive: 
 
 export interface OutputFlags {
   json?: boolean;
-  /** A file for the verdict as JUnit XML. */
-  junit?: string;
+  tree?: string;
   strict?: boolean;
 }
 
 const { stdout, stderr, env } = process;
-const PROGRESS_MS = 100;
 const ECHO_MS = 500;
+
+/** The width of a terminal, or the one that was asked for. */
+export function widthOf({ columns }: NodeJS.WriteStream): number | undefined {
+  const width = columns || Number(env.COLUMNS);
+  return width ? Math.max(40, Math.min(120, width)) : undefined;
+}
+
+const WINDOW = { width: widthOf(stdout) ?? 80, isWindow: widthOf(stdout) !== undefined };
+
+/** The end of a command's help. */
+export const examples = (...lines: string[]): string =>
+  ['', 'Example:', ...lines.flatMap((line) => formatCommand(line.split(' '), WINDOW))].join('\n');
+
+export const errorText = (message: string): string =>
+  formatError(printable(message), widthOf(stderr));
 
 /** Where a command's words go. With `--json`, only the final object reaches standard output. */
 export class Output {
   readonly screen: Screen = {
-    width: Math.max(40, Math.min(120, stdout.columns || Number(env.COLUMNS) || 80)),
+    ...WINDOW,
     colors: picocolors.createColors(
       !env.NO_COLOR &&
         (Boolean(env.FORCE_COLOR && env.FORCE_COLOR !== '0') ||
           (stdout.isTTY === true && env.TERM !== 'dumb')),
     ),
   };
-  private progressAt = Date.now() + 3 * PROGRESS_MS;
-  private progressShown = false;
+  private readonly meter = new Progress(stderr);
   private readonly shown: Result[] = [];
 
   constructor(private readonly flags: OutputFlags) {}
 
   lines(lines: string[]): void {
-    this.clearProgress();
+    this.meter.clear();
     if (!this.flags.json && !isStopped()) stdout.write(lines.map((line) => `${line}\n`).join(''));
   }
 
   /** A paragraph, wrapped to the screen. Paths stay whole: those of the command line, and `paths`. */
   say(text: string, indent = '', paths: string[] = []): void {
     this.lines(wrap(text, this.screen.width, indent, [...VALUES, ...paths]));
+  }
+
+  heading(text: string): void {
+    this.lines(wrap(text, this.screen.width).map(this.screen.colors.bold));
+  }
+
+  command(words: string[]): void {
+    this.lines(formatCommand(words.map(quote), this.screen));
   }
 
   /** Text whose lines must stay as they are. */
@@ -81,8 +105,7 @@ export class Output {
     // An error that stops the command later does not lose them.
     this.shown.push(...results);
     answer.object = { findings: this.shown.map(resultJson) };
-    if (this.flags.junit !== undefined)
-      answer.cases.push(...results.map((result) => this.testCase(result)));
+    if (hasVerdictFiles()) answer.cases.push(...results.map((result) => this.testCase(result)));
   }
 
   private isExcused({ known }: Result): boolean {
@@ -90,46 +113,42 @@ export class Output {
   }
 
   private testCase(result: Result): TestCase {
-    const outcome = this.isExcused(result) ? 'skipped' : 'failure';
-    return {
-      name: titleOf(result),
-      outcome,
-      message: result.timeline.summary,
-      details: plainText(result),
-    };
+    return caseOf(result, this.isExcused(result), this.flags.tree !== undefined);
   }
 
   error(message: string): void {
-    this.clearProgress();
-    stderr.write(`error: ${printable(message)}\n`);
+    this.meter.clear();
+    stderr.write(`${errorText(message)}\n`);
   }
 
   /** A line that the next one replaces. Only a terminal gets it. */
-  progress(text: () => string, now = false): void {
-    if (!stderr.isTTY || (!now && Date.now() < this.progressAt)) return;
-    this.progressAt = Date.now() + PROGRESS_MS;
-    this.progressShown = true;
-    stderr.write(`\r${printable(text()).slice(0, (stderr.columns || 80) - 1)}\x1b[K`);
+  progress(status: () => Status, now = false): void {
+    this.meter.show(status, now);
   }
 
   /** Sets the object that `--json` prints when the process ends. */
   object(value: object): void {
-    this.clearProgress();
+    this.meter.clear();
     answer.object = value;
   }
 
   /**
    * Prints the verdict, in words or as JSON, and sets the exit code.
    *
-   * @param cases For JUnit, in place of one case for each finding.
+   * @param cases For JUnit, in place of one case for each finding. Only a replay has these.
    */
   conclude(
     verdict: Verdict,
     sentence: string,
     results: Result[],
-    fields: object = {},
+    fields: { seed?: number; [field: string]: unknown } = {},
     cases?: TestCase[],
   ): void {
+    const again = verdict === 'fail' && !cases ? repeatWords(fields.seed, results) : undefined;
+    if (again) {
+      this.say('To repeat this run:');
+      this.command(again);
+    }
     const { colors, width } = this.screen;
     const paint = { pass: colors.green, fail: colors.red, inconclusive: colors.yellow }[verdict];
     const word = verdict.toUpperCase();
@@ -137,8 +156,14 @@ export class Output {
     this.lines([paint(colors.bold(word)) + first.slice(word.length), ...rest]);
     this.object({ verdict, seed: null, findings: results.map(resultJson), ...fields });
     process.exitCode = EXIT[verdict];
-    if (this.flags.junit !== undefined) {
-      const overall = { name: 'verdict', outcome: JUNIT_OUTCOMES[verdict], message: sentence };
+    if (hasVerdictFiles()) {
+      const details = again && ['npx mmufuzz', ...again.map(quote)].join(' ');
+      const overall = {
+        name: 'verdict',
+        outcome: JUNIT_OUTCOMES[verdict],
+        message: sentence,
+        details,
+      };
       answer.cases = [...(cases ?? results.map((result) => this.testCase(result))), overall];
     }
     for (const message of new Set(results.flatMap((result) => result.unsaved ?? [])))
@@ -160,11 +185,6 @@ export class Output {
     // The verdict stays the last case.
     answer.cases.splice(-1, 0, errorCase('saving', message));
     process.exitCode = EXIT.usage;
-  }
-
-  private clearProgress(): void {
-    if (this.progressShown) stderr.write('\r\x1b[K');
-    this.progressShown = false;
   }
 }
 

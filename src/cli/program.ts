@@ -1,15 +1,18 @@
+import { join, relative } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { checkWritableFile } from '../corpus/store';
 import { InputError } from '../lang/errors';
+import { PACKAGE } from '../lang/shipped';
 import { adviseCommand } from './advise';
 import { checkCommand } from './check';
-import { abandon, EXIT, setJunitFile, stop } from './ending';
+import { abandon, EXIT, setVerdictFiles, stop } from './ending';
 import { exportCommand } from './export';
 import { fuzzCommand } from './fuzz';
 import { initCommand } from './init';
 import { kernelCommand } from './kernel';
 import { modelsCommand } from './models';
 import { mutateCommand } from './mutate';
+import { errorText, widthOf } from './output';
 import { replayCommand } from './replay';
 import { reportCommand } from './report';
 import { isFlag, WORDS } from './words';
@@ -42,27 +45,39 @@ export function checkValues({ options }: Command, words: string[]): void {
   });
 }
 
-function acceptJunit(command: Command): void {
-  const { junit } = command.opts<{ junit?: string }>();
-  if (junit !== undefined) checkWritableFile(junit, command.args);
-  setJunitFile(junit);
+function acceptFiles(command: Command): void {
+  const flags = command.opts<Record<string, string | undefined>>();
+  setVerdictFiles((format) => {
+    const file = flags[format];
+    if (file !== undefined) checkWritableFile(file, command.args);
+    return file;
+  });
 }
+
+/** Help and the parser's own errors keep to the window, like all other text. */
+const fitted = (command: Command): Command =>
+  command
+    .exitOverride()
+    .configureHelp({ helpWidth: widthOf(process.stdout), minWidthToWrap: 20 })
+    .configureOutput({
+      outputError: (text, write) => write(`${errorText(text.replace(/^error: |\n$/g, ''))}\n`),
+    });
 
 /** Parses the command line and runs its command. Any error but the user's is passed on. */
 export async function runProgram(about: { version: string; description: string }): Promise<void> {
-  const program = new Command('mmufuzz')
+  const program = fitted(new Command('mmufuzz'))
     .description(about.description)
     .version(about.version)
-    .addHelpText('after', '\nExample:\n  mmufuzz init && mmufuzz fuzz model.mmu')
-    .hook('preAction', (_, command) => acceptJunit(command))
-    .exitOverride();
+    .addHelpText('after', `\nThe manual starts at:\n  ${relative('.', join(PACKAGE, 'README.md'))}`)
+    .hook('preAction', (_, command) => acceptFiles(command));
   const named = COMMANDS.get(WORDS[0])?.();
-  for (const command of named ? [named] : commands()) program.addCommand(command.exitOverride());
+  for (const command of named ? [named] : commands()) program.addCommand(fitted(command));
   try {
     if (named) checkValues(named, WORDS);
     await program.parseAsync();
   } catch (error) {
-    if (error instanceof InputError) stop(EXIT.usage, error.message);
+    if (error instanceof InputError)
+      stop(EXIT.usage, error.message, { shown: errorText(error.message) });
     else if (!(error instanceof CommanderError)) throw error;
     else if (error.exitCode !== 0) abandon(EXIT.usage, error.message.replace(/^error: /, ''));
   }

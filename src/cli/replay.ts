@@ -9,7 +9,7 @@ import type { Program } from '../lang/program';
 import type { Family } from '../oracles/oracles';
 import { replayEach, type Outcome } from './entries';
 import { deadlineIn, option } from './options';
-import { interruption, Output, type OutputFlags } from './output';
+import { examples, interruption, Output, type OutputFlags } from './output';
 
 const DEFAULT_SECONDS = 60;
 
@@ -32,7 +32,7 @@ export function replayCommand(): Command {
     .option('--corpus <dir>', 'with --against: save what is found here')
     .addOption(option.junit())
     .addOption(option.json())
-    .addHelpText('after', '\nExample:\n  mmufuzz replay corpus/mutants --against linux-6.12')
+    .addHelpText('after', examples('replay corpus/mutants --against linux-6.12'))
     .action(run);
 }
 
@@ -91,7 +91,8 @@ async function against(
     deadline: deadlineIn(flags.time ?? DEFAULT_SECONDS),
     corpus: flags.corpus,
     signal,
-    watch: ({ states }) => output.progress(() => `${file}: ${plural(states, 'state')}`),
+    watch: ({ states }) =>
+      output.progress(() => ({ text: `${plural(states, 'state')} of ${file}` })),
   });
   const { kind } = entry.finding;
   if (remaining.length > 0)

@@ -13,7 +13,7 @@ import { countResults, resultJson, type Result } from '../report/result';
 import { svg } from '../report/svg';
 import { complaint } from './entries';
 import { option } from './options';
-import { EXIT, Output } from './output';
+import { examples, EXIT, Output } from './output';
 
 const FORMATS = {
   html: htmlReport,
@@ -43,7 +43,7 @@ export function reportCommand(): Command {
       ).choices(Object.keys(FORMATS)),
     )
     .addOption(option.json())
-    .addHelpText('after', '\nExample:\n  mmufuzz report corpus -o report.html')
+    .addHelpText('after', examples('report corpus -o report.html'))
     .action(run);
 }
 

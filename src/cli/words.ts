@@ -9,8 +9,9 @@ export const VALUES = all.map((word) => word.replace(/^--[\w-]+=|^-o(?=.)/, ''))
 
 /** The flags of each command that name a file to write. */
 export const OUTPUT_FLAGS = new Map<string, string[]>([
-  ...['fuzz', 'mutate'].map((name) => [name, ['--junit', '--report']]),
-  ...['replay', 'check', 'advise', 'kernel'].map((name) => [name, ['--junit']]),
+  ...['fuzz', 'mutate'].map((name) => [name, ['--junit', '--sarif', '--report']]),
+  ...['check', 'advise'].map((name) => [name, ['--junit', '--sarif']]),
+  ...['replay', 'kernel'].map((name) => [name, ['--junit']]),
   ...['init', 'report', 'export', 'models'].map((name) => [name, []]),
 ] as [string, string[]][]);
 

@@ -10,7 +10,7 @@ import type { Shown } from './trim';
 
 export const FORMAT = 2;
 
-/** A counterexample that stands alone. docs/corpus.md describes its file. */
+/** A counterexample that stands alone. docs/architecture.md describes its file. */
 export interface Entry {
   finding: { kind: Kind; sites: string[]; summary: string };
   minimised: boolean;

@@ -15,7 +15,7 @@ import { PARTS, runtime } from './runtime';
 import { Shared } from './shared';
 import { comment } from './syntax';
 
-/** One scenario of a model, as a file that Spin can verify. docs/spin.md describes it. */
+/** One scenario of a model, as a file that Spin can verify. docs/architecture.md describes it. */
 export function toPromela(program: Program, scenario: Scenario, family: Family): string {
   const known = knownRaces(program).listingsFor(scenario);
   const start = new Machine({ ...program, known }, () => UNWATCHED);

@@ -119,12 +119,23 @@ function compileWith(
   );
   for (const [key, node] of linked.scenarios)
     faults.attempt(() => program.scenarios.set(key, resolveScenario(program, node, faults)));
-  program.mixes = resolveMixes(program, [...linked.mixes.values()], source, [...paths.keys()], faults);
+  program.mixes = resolveMixes(
+    program,
+    [...linked.mixes.values()],
+    source,
+    [...paths.keys()],
+    faults,
+  );
   return program;
 }
 
 /** Gives a program its operations and states, and says which paths the operations call. */
-function lowerAll(program: Program, linked: Linked, faults: Faults, { needed, onC }: CompileOptions): Set<string> {
+function lowerAll(
+  program: Program,
+  linked: Linked,
+  faults: Faults,
+  { needed, onC }: CompileOptions,
+): Set<string> {
   const expanded = new Set<string>();
   const context: Context = {
     faults,
@@ -263,5 +274,11 @@ function typesOf({ name, types = [] }: Routine, faults: Faults): ParameterType[]
       unknown('parameter type', word, PARAMETER_TYPES)
     );
   };
-  return types.flatMap((word, i) => faults.attempt(() => typeOf(word, i), () => [name]) ?? []);
+  return types.flatMap(
+    (word, i) =>
+      faults.attempt(
+        () => typeOf(word, i),
+        () => [name],
+      ) ?? [],
+  );
 }

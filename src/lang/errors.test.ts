@@ -20,7 +20,10 @@ test.each([
   ['op f() { @break; }', BREAK],
   ['op f() { @goto ot; out: ; }', 'no label ot; did you mean out?'],
   ['op f() { out: ; @out: ; }', 'label out is used twice; rename one'],
-  ['op f() { @NULL = 1; }', 'NULL is a constant and cannot be assigned to; give your local another name'],
+  [
+    'op f() { @NULL = 1; }',
+    'NULL is a constant and cannot be assigned to; give your local another name',
+  ],
   ['op f() { @m = 1; }', 'm is a mutex and cannot be assigned to; give your local another name'],
   ['op f() { return @v[0]; }', 'v is not an array; leave out the index, or declare it as v[addr]'],
   ['op f() { return @each; }', 'each needs an index: each[addr]'],
@@ -36,12 +39,21 @@ test.each([
   ['per_thread t[@page];', 'a per_thread array is indexed by addr'],
   ['const C = @choose(2);', 'a call is not allowed here; use numbers, plain names and arithmetic'],
   ['@op go() {}', 'go is already defined at bad.mmu:1; rename or remove one of them'],
-  ['helper @alloc_page() {}', 'alloc_page is a primitive and cannot be replaced; choose another name'],
+  [
+    'helper @alloc_page() {}',
+    'alloc_page is a primitive and cannot be replaced; choose another name',
+  ],
   ['path @goo() {}', 'no operation calls goo; did you mean go?'],
   ['@edit og { v = 1; } to {}', 'nothing to edit is called og; did you mean go?'],
   ['edit go { @v = 1; } to {}', 'go has no such statement'],
-  ['op f() { spin_lock(&@mm->page_table_lock); }', 'no object is called mm, so it has no field page_table_lock; a page table lock is ptl(addr)'],
-  ['op f() { return &@a->b; }', 'no object is called a, so it has no field b; declare each field that you use, as in shared a.b;'],
+  [
+    'op f() { spin_lock(&@mm->page_table_lock); }',
+    'no object is called mm, so it has no field page_table_lock; a page table lock is ptl(addr)',
+  ],
+  [
+    'op f() { return &@a->b; }',
+    'no object is called a, so it has no field b; declare each field that you use, as in shared a.b;',
+  ],
   ['@include "linux-6.11";', 'no built-in model is called linux-6.11; did you mean linux-6.1?'],
   ['@include "./absent";', 'cannot find absent.mmu'],
   ['device d @sticky_fault {}', 'unknown trait sticky_fault; did you mean sticky_faults?'],
@@ -50,11 +62,17 @@ test.each([
   ['@scenario s {}', 'a scenario needs a page, such as page A anon;'],
   ['@scenario s { page A none; }', 'a scenario needs a thread, such as cpu { write(A, 1); }'],
   ['scenario s { page A @non; cpu { go(A); } }', 'unknown state non; did you mean none?'],
-  ['scenario s { page A @none = 1; cpu { go(A); } }', 'a page that is none cannot start with a value; leave out = 1'],
+  [
+    'scenario s { page A @none = 1; cpu { go(A); } }',
+    'a page that is none cannot start with a value; leave out = 1',
+  ],
   ['scenario s { page A none, @A none; cpu { go(A); } }', 'page A is declared twice; rename one'],
   ['scenario s { page A none; cpu { go(@B); } }', 'expected a page: A'],
   ['scenario s { page A none; cpu { @go(); } }', 'go(addr) takes 1 argument, not 0'],
-  ['scenario s { page A none; @device { go(A); } }', 'the model has no device; include a kernel, or declare one'],
+  [
+    'scenario s { page A none; @device { go(A); } }',
+    'the model has no device; include a kernel, or declare one',
+  ],
   [
     'scenario s { page A none; cpu { r = go(A); } forbid (@q); }',
     'no thread assigns q; did you mean r?',
@@ -80,9 +98,7 @@ test.each([
   ['wide characters', 'op f() {\n/* 页表 */ break;\n}', 10, '/* 页表 */ break;', 11],
   ['CRLF line ends', 'op f() {\r\n  break;\r\n}', 3, '  break;', 2],
 ])('the caret lines up after %s', (_, text, column, shown, indent) => {
-  expect(refuse(text)).toBe(
-    `bad.mmu:2:${column}: ${BREAK}\n  ${shown}\n  ${' '.repeat(indent)}^`,
-  );
+  expect(refuse(text)).toBe(`bad.mmu:2:${column}: ${BREAK}\n  ${shown}\n  ${' '.repeat(indent)}^`);
 });
 
 test('a field of a number is not taken for a pointer to follow', () => {
@@ -95,9 +111,11 @@ test('a field of a number is not taken for a pointer to follow', () => {
 function placesIn(marked) {
   const message = refuse(marked.replaceAll('@', ''));
   const found = [...message.matchAll(/^bad\.mmu:(\d+:\d+): /gm)].map(([, place]) => place);
-  const wanted = marked.split('\n').flatMap((line, i) =>
-    [...line.matchAll(/@/g)].map(({ index }, earlier) => `${i + 1}:${index - earlier + 1}`),
-  );
+  const wanted = marked
+    .split('\n')
+    .flatMap((line, i) =>
+      [...line.matchAll(/@/g)].map(({ index }, earlier) => `${i + 1}:${index - earlier + 1}`),
+    );
   return [found, wanted];
 }
 

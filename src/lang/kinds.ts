@@ -1,4 +1,4 @@
-/** What can go wrong. docs/protocol.md gives the meaning of each. */
+/** What can go wrong. docs/results.md gives the meaning of each. */
 const RULES = [
   'rule-a',
   'rule-b',

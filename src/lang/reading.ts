@@ -27,6 +27,18 @@ export interface Extent {
   last: number;
   /** A model's own file has asked for it, or it has changed. A search that never runs it cannot pass. */
   isWanted?: boolean;
+  isChanged?: boolean;
+}
+
+/** What has changed since a revision. */
+export interface Changes {
+  revision: string;
+  /** The changed lines that touch entries, flushes or notifiers, as `file:line`. */
+  lines: string[];
+  /** Those of them that `#if` leaves out. */
+  leftOut: string[];
+  /** The changed functions that were not read, and touch none of those. */
+  passedOver: string[];
 }
 
 /** Plain data. */
@@ -34,10 +46,7 @@ export interface Reading {
   imported: Imported[];
   extents: Extent[];
   problems: Problem[];
-  /** With `--since`: the changed lines that touch entries, flushes or notifiers, as `file:line`. */
-  changed?: string[];
-  /** Those of them that `#if` leaves out. */
-  leftOut?: string[];
+  since?: Changes;
 }
 
 /** A function cannot be run, and the model has nothing to use in its place. There can be no search. */

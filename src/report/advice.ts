@@ -60,7 +60,8 @@ const isTooLate = ({ harmToday, latestSafe }: Advice): boolean =>
   harmToday !== undefined && latestSafe !== null;
 
 export const planWords = ({ placement, again }: Plan): string =>
-  PLACEMENT_WORDS[placement] + (again ? ' and again at range_end' : '');
+  (placement === 'none' ? 'nowhere' : PLACEMENT_WORDS[placement]) +
+  (again ? ' and again at range_end' : '');
 
 const cellWords = (placement: Placement, again: boolean): string =>
   again ? `${PLACEMENT_WORDS[placement].replace('right ', '')} + end` : PLACEMENT_WORDS[placement];
@@ -96,7 +97,7 @@ function placing({ latestSafe, again, call, rangeEnds }: Advice): string | undef
   return early ? `${early}, and ${late}` : late;
 }
 
-export function adviceTable(list: Advice[], { colors }: Screen): string[] {
+export function adviceTable(list: Advice[], { colors, width }: Screen): string[] {
   const rows = [
     ['path', 'needs ptl', 'latest safe', 'today'],
     ...list.map((advice) => [
@@ -118,10 +119,17 @@ export function adviceTable(list: Advice[], { colors }: Screen): string[] {
       .join('  ')
       .trimEnd(),
   );
-  return [
-    colors.bold(head),
-    ...body.map((line, i) => (list[i].harmToday ? colors.red(line) : line)),
-  ];
+  const paint = (line: string, i: number): string => (list[i].harmToday ? colors.red(line) : line);
+  if ([head, ...body].every((line) => line.length <= width))
+    return [colors.bold(head), ...body.map(paint)];
+  return rows
+    .slice(1)
+    .flatMap(([path, ...cells], i) =>
+      [
+        ...wrap(path, width),
+        ...cells.flatMap((cell, column) => wrap(`${rows[0][column + 1]}: ${cell}`, width, '  ')),
+      ].map((line) => paint(line, i)),
+    );
 }
 
 /** Why a path got its verdict, and what was searched. */
@@ -159,7 +167,7 @@ export function adviceNotes(advice: Advice, { width, colors }: Screen): string[]
   ];
   return [
     '',
-    colors.bold(advice.path),
+    ...wrap(advice.path, width).map(colors.bold),
     ...notes.flatMap((note) => (note ? wrap(note, width, '  ') : [])),
   ];
 }

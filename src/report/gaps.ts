@@ -3,7 +3,7 @@ import type { Reading } from '../lang/reading';
 import { readingJson } from './reading';
 import type { Way } from '../search/reach';
 import { wrap, type Screen } from './terminal';
-import { listed } from './words';
+import { fewOf, listed, ranges } from './words';
 
 export interface UnreachedLine {
   file: string;
@@ -21,38 +21,37 @@ export interface Gaps {
 }
 
 const MOST_LINES = 20;
-const MOST_STATES = 6;
 
-function describeWay({ op, states, beside }: Way): string {
-  const some =
-    states.length > MOST_STATES ? `, for example, ${states[0]}` : ` ${listed(states, 'or')}`;
-  if (op === undefined) return `It belongs to the state${some}.`;
-  return `${op}${beside ? `, beside ${beside},` : ''} reaches it on a page that starts as${some}.`;
+export function describeWay({ op, states, beside }: Way): string {
+  const shown = fewOf(states);
+  if (op === undefined) return `It belongs to the state ${listed(shown, 'or')}.`;
+  return `${op}${beside ? `, beside ${beside},` : ''} reaches it on a page that starts as ${listed(shown, 'or')}.`;
 }
 
-/** For each file, a line such as "mm/ksm.c: 10-14, 30". */
-function describeImported(lines: UnreachedLine[], width: number): string[] {
-  if (lines.length === 0) return [];
-  const runs = new Map<string, number[][]>();
-  for (const { file, line } of lines) {
-    const list = runs.get(file) ?? runs.set(file, []).get(file)!;
-    const last = list.at(-1);
-    if (last && last[last.length - 1] === line - 1) last[1] = line;
-    else list.push([line]);
-  }
+/** With `--since`, only the lines of the functions that have changed are listed. */
+function describeImported(all: UnreachedLine[], width: number, reading?: Reading): string[] {
+  const changed = reading?.since && reading.extents.filter(({ isChanged }) => isChanged);
+  const lines = all.filter(
+    ({ file, line }) =>
+      changed?.some((it) => it.file === file && it.first <= line && line <= it.last) ?? true,
+  );
+  const rest = all.length - lines.length;
+  const where = changed ? 'the changed functions' : 'the C';
+  const heading = `${plural(lines.length, 'line')} of ${where} never ran, or not in full, so a fault there would not show:`;
   return [
-    ...wrap(
-      `${plural(lines.length, 'line')} of the C never ran, or not in full, so a fault there would not show:`,
-      width,
-    ),
-    ...[...runs].flatMap(([file, list]) =>
-      wrap(`${file}: ${list.map((run) => run.join('-')).join(', ')}`, width, '  '),
-    ),
+    ...(lines.length > 0 ? wrap(heading, width) : []),
+    ...[...new Set(lines.map(({ file }) => file))].flatMap((file) => {
+      const numbers = lines.flatMap((it) => (it.file === file ? it.line : []));
+      return wrap(`${file}: ${ranges(numbers)}`, width, '  ');
+    }),
+    ...(rest > 0
+      ? wrap(`In unchanged functions, ${plural(rest, 'line')} never ran; --json lists them.`, width)
+      : []),
   ];
 }
 
 export function formatGaps(
-  { unreachedLines: all, warnings }: Gaps,
+  { unreachedLines: all, warnings, reading }: Gaps,
   { width, colors }: Screen,
 ): string[] {
   const unreachedLines = all.filter(({ isImported }) => !isImported);
@@ -78,6 +77,7 @@ export function formatGaps(
     ...describeImported(
       all.filter(({ isImported }) => isImported),
       width,
+      reading,
     ),
     ...warnings.flatMap((warning) => wrap(`warning: ${warning}`, width).map(colors.yellow)),
   ];

@@ -1,4 +1,5 @@
 import { markup } from './markup';
+import type { Located } from './sarif';
 
 export interface TestCase {
   name: string;
@@ -6,6 +7,7 @@ export interface TestCase {
   outcome?: 'failure' | 'error' | 'skipped';
   message: string;
   details?: string;
+  finding?: Located;
 }
 
 export function junit(suite: string, cases: TestCase[]): string {

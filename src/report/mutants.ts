@@ -1,21 +1,20 @@
-import type { Mutant } from '../mutation/plan';
-import type { Fate } from '../mutation/trial';
+import type { Tried } from '../campaign/mutate';
 import { wrap, type Screen } from './terminal';
 
-type Tried = Mutant & Fate;
+const FATES = {
+  caught: 'Caught',
+  needless: 'Survived, as a needless step',
+  'blind-spot': 'Survived, in a blind spot',
+  survived: 'Survived',
+  unreached: 'Never reached',
+};
 
-const HEADINGS: [string, (mutant: Tried) => boolean][] = [
-  ['Caught', ({ status }) => status === 'caught'],
-  ['Survived, as a needless step', ({ survivor }) => survivor === 'needless'],
-  ['Survived, in a blind spot', ({ survivor }) => survivor === 'blind-spot'],
-  ['Survived', ({ status, survivor }) => status === 'survived' && !survivor],
-  ['Never reached', ({ status }) => status === 'unreached'],
-];
+export const fateOf = ({ status, survivor }: Tried): string => FATES[survivor ?? status];
 
 /** The mutants under a heading for each fate. A reason that several share follows the last of them. */
 export function formatMutants(tried: Tried[], { width, colors }: Screen): string[] {
-  return HEADINGS.flatMap(([heading, fits]) => {
-    const list = tried.filter(fits);
+  return Object.values(FATES).flatMap((heading) => {
+    const list = tried.filter((it) => fateOf(it) === heading);
     const lines = list.flatMap(({ file, line, change, kind, why }, i) => [
       ...wrap(`${file}:${line}: ${change}${kind ? `: ${kind}` : ''}`, width - 2, '  ', [file]).map(
         (text, row) => (row > 0 ? `  ${text}` : text),

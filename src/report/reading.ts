@@ -1,13 +1,28 @@
 import { describeProblem, stubsOf, STUBS_HEADING } from '../lang/problems';
 import type { Reading } from '../lang/reading';
 import { printable, wrap, type Screen } from './terminal';
-import { listed } from './words';
+import { fewOf, listed } from './words';
+
+/** What `--since` has found, apart from the changes that should have been read and were not. */
+function describeChanges({ since, extents }: Reading): string[] {
+  if (!since) return [];
+  const read = extents.flatMap((it) => (it.isChanged ? it.function : []));
+  const { revision, passedOver } = since;
+  return [
+    read.length > 0
+      ? `Of these, changed since ${revision}: ${listed(read)}.`
+      : `None of these has changed since ${revision}.`,
+    ...(passedOver.length > 0
+      ? [
+          `Changed, and passed over for naming no entry, flush or notifier: ${listed(fewOf(passedOver))}.`,
+        ]
+      : []),
+  ];
+}
 
 /** Which functions were read, and all that stood in the way of the others. */
-export function formatReading(
-  { imported, extents, problems }: Reading,
-  { width, colors }: Screen,
-): string[] {
+export function formatReading(reading: Reading, { width, colors }: Screen): string[] {
+  const { imported, extents, problems } = reading;
   const read = imported.filter((it) => it.read);
   const files = [...new Set(read.map(({ file }) => file))].map(
     (file) => `${listed(read.flatMap((it) => (it.file === file ? it.function : [])))} from ${file}`,
@@ -21,6 +36,7 @@ export function formatReading(
           width,
         )
       : []),
+    ...describeChanges(reading).flatMap((sentence) => wrap(sentence, width)),
     ...imported.flatMap(({ function: name, file, read, why }) => {
       if (read) return [];
       const own = problems.filter((it) => it.function === name).map(describeProblem);
@@ -60,17 +76,13 @@ export function readingJson(readings: Reading[]): object {
   };
 }
 
-const MOST_NAMES = 6;
-
 /** Why a search that finds nothing cannot pass, whatever it reaches. */
 export function readingDoubts(reading: Reading | undefined): string[] {
   const names = reading?.imported.flatMap((it) => (it.read ? [] : it.function)) ?? [];
-  const shown =
-    names.length > MOST_NAMES
-      ? [...names.slice(0, MOST_NAMES), `${names.length - MOST_NAMES} more`]
-      : names;
   return [
-    ...(names.length > 0 ? [`${listed(shown)} ${names.length > 1 ? 'were' : 'was'} not read`] : []),
-    ...(reading?.leftOut ?? []).map((place) => `#if leaves out the change at ${place}`),
+    ...(names.length > 0
+      ? [`${listed(fewOf(names))} ${names.length > 1 ? 'were' : 'was'} not read`]
+      : []),
+    ...(reading?.since?.leftOut ?? []).map((place) => `#if leaves out the change at ${place}`),
   ];
 }

@@ -5,7 +5,8 @@ import type { Kind } from '../lang/kinds';
 import type { Cause } from '../search/blame/blame';
 import type { Standing } from '../search/known';
 import { byCause } from './causes';
-import { drawTimeline, printable, wrap, type Screen } from './terminal';
+import { formatCommand, quote } from './command';
+import { drawTimeline, wrap, type Screen } from './terminal';
 import type { Timeline } from './timeline';
 
 /** A finding with all that is needed to show it and to store it. */
@@ -33,10 +34,6 @@ export interface Result {
 
 const LOOKALIKE =
   'A known finding has this signature, but the stock model does not give it in this scenario.';
-
-/** A word that a shell passes on unchanged. */
-export const quote = (word: string): string =>
-  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 
 /** "linux-6.1: rule-b at wp_page_copy", with what qualifies it. */
 export const titleOf = ({ model, signature, known, standing, entry }: Result): string =>
@@ -68,12 +65,11 @@ export function formatResult(result: Result, screen: Screen, brief = false): str
     ...(known === undefined ? [] : wrap(`Known: ${known}`, width)),
     ...(lookalike ? wrap(LOOKALIKE, width) : []),
     ...(cause && known === undefined ? wrap(pointTo(cause), width) : []),
-    // Not wrapped, so that it can be pasted.
     ...(file === undefined
       ? []
       : [
           brief ? 'To see its timeline:' : 'To see it again:',
-          printable(`  npx mmufuzz replay ${quote(file)}`),
+          ...formatCommand(['replay', quote(file)], screen),
           ...(!brief && Object.keys(result.entry.model.files).some(isTreeKey)
             ? ['That file holds code from your tree.']
             : []),

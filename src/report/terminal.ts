@@ -9,6 +9,8 @@ export { printable, wrap };
 /** What the output can show. */
 export interface Screen {
   width: number;
+  /** The width is a terminal's, or was asked for. Otherwise lines that are for pasting stay whole. */
+  isWindow?: boolean;
   colors: Colors;
   /** Draw with ASCII alone. */
   ascii?: boolean;
@@ -18,13 +20,15 @@ export interface Screen {
 const TEXT_WIDTH = 46;
 const WIDEST_LANE = 16;
 const WIDEST_PLACE = 24;
+const NARROW = 60;
 
 /** As much of the end of a place as fits, without part of a folder's name. */
 function lastColumns(text: string, width: number): string {
   const characters = [...text].slice(-width);
   while (stringWidth(characters.join('')) > width) characters.shift();
   const end = characters.join('');
-  return end === text || text.endsWith(`/${end}`) ? end : end.replace(/^[^/]*\//, '');
+  if (end === text || text.endsWith(`/${end}`)) return end;
+  return end.includes('/') ? end.replace(/^[^/]*\//, '') : `…${characters.slice(1).join('')}`;
 }
 
 const pad = (text: string, width: number): string =>
@@ -41,9 +45,13 @@ export function drawTimeline(
   const [held, free, gives] = ascii ? ['#', '|', '=>'] : ['┃', '│', '⇒'];
   const words = (list: string[], between: string): string =>
     list.join(between).replaceAll('→', ascii ? '->' : '→');
-  const places = rows.map(({ place = '' }) =>
-    lastColumns(printable(place).replaceAll('\n', ' '), WIDEST_PLACE),
+  const whole = rows.map(({ place = '' }) => printable(place).replaceAll('\n', ' '));
+  // In a narrow window the margin has line numbers alone, and a file is named where it changes.
+  const isNarrow = width < NARROW;
+  const places = whole.map((it) =>
+    isNarrow ? it.replace(/.*:/, '') : lastColumns(it, WIDEST_PLACE),
   );
+  let file = '';
   const gutter = places.reduce((most, place) => Math.max(most, stringWidth(place)), 0) + 2;
   const room = Math.floor((width - gutter - TEXT_WIDTH) / Math.max(1, lanes.length - 1));
   const most = Math.floor((width - gutter - 20) / Math.max(1, lanes.length - 1));
@@ -99,6 +107,9 @@ export function drawTimeline(
             `${bar(row, row.thread)}   ${tint(`${i === 0 ? gives : ' '.repeat(gives.length)} ${line}`)}`,
         ),
       );
+    const named = whole[r].replace(/\d+$/, '');
+    if (isNarrow && named && named !== file)
+      lines.push(colors.dim(lastColumns((file = named), width)));
     text.forEach((line, i) =>
       lines.push(colors.dim(pad(i === 0 ? places[r] : '', gutter)) + left + line),
     );

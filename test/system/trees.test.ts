@@ -180,6 +180,28 @@ describe('--since', () => {
     expect(since(changed(files))).toMatchObject({ status: 3, doubts: [doubt] }),
   );
 
+  test('says what it makes of each change', () => {
+    const said = (files) =>
+      mmufuzz(
+        changed(files),
+        'fuzz',
+        'my.mmu',
+        '--tree=.',
+        '--since=base',
+        '--runs=50',
+      ).stdout.replace(/\s+/g, ' ');
+    const idle = `${FLUSH}\nif (at > 99)\nget_page(to);`;
+    const both = said({
+      'my.mmu': MODEL,
+      'mm/other.c': OTHER.replace('1', '2'),
+      'mm/ksm.c': KSM.replace(FLUSH, idle),
+    });
+    expect(both).toContain('Of these, changed since base: swap_entry.');
+    expect(both).toContain('passed over for naming no entry, flush or notifier: plain.');
+    expect(both).toMatch(/1 line of the changed functions never ran.*: mm.ksm.c: 5 /);
+    expect(said({ 'my.mmu': MODEL })).toContain('None of these has changed since base.');
+  });
+
   test('sees a change that is committed, and none that only the other branch has', () => {
     const tree = changed({ 'mm/other.c': OTHER.replace('flush_tlb_all();', '') });
     git(tree, 'commit', '-qam', 'Second');

@@ -12,6 +12,7 @@ import type { Result } from '../../report/result';
 import type { Selection } from '../../search/selection';
 import { keep } from '../keep';
 import { isSameResult, unsureDoubts } from '../result';
+import { shareDone } from '../share';
 import type { Booted } from './boot';
 import { mismatchWithin, shrink, type Sighting } from './shrink';
 
@@ -22,7 +23,7 @@ export interface KernelFuzzOptions extends Selection, RigOptions {
   corpus: string;
   signal: AbortSignal;
   onStart(lacks: Lacks): void;
-  onProgress(report: KernelReport): void;
+  onProgress(report: KernelReport, share: number): void;
   onFailure(log: string): void;
 }
 
@@ -71,6 +72,7 @@ export async function fuzzKernel(
     doubts: [],
   };
   const found: Sighting[] = [];
+  const share = shareDone(runs, options.deadline);
   const add = ({ subject, result }: Sighting): void => {
     if (!found.some((other) => isSameResult(other.result, result)))
       found.push({ subject, result: keep(result, corpus) });
@@ -90,7 +92,7 @@ export async function fuzzKernel(
       for (const result of outcome.results) add({ subject, result });
       if (outcome.conformance === 'undecided') undecided ??= { subject, run };
       report.results = found.map(({ result }) => result);
-      options.onProgress(report);
+      options.onProgress(report, share(report.scenarios));
     }
 
     const hidden =

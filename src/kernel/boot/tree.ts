@@ -19,7 +19,7 @@ import { checkConfig, overlay, readFragment, wantedConfig, type Setting } from '
 export interface Progress {
   say: Say;
   /** A line that the next one replaces. */
-  progress(text: () => string): void;
+  progress(status: () => { text: string }): void;
 }
 
 /** A line of Kbuild's, such as `  CC [M]  mm/rmap.o`. */
@@ -79,7 +79,9 @@ class Build {
       const objects = [...text.matchAll(COMPILED)].map(([, object]) => object);
       count += objects.length;
       if (objects.length > 0)
-        this.shown.progress(() => `Building Linux: ${plural(count, 'file')}, ${objects.at(-1)}`);
+        this.shown.progress(() => ({
+          text: `Building Linux: ${plural(count, 'file')}, ${objects.at(-1)}`,
+        }));
     });
     fs.writeFileSync(this.finished, digest([readBytes(image), readBytes(config)]));
   }
@@ -104,7 +106,7 @@ class Build {
       [this.configured, config].every((path) => fs.existsSync(path)) &&
       readText(this.configured) === key;
     if (isCurrent) return;
-    this.shown.progress(() => 'Configuring Linux');
+    this.shown.progress(() => ({ text: 'Configuring Linux' }));
     fs.rmSync(this.configured, { force: true });
     await this.make(['tinyconfig'], lock);
     overlay(config, this.wanted);

@@ -225,7 +225,8 @@ export abstract class Accesses extends Places {
 
   private throughGlue(name: string, args: Operand[], at: Position): Operand {
     const key = glueKey(name, args.length);
-    if (!this.linked.routines.has(key)) return this.refuse(at, 'this is no pointer; leave out the *, or point to a variable with &');
+    if (!this.linked.routines.has(key))
+      return this.refuse(at, 'this is no pointer; leave out the *, or point to a variable with &');
     return this.callWith(key, args, at);
   }
 }

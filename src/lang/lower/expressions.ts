@@ -291,10 +291,17 @@ export abstract class Expressions extends Accesses {
     if (instead !== undefined) return instead;
     if (operand !== undefined) args.push(constant(operand));
     if (op === Op.DeviceSet && !this.linked.devices[device]?.mirror)
-      this.context.faults.add(node.at, `${node.name} works only in the routines of a mirror; declare it as device NAME mirror { … }`, 'mirror');
+      this.context.faults.add(
+        node.at,
+        `${node.name} works only in the routines of a mirror; declare it as device NAME mirror { … }`,
+        'mirror',
+      );
     if (flushesDevice(op) || op === Op.DeviceSet) {
       if (device < 0)
-        this.context.faults.add(node.at, `${node.name} works only in a device's callbacks and operations; a path calls a notifier instead`);
+        this.context.faults.add(
+          node.at,
+          `${node.name} works only in a device's callbacks and operations; a path calls a notifier instead`,
+        );
       args.push(constant(device));
     }
     if (needs) {

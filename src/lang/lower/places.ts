@@ -128,7 +128,9 @@ export abstract class Places extends Pointers {
     if (target?.kind === 'several' || target?.kind === 'variable')
       return { kind: 'value', value: this.refuse(at, SEVERAL) };
     if (!this.frame.isC) {
-      const fix = fieldHint(name) ?? `; declare an array, such as shared ${name}[addr]; or spinlock ${name}[addr];`;
+      const fix =
+        fieldHint(name) ??
+        `; declare an array, such as shared ${name}[addr]; or spinlock ${name}[addr];`;
       const what = `${arrow ? '->' : '.'}${name} is applied to a number, which has no fields${fix}`;
       return { kind: 'value', value: this.refuse(at, what) };
     }

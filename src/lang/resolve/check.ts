@@ -49,7 +49,11 @@ export function check(linked: Linked, faults: Faults): void {
     for (const { name, scope } of routine.tables ? TABLE_LOCKS : []) {
       const lock = linked.variables.get(name);
       if (lock?.kind !== 'spinlock' || lock.scope !== scope)
-        faults.add(routine.at, `a state with tables needs the declaration spinlock ${name}[${scope}];`, name);
+        faults.add(
+          routine.at,
+          `a state with tables needs the declaration spinlock ${name}[${scope}];`,
+          name,
+        );
     }
   }
   for (const node of checker.faulty) {
@@ -82,7 +86,8 @@ class Checker {
     this.current = undefined;
     const locals = new Set<string>();
     for (const { name, at } of params) {
-      if (locals.has(name) || isGlobal(this.linked, name)) this.fault(at, `${name} is already declared; choose another name`);
+      if (locals.has(name) || isGlobal(this.linked, name))
+        this.fault(at, `${name} is already declared; choose another name`);
       locals.add(name);
     }
     for (const name of assignedNames(body)) if (!isGlobal(this.linked, name)) locals.add(name);
@@ -95,7 +100,8 @@ class Checker {
         locals.add(statement.name);
       }
       if (statement.type !== 'label') continue;
-      if (labels.has(statement.label)) this.fault(statement.at, `label ${statement.label} is used twice; rename one`);
+      if (labels.has(statement.label))
+        this.fault(statement.at, `label ${statement.label} is used twice; rename one`);
       labels.add(statement.label);
     }
     const context = { locals, labels, inLoop: false, callbacks: new Map() };
@@ -125,29 +131,42 @@ class Checker {
       case 'subscribers': {
         const { name } = node.callback;
         const label = flatten(node.body).find(({ type }) => type === 'label');
-        if (label) this.fault(label.at, 'a label cannot stand inside for_each_subscriber; use break or continue');
+        if (label)
+          this.fault(
+            label.at,
+            'a label cannot stand inside for_each_subscriber; use break or continue',
+          );
         const found = callbacksOf(this.linked, name).map((key) => this.linked.routines.get(key)!);
         context = { ...context, inLoop: true, callbacks: new Map([[name, found]]) };
         break;
       }
       case 'goto':
         if (!context.labels.has(node.label)) {
-          this.fault(node.at, `no label ${node.label}${suggest(node.label, context.labels) || `; add ${node.label}: to this routine`}`, node.label);
+          this.fault(
+            node.at,
+            `no label ${node.label}${suggest(node.label, context.labels) || `; add ${node.label}: to this routine`}`,
+            node.label,
+          );
         }
         break;
       case 'break':
       case 'continue':
-        if (!context.inLoop) this.fault(node.at, `${node.type} outside a loop; write return or goto`);
+        if (!context.inLoop)
+          this.fault(node.at, `${node.type} outside a loop; write return or goto`);
     }
     for (const block of blocksOf(node)) for (const inner of block) this.statement(inner, context);
   }
 
   private target(node: Expression, context: Context): void {
-    if (node.type === 'call') return this.fault(node.at, 'a call cannot be assigned to; assign to a name');
+    if (node.type === 'call')
+      return this.fault(node.at, 'a call cannot be assigned to; assign to a name');
     if (node.type !== 'name') return this.expression(node, context);
     const kind = this.linked.variables.get(node.name)?.kind;
     if (!context.locals.has(node.name) && kind !== 'shared' && kind !== 'per_thread') {
-      this.fault(node.at, `${node.name} is a ${kind ?? 'constant'} and cannot be assigned to; give your local another name`);
+      this.fault(
+        node.at,
+        `${node.name} is a ${kind ?? 'constant'} and cannot be assigned to; give your local another name`,
+      );
     }
     this.name(node, context);
   }
@@ -211,8 +230,13 @@ class Checker {
     }
     const scope = variables.get(name)?.scope ?? 'global';
     if (index && scope === 'global' && !context.locals.has(name))
-      this.fault(at, `${name} is not an array; leave out the index, or declare it as ${name}[addr]`, name);
-    if (!index && scope !== 'global') this.fault(at, `${name} needs an index: ${name}[${scope}]`, name);
+      this.fault(
+        at,
+        `${name} is not an array; leave out the index, or declare it as ${name}[addr]`,
+        name,
+      );
+    if (!index && scope !== 'global')
+      this.fault(at, `${name} needs an index: ${name}[${scope}]`, name);
   }
 
   private call({ name, at, args, callee, unknown }: Call, context: Context): void {
@@ -242,7 +266,10 @@ class Checker {
     const lock = args[0]?.type === 'unary' ? args[0].operand : args[0];
     const kind = lock && 'name' in lock ? this.linked.variables.get(lock.name)?.kind : undefined;
     if (wanted && kind && kind !== wanted && LOCK_KINDS.some(([, other]) => other === kind))
-      this.fault(lock.at, `${name} takes a ${wanted}, and this is a ${kind}; use ${LOCK_CALLS[kind as keyof typeof LOCK_CALLS]}`);
+      this.fault(
+        lock.at,
+        `${name} takes a ${wanted}, and this is a ${kind}; use ${LOCK_CALLS[kind as keyof typeof LOCK_CALLS]}`,
+      );
   }
 
   private signatures(name: string, at: Position, context: Context): string[][] | undefined {
@@ -262,7 +289,8 @@ class Checker {
     if (glue.length > 0)
       return `${name} takes ${glue.map(({ params }) => `(${params.map((it) => it.name).join(', ')})`).join(' or ')}`;
     const known = [...PRIMITIVES.keys(), ...keys.map(plainName)];
-    const fix = (callHint(name) ?? suggest(name, known)) || `; define it, as in helper ${name}() {}`;
+    const fix =
+      (callHint(name) ?? suggest(name, known)) || `; define it, as in helper ${name}() {}`;
     return `unknown path or helper ${name}${fix}`;
   }
 }

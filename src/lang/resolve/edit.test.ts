@@ -29,7 +29,11 @@ test.each([
   ['{ x = 11; } to {}', 'no such statement; the nearest are', 'x = 10;'],
   ['{ y = 1; } to {}', 'no such statement, but other has; the nearest are', 'x = 10;'],
   ['{ if (n > 3) } to { if (1) }', 'no such statement; the nearest are', 'if (n > 2)'],
-  ['{ if (n > 2) x = 10; } to {}', 'to change only its condition, leave the body out', 'if (n > 2)'],
+  [
+    '{ if (n > 2) x = 10; } to {}',
+    'to change only its condition, leave the body out',
+    'if (n > 2)',
+  ],
   ['{ if (n > 2) x = 10; else x = 20; return x; } to {}', 'next comes', 'for (i = 0; i < n; i++)'],
 ])('an edit that matches nothing shows what the routine has: %s', (edit, why, nearest) => {
   const message = refusal(() => compileModel('m.mmu', `${COUNT}\nedit count ${edit}`));

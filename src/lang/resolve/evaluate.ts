@@ -32,7 +32,8 @@ export function evaluate(expression: Expression, lookup: (name: Name) => number)
     }
     case 'unary': {
       const { op, by } =
-        PREFIXES[expression.op] ?? fail(expression.at, `${expression.op} is not allowed here; ${PLAIN}`);
+        PREFIXES[expression.op] ??
+        fail(expression.at, `${expression.op} is not allowed here; ${PLAIN}`);
       return calculate(op, value(expression.operand), by);
     }
     case 'binary': {

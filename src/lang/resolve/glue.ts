@@ -1,4 +1,4 @@
-// Decides what each call and name means where C and the model meet. docs/glue.md gives the order.
+// Decides what each call and name means where C and the model meet. docs/c.md gives the order.
 import type { Unit } from '../../c/unit';
 import { fail } from '../errors';
 import { PRIMITIVES } from '../instructions';
@@ -97,7 +97,8 @@ export class Glue {
       args[0].name += "'";
       return become<Expression>(node, { type: 'within', at, name: routine });
     }
-    if (name === 'new_object' && args.length === 0) return become<Expression>(node, { type: 'object', at });
+    if (name === 'new_object' && args.length === 0)
+      return become<Expression>(node, { type: 'object', at });
     if (name === 'todo' && args.length === 0)
       return void (node.unknown = { what: 'this stub has not been filled in', acts: true });
     const meaning =
@@ -214,10 +215,12 @@ export class Glue {
       .find(({ routine }) => routine);
     const home = this.home(name, unit);
     const helper = this.linked.routines.get(name)?.at.source.isUsers ? name : undefined;
-    const point = (key: string): void => become<Expression>(node, { type: 'function', at, name: key });
+    const point = (key: string): void =>
+      become<Expression>(node, { type: 'function', at, name: key });
     if (helper || (glue && !this.imports.find(name))) point(helper ?? keyOf(glue!));
     else if (home?.takesArguments(home.find(name)!)) point(this.translate(home, name));
-    else if (home) become<Expression>(node, { type: 'call', at, name: this.translate(home, name), args: [] });
+    else if (home)
+      become<Expression>(node, { type: 'call', at, name: this.translate(home, name), args: [] });
   }
 }
 

@@ -138,7 +138,7 @@ export function link(declarations: ast.Declaration[], faults = firstFault()): Li
           fail(
             node.at,
             `nothing to edit is called ${node.name}${suggest(node.name, linked.routines.keys()) || '; mmufuzz models MODEL lists the paths and helpers'}`,
- node.name,
+            node.name,
           );
         applyEdit(linked.routines, routine, node);
         scopes.statements(routine, node.to);
@@ -179,7 +179,10 @@ export function primitiveOf({ routines }: Linked, { name, at }: ast.Word): Primi
 function define<T extends { at: Position }>(table: Map<string, T>, name: string, node: T): void {
   const earlier = table.get(name);
   if (earlier?.at.source === node.at.source) {
-    fail(node.at, `${name} is already defined at ${place(earlier.at)}; rename or remove one of them`);
+    fail(
+      node.at,
+      `${name} is already defined at ${place(earlier.at)}; rename or remove one of them`,
+    );
   }
   table.set(name, node);
 }

@@ -41,7 +41,11 @@ export class Objects {
   }
 
   private instantiate({ name, struct, at }: ast.ObjectNode, depth: number): void {
-    if (depth > Limit.IncludeDepth) fail(at, `struct ${struct} contains itself; make the field a constant that points to an object`);
+    if (depth > Limit.IncludeDepth)
+      fail(
+        at,
+        `struct ${struct} contains itself; make the field a constant that points to an object`,
+      );
     this.linked.objects.add(name);
     if (this.linked.objects.size > Limit.Objects)
       fail(at, `a model can have ${Limit.Objects} objects`);
@@ -69,7 +73,11 @@ export class Objects {
       value,
       ({ name, at }) =>
         constants.get(name) ??
-        fail(at, `${name} is not a constant${suggest(name, constants.keys()) || '; declare it above with const'}`, name),
+        fail(
+          at,
+          `${name} is not a constant${suggest(name, constants.keys()) || '; declare it above with const'}`,
+          name,
+        ),
     );
   }
 
@@ -82,7 +90,10 @@ export class Objects {
       fail(node.at, `a model can have ${Limit.Variables} variables and locks`);
     const { name, kind, initial } = node;
     if (initial && (kind !== 'shared' || node.scope))
-      fail(initial.at, 'only a shared variable that is no array can have a starting value; set this one in a state');
+      fail(
+        initial.at,
+        'only a shared variable that is no array can have a starting value; set this one in a state',
+      );
     if (initial) this.initial.set(name, this.valueOf(initial));
     variables.set(
       name,

@@ -32,30 +32,44 @@ export function pathsIn(linked: Linked, declarations: Declaration[]): Map<string
 }
 
 /** A misspelt override would leave the stock path in place, and the search would pass. */
-export function checkCalled(paths: Map<string, Position>, expanded: Set<string>, faults: Faults): void {
+export function checkCalled(
+  paths: Map<string, Position>,
+  expanded: Set<string>,
+  faults: Faults,
+): void {
   for (const [name, at] of paths) {
     if (!expanded.has(name))
       faults.add(
         at,
         `no operation calls ${name}${suggest(name, expanded) || '; declare an op that does'}`,
- name,
+        name,
       );
   }
 }
 
 /** So would a misspelt callback, or one of the other generation. */
-export function checkCallbacks({ routines }: Linked, declarations: Declaration[], faults: Faults): void {
+export function checkCallbacks(
+  { routines }: Linked,
+  declarations: Declaration[],
+  faults: Faults,
+): void {
   const called = new Set(callbacksIn([...routines.values()]));
   for (const node of declarations) {
     for (const { kind, name, at } of node.type === 'device' ? node.members : []) {
       if (kind === 'callback' && !called.has(name))
-        faults.add(at, `nothing in this model calls ${name}${suggest(name, called) || '; include a kernel first'}`, name);
+        faults.add(
+          at,
+          `nothing in this model calls ${name}${suggest(name, called) || '; include a kernel first'}`,
+          name,
+        );
     }
   }
 }
 
 export const callsIn = (routines: Routine[]): string[] =>
-  nodesIn(routines.flatMap(({ body }) => body)).flatMap((it) => (it.type === 'call' ? it.name : []));
+  nodesIn(routines.flatMap(({ body }) => body)).flatMap((it) =>
+    it.type === 'call' ? it.name : [],
+  );
 
 export const callbacksIn = (routines: Routine[]): string[] =>
   flatten(routines.flatMap(({ body }) => body)).flatMap((it) =>

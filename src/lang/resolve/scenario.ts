@@ -134,7 +134,8 @@ function resolveThread(
   const names = vocabulary.devices.map(({ name }) => name);
   const device =
     node.device === ''
-      ? (names[0] ?? fail(at, 'the model has no device; include a kernel, or declare one', 'device'))
+      ? (names[0] ??
+        fail(at, 'the model has no device; include a kernel, or declare one', 'device'))
       : node.device;
   const index = device === undefined ? -1 : names.indexOf(device);
   if (device !== undefined && index < 0) unknown('device', { name: device, at }, names);
@@ -159,7 +160,7 @@ function resolveArguments(types: ParameterType[], pages: Page[], call: Invocatio
     fail(
       call.at,
       `${call.name}(${types.join(', ')}) takes ${plural(types.length, 'argument')}, not ${call.args.length}`,
- call.name,
+      call.name,
     );
   }
   const names = pages.map(({ name }) => name);
@@ -168,7 +169,8 @@ function resolveArguments(types: ParameterType[], pages: Page[], call: Invocatio
     const arg = call.args[i] ?? { type: 'number', value: 1, at: call.at };
     if (type === 'addr') {
       const name = arg.type === 'name' && !arg.index ? arg.name : '';
-      if (!names.includes(name)) fail(arg.at, `expected a page: ${names.join(', ') || 'declare one'}`, name);
+      if (!names.includes(name))
+        fail(arg.at, `expected a page: ${names.join(', ') || 'declare one'}`, name);
       return values.push(names.indexOf(name));
     }
     if (arg.type !== 'number') fail(arg.at, `expected a number for the ${type}`);

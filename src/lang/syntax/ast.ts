@@ -175,7 +175,9 @@ export function become<T extends Statement | Expression>(node: T, other: T): voi
 export const namesIn = (tree: object): string[] =>
   Object.entries(tree).flatMap(([key, child]: [string, unknown]) => {
     if (typeof child === 'string') return key === 'name' || key === 'label' ? child : [];
-    return typeof child === 'object' && child && !['at', 'source'].includes(key) ? namesIn(child) : [];
+    return typeof child === 'object' && child && !['at', 'source'].includes(key)
+      ? namesIn(child)
+      : [];
   });
 
 /** The statement lists nested directly in a statement. */

@@ -64,7 +64,8 @@ function describe(
   if (isUnclosed(text, offset))
     return { offset: offset - line.before.length, message: 'expected "}" before this declaration' };
   const hint = syntaxHint(line.before, line.text.slice(line.before.length));
-  if (!error.expected) return { offset, message: hint.startsWith('; ') ? hint.slice(2) : error.message + hint };
+  if (!error.expected)
+    return { offset, message: hint.startsWith('; ') ? hint.slice(2) : error.message + hint };
   const wanted = new Set(
     error.expected.map((e) => e.description ?? (e.text ? `"${e.text}"` : '')).filter(Boolean),
   );
@@ -74,7 +75,10 @@ function describe(
   if (!hint && wanted.has('";"') && !wanted.has('"if"') && text.slice(end, offset).includes('\n'))
     return { offset: end, message: 'expected ";"' };
   const what = found === undefined ? 'the end of the file' : JSON.stringify(found);
-  return { offset, message: hint ? `unexpected ${what}${hint}` : `expected ${summarise(wanted)}, found ${what}` };
+  return {
+    offset,
+    message: hint ? `unexpected ${what}${hint}` : `expected ${summarise(wanted)}, found ${what}`,
+  };
 }
 
 function summarise(wanted: Set<string>): string {

@@ -1,8 +1,9 @@
 import { plural } from '../../lang/errors';
 import type { CampaignSummary } from '../coverage';
+import { describeWay } from '../gaps';
 import { markup, type Markup } from '../markup';
+import { ranges } from '../words';
 import type { Annotations } from './listing';
-import { hintOf } from './marks';
 import { sourceSection } from './source';
 
 export interface CampaignView extends CampaignSummary {
@@ -21,18 +22,13 @@ const paths = (names: string[], style: string): Markup =>
 function places(lines: CampaignSummary['unreachedLines'] = []): Markup | false {
   const groups = new Map<string, { file: string; hint?: string; numbers: Set<number> }>();
   for (const { file, line, reachedBy } of lines) {
-    const hint = reachedBy ? hintOf(reachedBy) : undefined;
+    const hint = reachedBy ? describeWay(reachedBy) : undefined;
     const key = `${file}\n${hint}`;
     if (!groups.has(key)) groups.set(key, { file, hint, numbers: new Set() });
     groups.get(key)!.numbers.add(line);
   }
   const items = [...groups.values()].map(({ file, hint, numbers }) => {
-    const sorted = [...numbers].sort((a, b) => a - b);
-    const ends = sorted.filter((line) => !numbers.has(line + 1));
-    const runs = sorted
-      .filter((line) => !numbers.has(line - 1))
-      .map((first, i) => (first === ends[i] ? first : `${first}-${ends[i]}`));
-    return markup`<li><code>${file}:${runs.join(', ')}</code>${hint !== undefined && markup` ${hint}`}</li>`;
+    return markup`<li><code>${file}:${ranges(numbers)}</code>${hint !== undefined && markup` ${hint}`}</li>`;
   });
   return (
     items.length > 0 &&

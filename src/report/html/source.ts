@@ -1,10 +1,21 @@
+import type { Tried } from '../../campaign/mutate';
 import { plural } from '../../lang/errors';
+import { describeWay } from '../gaps';
 import { markup, type Markup } from '../markup';
+import { fateOf } from '../mutants';
 import { listingsOf, type Annotations, type ListedLine, type Listing } from './listing';
-import { hintOf, mutantLabel, reasonOf } from './marks';
+
+/** A mutant's fate and its change. */
+const mutantLabel = (mutant: Tried): Markup =>
+  markup`<b class="fate ${mutant.survivor ?? mutant.status}">${fateOf(mutant)}:</b> ${mutant.change}.`;
+
+function reasonOf({ status, kind, scenarios, why }: Tried): string | undefined {
+  if (status === 'caught') return `Scenario ${scenarios} gave ${kind}.`;
+  return status === 'unreached' ? 'No scenario ran the changed statement.' : why;
+}
 
 const hintAt = (line?: ListedLine): string | undefined =>
-  line?.unreached?.way && hintOf(line.unreached.way);
+  line?.unreached?.way && describeWay(line.unreached.way);
 
 /** Tabs that indent are drawn by the style, which makes them narrower on a narrow screen. */
 function code(text: string): Markup {

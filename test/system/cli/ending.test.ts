@@ -59,7 +59,7 @@ describe('the files of an earlier run do not outlast', () => {
 
   test.each(
     commands().flatMap((command) =>
-      ['--junit', '--report'].map((flag) => [
+      ['--junit', '--sarif', '--report'].map((flag) => [
         command.name(),
         flag,
         command.options.some(({ long }) => long === flag),
