@@ -51,7 +51,7 @@ const project = (displayName: string, ...roots: string[]): Config => ({
 });
 
 /** These take minutes or need more than Node, so they run only when they are selected. */
-const SUITES = ['system', 'history', 'tree', 'browser', 'spin', 'kernel', 'long'];
+const SUITES = ['system', 'docs', 'history', 'tree', 'browser', 'spin', 'kernel', 'long'];
 
 export default {
   projects: [

@@ -4,7 +4,7 @@ import { recordEvents } from './support/events';
 
 const UNDER_PTL = ['ptl held, entry none'];
 
-// What Debian's 6.1 and 6.12 were seen to do, as docs/protocol.md lists it.
+// What Debian's 6.1 and 6.12 were seen to do, as docs/models.md lists it.
 const OBSERVED = [
   ['a COW copy', 'A cow', 'write(A, 1)', 'wp_page_copy', UNDER_PTL, UNDER_PTL],
   ['a write to the zero page', 'A zero', 'write(A, 1)', 'wp_page_copy', UNDER_PTL, UNDER_PTL],

@@ -2,7 +2,8 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { mmufuzz, scratch } from '../support/cli';
+import { mmufuzz, scratch, shell } from '../support/cli';
+import { BUILDS, readPage } from '../support/docs';
 import { writableSource, type WritableTree } from '../support/kernel-tree';
 import { edit } from '../support/trees';
 
@@ -32,6 +33,14 @@ describe.each(['6.12', '6.1'])('the source of %s', (version) => {
     expect(second.status).toBe(0);
     expect(second.stdout).not.toContain('Building');
     expect(listing()).toBe(before);
+  });
+
+  test("passes the docs' command", () => {
+    const line = readPage('docs/kernel.md')
+      .split('\n')
+      .find((it) => it.endsWith(BUILDS));
+    const command = line.replace('npx ', '').replace('~/linux', '"$TREE"');
+    expect(shell(folder, command, { TREE: tree.folder })).toMatchObject({ status: 0, stderr: '' });
   });
 
   test('boots with an edit, and without it once the old file is moved back', () => {

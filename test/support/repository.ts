@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ENV, ROOT } from './cli';
 
@@ -25,17 +25,26 @@ export function copyCheckout(source) {
   ).split('\0');
   for (const file of files.filter((name) => name && existsSync(join(ROOT, name))))
     cpSync(join(ROOT, file), join(source, file));
-  must(source, 'git', 'init', '-q');
-  must(source, 'git', 'add', '.');
-  must(
-    source,
-    'git',
-    '-c',
-    'user.name=test',
-    '-c',
-    'user.email=test@example.invalid',
-    'commit',
-    '-qm',
-    'Copy',
-  );
+  commitAll(source);
+}
+
+/** Commits all of a folder, which becomes a repository if it is none. */
+export function commitAll(folder) {
+  must(folder, 'git', 'init', '-q');
+  must(folder, 'git', 'add', '.');
+  const author = ['-c', 'user.name=test', '-c', 'user.email=test@example.invalid'];
+  must(folder, 'git', ...author, 'commit', '-qm', 'Copy');
+}
+
+/** Packs such a copy into a folder, and gives the file. */
+export function pack(source, folder) {
+  symlinkSync(join(ROOT, 'node_modules'), join(source, 'node_modules'));
+  return join(folder, must(source, 'npm', 'pack', '--silent', '--pack-destination', folder).trim());
+}
+
+/** Makes a user's project with the package in it. */
+export function install(project, spec) {
+  mkdirSync(project);
+  writeFileSync(join(project, 'package.json'), '{ "private": true }');
+  must(project, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', spec);
 }

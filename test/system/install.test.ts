@@ -1,16 +1,9 @@
 import { spawnSync } from 'node:child_process';
-import {
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  statSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { ROOT, scratch } from '../support/cli';
-import { copyCheckout, env, must } from '../support/repository';
+import { copyCheckout, env, install, must, pack } from '../support/repository';
 import { MODEL, smallTree } from '../support/small-tree';
 
 const folder = scratch();
@@ -22,23 +15,14 @@ const snapshot = (root) =>
 
 beforeAll(() => copyCheckout(source));
 
-function packed() {
-  symlinkSync(join(ROOT, 'node_modules'), join(source, 'node_modules'));
-  return join(folder, must(source, 'npm', 'pack', '--silent', '--pack-destination', folder).trim());
-}
-
 describe.each([
   ['a git URL', () => `git+${pathToFileURL(source)}`],
-  ['npm pack', packed],
+  ['npm pack', () => pack(source, folder)],
 ])('installed from %s', (name, spec) => {
   const project = join(folder, name);
   const bin = (...args) =>
     spawnSync('npx', ['--no', 'mmufuzz', ...args], { cwd: project, env, encoding: 'utf8' });
-  beforeAll(() => {
-    mkdirSync(project);
-    writeFileSync(join(project, 'package.json'), '{ "private": true }');
-    must(project, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', spec());
-  });
+  beforeAll(() => install(project, spec()));
 
   test('reads C with nothing but Node, and has no package that builds as it is installed', () => {
     const { packages } = JSON.parse(readFileSync(join(project, 'package-lock.json'), 'utf8'));
@@ -88,6 +72,14 @@ describe.each([
     );
   });
 
+  test("has the corpus, where a folder of the user's own goes first", () => {
+    const verdict = (path) => JSON.parse(bin('replay', path, '--json').stdout).entries?.length;
+    expect(verdict('corpus/known')).toBe(1);
+    mkdirSync(join(project, 'corpus', 'known'), { recursive: true });
+    expect(verdict('corpus/known')).toBe(0);
+    expect(verdict('corpus/local')).toBeUndefined();
+  });
+
   test('has types', () => {
     const text = `import { assertSafe, loadModel } from 'mmufuzz';
       // @ts-expect-error A trial needs a seed.
@@ -105,8 +97,10 @@ describe.each([
     expect(must(project, 'node', ...tsc)).toBe('');
   });
 
-  test("runs the API page's example in the user's Jest, which fails with a timeline", () => {
-    const [, example] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs', 'api.md'), 'utf8'));
+  test("runs the API's example in the user's Jest, which fails with a timeline", () => {
+    const [, example] = /```js\n(.*?)```/s.exec(
+      readFileSync(join(ROOT, 'docs', 'commands.md'), 'utf8'),
+    );
     writeFileSync(join(project, 'own.test.js'), example);
     const { status, stderr } = spawnSync('node', [require.resolve('jest/bin/jest')], {
       cwd: project,

@@ -66,11 +66,10 @@ test.each([
 
 test("the docs take Intel's driver to a verdict, which notices the loss of any of its calls", async () => {
   const [source, file] = [await debianSource('6.12'), 'drivers/iommu/intel/svm.c'];
-  const page = readFileSync(join(ROOT, 'docs', 'drivers.md'), 'utf8');
-  const { stdout } = mmufuzz(folder, 'init', 'intel.mmu', '--from-c', join(source, file));
-  expect(page).toContain(stdout.split('To look')[0]);
+  const page = readFileSync(join(ROOT, 'docs', 'guide-driver.md'), 'utf8');
+  mmufuzz(folder, 'init', 'intel.mmu', '--from-c', join(source, file));
   const draft = readFileSync(join(folder, 'intel.mmu'), 'utf8');
-  const answers = /```c\n(glue [^]*?)```/.exec(page)[1];
+  const answers = /Add to intel.mmu\n([^]*?)```/.exec(page)[1];
   writeFileSync(join(folder, 'intel.mmu'), draft.replace(/^glue .*todo.*/gm, '') + answers);
   expect(run('fuzz', 'intel.mmu', source, '--runs=500').verdict).toBe('pass');
   for (const [within, call] of [

@@ -1,0 +1,29 @@
+import { existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { ROOT } from '../support/cli';
+import { PAGES, readPage } from '../support/docs';
+
+test.each(PAGES)('the links of %s lead somewhere', (page) => {
+  const anchor = (heading) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-');
+  const broken = [...readPage(page).matchAll(/\]\(([\w./-]*)(?:#([\w-]+))?\)/g)].filter(
+    ([, file, part]) => {
+      const target = file ? join(dirname(page), file) : page;
+      if (!existsSync(join(ROOT, target))) return true;
+      return (
+        part &&
+        ![...readPage(target).matchAll(/^#+ (.*)/gm)].some(
+          ([, heading]) => anchor(heading) === part,
+        )
+      );
+    },
+  );
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+test.each(PAGES)('%s shows no command where it would not be run', (page) => {
+  expect(readPage(page).replace(/^```(sh|yaml)\n.*?^```/gms, '')).not.toMatch(/npx mmufuzz \w/);
+});
