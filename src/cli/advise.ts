@@ -8,9 +8,10 @@ import { adviceJson, adviceNotes, adviceTable, planWords } from '../report/advic
 import { gapsJson } from '../report/gaps';
 import { countResults } from '../report/result';
 import type { Selection } from '../search/selection';
+import { examples } from './help';
 import { cores, deadlineIn, integer, option } from './options';
 import { openModel, withTreeOptions, type TreeFlags } from './tree';
-import { examples, interruption, Output, type OutputFlags } from './output';
+import { interruption, Output, type OutputFlags } from './output';
 
 interface Flags extends Selection, OutputFlags, TreeFlags {
   path?: string;

@@ -11,9 +11,10 @@ import { gapsJson } from '../report/gaps';
 import { countResults } from '../report/result';
 import type { Bounds } from '../search/combinations';
 import { describeCoverage, describeStates, unreachedPaths } from '../search/coverage';
+import { examples } from './help';
 import { cores, deadlineIn, integer, option } from './options';
 import { openModel, withTreeOptions, type TreeFlags } from './tree';
-import { examples, interruption, Output, type OutputFlags } from './output';
+import { interruption, Output, type OutputFlags } from './output';
 
 const BOUND_FLAGS = ['threads', 'pages', 'calls', 'ops', 'states'] as const;
 const MEGABYTE = 2 ** 20;

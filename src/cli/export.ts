@@ -4,8 +4,9 @@ import { toPromela } from '../export/promela';
 import { InputError } from '../lang/errors';
 import { findScenario, loadModel } from '../lang/load';
 import type { Family } from '../oracles/oracles';
+import { examples } from './help';
 import { option } from './options';
-import { examples, Output } from './output';
+import { Output } from './output';
 
 interface Flags {
   scenario?: string;

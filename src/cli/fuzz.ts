@@ -17,9 +17,10 @@ import { gapsJson } from '../report/gaps';
 import { countResults, type Result } from '../report/result';
 import { describeCoverage, describeStates } from '../search/coverage';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
+import { examples } from './help';
 import { cores, integer, newSeed, option, seconds } from './options';
 import { openModel, withTreeOptions, type TreeFlags } from './tree';
-import { examples, interruption, Output, type OutputFlags } from './output';
+import { interruption, Output, type OutputFlags } from './output';
 import type { Shard } from '../campaign/shard';
 
 const STOCK = ['linux-6.1', 'linux-6.12', 'linux-7.4'];

@@ -8,8 +8,9 @@ import { builtinText } from '../lang/library';
 import { importingModels, namedModels } from '../lang/load';
 import { withFile } from '../lang/syntax/text';
 import { listed } from '../report/words';
+import { examples } from './help';
 import { option } from './options';
-import { examples, Output } from './output';
+import { Output } from './output';
 import { treeOption } from './tree';
 
 interface Flags {

@@ -19,8 +19,9 @@ import { readingJson } from '../report/reading';
 import { countResults } from '../report/result';
 import type { Selection } from '../search/selection';
 import { replayEach } from './entries';
+import { examples } from './help';
 import { deadlineIn, integer, newSeed, option } from './options';
-import { examples, interruption, Output, type OutputFlags } from './output';
+import { interruption, Output, type OutputFlags } from './output';
 
 const DEFAULT_RUNS = 200;
 

@@ -6,8 +6,10 @@ import { PRIMITIVES } from '../lang/instructions';
 import { builtinSummary, loadModelIn, namedModels } from '../lang/load';
 import type { Program } from '../lang/program';
 import { quote } from '../report/command';
+import { pasteable } from '../report/terminal';
+import { examples } from './help';
 import { option } from './options';
-import { examples, Output } from './output';
+import { Output } from './output';
 import { treeOption } from './tree';
 
 interface Flags {
@@ -89,10 +91,7 @@ function source(output: Output, { text }: Program, name: string): object {
   definitions.forEach((it, i) => {
     if (i > 0 || primitive) output.lines(['']);
     output.heading(`${it.file}:${it.line}`);
-    for (const line of it.text.replaceAll('\t', '    ').split('\n')) {
-      if (output.screen.isWindow) output.say(line.trimStart(), /^ */.exec(line)![0]);
-      else output.verbatim(line);
-    }
+    output.lines(pasteable(it.text.replaceAll('\t', '    '), output.screen));
   });
   return { name: text.name, definitions };
 }

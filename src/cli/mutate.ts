@@ -12,9 +12,10 @@ import { formatMutants, mutantJson } from '../report/mutants';
 import { countResults } from '../report/result';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
 import type { Selection } from '../search/selection';
+import { examples } from './help';
 import { cores, deadlineIn, integer, newSeed, option } from './options';
 import { openModel, withTreeOptions, type TreeFlags } from './tree';
-import { examples, interruption, Output, type OutputFlags } from './output';
+import { interruption, Output, type OutputFlags } from './output';
 
 interface Flags extends Selection, OutputFlags, TreeFlags {
   path?: string;

@@ -31,16 +31,12 @@ const { stdout, stderr, env } = process;
 const ECHO_MS = 500;
 
 /** The width of a terminal, or the one that was asked for. */
-export function widthOf({ columns }: NodeJS.WriteStream): number | undefined {
+function widthOf({ columns }: NodeJS.WriteStream): number | undefined {
   const width = columns || Number(env.COLUMNS);
   return width ? Math.max(40, Math.min(120, width)) : undefined;
 }
 
-const WINDOW = { width: widthOf(stdout) ?? 80, isWindow: widthOf(stdout) !== undefined };
-
-/** The end of a command's help. */
-export const examples = (...lines: string[]): string =>
-  ['', 'Example:', ...lines.flatMap((line) => formatCommand(line.split(' '), WINDOW))].join('\n');
+export const WINDOW = { width: widthOf(stdout) ?? 80, isWindow: widthOf(stdout) !== undefined };
 
 export const errorText = (message: string): string =>
   formatError(printable(message), widthOf(stderr));

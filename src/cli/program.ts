@@ -8,11 +8,12 @@ import { checkCommand } from './check';
 import { abandon, EXIT, setVerdictFiles, stop } from './ending';
 import { exportCommand } from './export';
 import { fuzzCommand } from './fuzz';
+import { fitted } from './help';
 import { initCommand } from './init';
 import { kernelCommand } from './kernel';
 import { modelsCommand } from './models';
 import { mutateCommand } from './mutate';
-import { errorText, widthOf } from './output';
+import { errorText } from './output';
 import { replayCommand } from './replay';
 import { reportCommand } from './report';
 import { isFlag, WORDS } from './words';
@@ -53,15 +54,6 @@ function acceptFiles(command: Command): void {
     return file;
   });
 }
-
-/** Help and the parser's own errors keep to the window, like all other text. */
-const fitted = (command: Command): Command =>
-  command
-    .exitOverride()
-    .configureHelp({ helpWidth: widthOf(process.stdout), minWidthToWrap: 20 })
-    .configureOutput({
-      outputError: (text, write) => write(`${errorText(text.replace(/^error: |\n$/g, ''))}\n`),
-    });
 
 /** Parses the command line and runs its command. Any error but the user's is passed on. */
 export async function runProgram(about: { version: string; description: string }): Promise<void> {

@@ -8,8 +8,9 @@ import { loadModel } from '../lang/load';
 import type { Program } from '../lang/program';
 import type { Family } from '../oracles/oracles';
 import { replayEach, type Outcome } from './entries';
+import { examples } from './help';
 import { deadlineIn, option } from './options';
-import { examples, interruption, Output, type OutputFlags } from './output';
+import { interruption, Output, type OutputFlags } from './output';
 
 const DEFAULT_SECONDS = 60;
 

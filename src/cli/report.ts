@@ -12,8 +12,9 @@ import { plainText } from '../report/plain';
 import { countResults, resultJson, type Result } from '../report/result';
 import { svg } from '../report/svg';
 import { complaint } from './entries';
+import { examples } from './help';
 import { option } from './options';
-import { examples, EXIT, Output } from './output';
+import { EXIT, Output } from './output';
 
 const FORMATS = {
   html: htmlReport,

@@ -1,6 +1,6 @@
 import stringWidth from 'string-width';
 import { plural } from '../lang/errors';
-import { wrap } from './wrap';
+import { fit } from './wrap';
 
 const PLACED = /^(\S.*?):\d+:\d+: /;
 const MARK = /^ +\^$/;
@@ -31,7 +31,7 @@ export function formatError(message: string, width?: number): string {
     .flatMap((line, i) => {
       if (MARK.test(line)) return [];
       if (MARK.test(lines[i + 1] ?? '')) return clip(line, lines[i + 1], width);
-      return wrap(line.trimStart(), width, /^ */.exec(line)![0]);
+      return fit(line, width);
     })
     .join('\n');
 }

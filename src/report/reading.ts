@@ -1,6 +1,6 @@
 import { describeProblem, stubsOf, STUBS_HEADING } from '../lang/problems';
 import type { Reading } from '../lang/reading';
-import { printable, wrap, type Screen } from './terminal';
+import { pasteable, wrap, type Screen } from './terminal';
 import { fewOf, listed } from './words';
 
 /** What `--since` has found, apart from the changes that should have been read and were not. */
@@ -21,8 +21,9 @@ function describeChanges({ since, extents }: Reading): string[] {
 }
 
 /** Which functions were read, and all that stood in the way of the others. */
-export function formatReading(reading: Reading, { width, colors }: Screen): string[] {
+export function formatReading(reading: Reading, screen: Screen): string[] {
   const { imported, extents, problems } = reading;
+  const { width, colors } = screen;
   const read = imported.filter((it) => it.read);
   const files = [...new Set(read.map(({ file }) => file))].map(
     (file) => `${listed(read.flatMap((it) => (it.file === file ? it.function : [])))} from ${file}`,
@@ -52,9 +53,8 @@ export function formatReading(reading: Reading, { width, colors }: Screen): stri
     ...problems.flatMap((it) =>
       imported.some((one) => one.function === it.function) ? [] : wrap(describeProblem(it), width),
     ),
-    // Not wrapped, so that they can be pasted.
     ...(stubs.length > 0
-      ? [...wrap(STUBS_HEADING, width), ...stubs.map((stub) => printable(`  ${stub}`))]
+      ? [...wrap(STUBS_HEADING, width), ...stubs.flatMap((stub) => pasteable(`  ${stub}`, screen))]
       : []),
   ];
 }

@@ -54,7 +54,9 @@ export function formatResult(result: Result, screen: Screen, brief = false): str
   const { known, lookalike, cause, timeline, file } = result;
   const { colors, width } = screen;
   const paint = known === undefined ? colors.red : colors.yellow;
-  const whole = [result.model, ...(result.signature.length < width ? [result.signature] : [])];
+  const whole = [result.model, result.signature].filter(
+    (it) => it.length < width || it.endsWith('.mmu'),
+  );
   return [
     ...wrap(titleOf(result), width, '', whole).map((line) => paint(colors.bold(line))),
     '',

@@ -2,7 +2,7 @@ import type { Colors } from 'picocolors/types';
 import stringWidth from 'string-width';
 import { printable } from './printable';
 import type { Row, Timeline } from './timeline';
-import { wrap } from './wrap';
+import { fit, wrap } from './wrap';
 
 export { printable, wrap };
 
@@ -15,6 +15,10 @@ export interface Screen {
   /** Draw with ASCII alone. */
   ascii?: boolean;
 }
+
+/** Text that is for pasting. Its lines are broken only in a window. */
+export const pasteable = (text: string, { width, isWindow }: Screen): string[] =>
+  fit(printable(text), isWindow ? width : Infinity);
 
 /** The room that the rightmost thread's text should have. */
 const TEXT_WIDTH = 46;

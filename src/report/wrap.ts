@@ -35,3 +35,11 @@ export function wrap(text: string, width: number, indent = '', whole: string[] =
     .split('\n')
     .map((line) => indent + line);
 }
+
+/** Breaks those lines of a text that are too wide, and keeps their indentation. */
+export const fit = (text: string, width: number): string[] =>
+  text
+    .split('\n')
+    .flatMap((line) =>
+      stringWidth(line) <= width ? line : wrap(line.trimStart(), width, /^ */.exec(line)![0]),
+    );

@@ -39,7 +39,7 @@ describe('at 40 columns', () => {
     ['models linux-6.12', 'helpers: notifiers'],
     ['models linux-6.12 wp_page_copy', 'copy_page'],
     ['fuzz broken.mmu', 'has 2 errors'],
-    ['fuzz --seed banana', 'whole number'],
+    ['fuzz --seed banana', 'banana'],
     ['--help', 'Commands'],
     ...commands().map((command) => [`${command.name()} --help`, 'Example']),
   ])('%s overflows only by a path that is alone on its line', (line, word) => {
