@@ -40,7 +40,7 @@ export function median(values: number[]): number {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
-export const geometricMean = (values: number[]): number =>
+const geometricMean = (values: number[]): number =>
   Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
 
 export function row(name: string, ours: number, peer: number, options: RowOptions): Row {

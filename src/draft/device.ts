@@ -70,16 +70,16 @@ function callbacksOf(notifier: Notifier): string[] {
   ];
 }
 
-const intervalFault = (path: string, [lock, unlock]: Locking): string => `\
+const fault = (sequence: string, isCurrent: string, [lock, unlock]: Locking): string => `\
 path device_fault(addr, write) {
 	if (!mmget_not_zero())
 		return false;
-	seq = mmu_interval_read_begin(&${path});
+	seq = ${sequence};
 	mmap_read_lock(current);
 	page = hmm_range_fault(addr, write);
 	mmap_read_unlock(current);
 	${lock}
-	if (page && !mmu_interval_read_retry(&${path}, seq)) {
+	if (page && ${isCurrent}) {
 		device_map(addr, page, write);
 		if (write)
 			set_page_dirty(page);
@@ -88,6 +88,11 @@ path device_fault(addr, write) {
 	mmput();
 	return page != NULL;
 }`;
+
+const intervalFault = (path: string, locking: Locking): string =>
+  fault(`mmu_interval_read_begin(&${path})`, `!mmu_interval_read_retry(&${path}, seq)`, locking);
+
+const RANGES_LOCK: Locking = ['spin_lock(ranges_lock);', 'spin_unlock(ranges_lock);'];
 
 const PLAIN_FAULT = `\
 spinlock ranges_lock;
@@ -100,23 +105,7 @@ helper count_range(change) {
 	spin_unlock(ranges_lock);
 }
 
-path device_fault(addr, write) {
-	if (!mmget_not_zero())
-		return false;
-	seq = ranges_seq;
-	mmap_read_lock(current);
-	page = hmm_range_fault(addr, write);
-	mmap_read_unlock(current);
-	spin_lock(ranges_lock);
-	if (page && !ranges_open && seq == ranges_seq) {
-		device_map(addr, page, write);
-		if (write)
-			set_page_dirty(page);
-	}
-	spin_unlock(ranges_lock);
-	mmput();
-	return page != NULL;
-}`;
+${fault('ranges_seq', '!ranges_open && seq == ranges_seq', RANGES_LOCK)}`;
 
 const ACCESS = `\
 helper access(addr, write, value) {

@@ -1,4 +1,4 @@
-import { Op } from '../lang/instructions';
+import { isAccess, Op } from '../lang/instructions';
 import { findOperation } from '../lang/resolve/vocabulary';
 import { following, inOrder, type Node } from './flow';
 import { forbiddenNames } from './forbid';
@@ -95,7 +95,7 @@ export class DStep {
     const onward = next ?? jump;
     return [
       ...(it.op >= Op.FirstStep ? [`site = ${it.site.path}`] : []),
-      ...(it.op === Op.TlbRead || it.op === Op.TlbWrite
+      ...(isAccess(it.op)
         ? [`tlb_used = ${tlbOf(this.layout.shared.start.deviceOf(this.thread))}`]
         : []),
       ...(required.length > 0 ? [stopUnless(required.join(' && '), 'crash')] : []),

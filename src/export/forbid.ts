@@ -1,6 +1,6 @@
 import type { Expression } from '../lang/syntax/ast';
 import { evaluate } from '../lang/resolve/evaluate';
-import { OPERATORS, PREFIXES } from '../lang/instructions';
+import { OPERATORS, PREFIXES } from '../lang/operators';
 import { signature } from '../lang/kinds';
 import { listingOf } from '../lang/resolve/known';
 import type { Layout } from './layout';

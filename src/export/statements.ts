@@ -2,6 +2,7 @@ import {
   changesEntry,
   flushesCpus,
   flushesDevice,
+  isAccess,
   isJump,
   NO_TARGET,
   Op,
@@ -150,7 +151,7 @@ export class Translation {
       const most = Math.max(...operand(this.node, 0).map((count) => count ?? Limit.Choices));
       return upTo(Math.min(most, Limit.Choices) - 1).map((way) => `${a} > ${way + 1}`);
     }
-    if (op !== Op.TlbRead && op !== Op.TlbWrite) return [];
+    if (!isAccess(op)) return [];
     const tlb = tlbOf(device);
     return upTo(Limit.StaleEntries).map((slot) =>
       [...this.requirements(), `MAY_USE(AT(${a}), ${slot}, ${tlb}, ${op === Op.TlbWrite})`].join(

@@ -1,6 +1,7 @@
-import { calculate, Op } from '../lang/instructions';
+import { Op } from '../lang/instructions';
+import { calculate } from '../lang/operators';
 import { Limit } from '../lang/limits';
-import { Bits, frameOf, isPage, pageOf, upTo } from '../lang/values';
+import { Bits, frameOf, isPage, pageOf, upTo, variableId } from '../lang/values';
 
 /**
  * What is known of a word before any search: its value, or its value but for which frame it names,
@@ -32,8 +33,7 @@ export const always = (values: Iterable<Value>, holds: (word: number) => boolean
   [...values].every((value) => value !== null && wordsOf(value).every(holds));
 
 /** The number of the variable that a word refers to, or 0. */
-export const variableOf = (word: number): number =>
-  word > 0 ? (word >> Bits.VariableShift) & 0xff : 0;
+export const variableOf = (word: number): number => (word > 0 ? variableId(word) : 0);
 
 function wordsOf(value: number): number[] {
   if (value < SOME_FRAME) return [value];

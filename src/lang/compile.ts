@@ -6,7 +6,7 @@ import { gathering, type Faults } from './faults';
 import type { Instruction } from './lower/emit';
 import { flowOf } from './lower/flow';
 import { expandIncludes, type Reader } from './resolve/include';
-import { changesEntry, constant, isJump, Op, usesOf } from './instructions';
+import { changesEntry, constant, isAccess, isJump, Op, usesOf } from './instructions';
 import { listings } from './resolve/known';
 import { Limit } from './limits';
 import { deviceOf, link, type Linked } from './resolve/link';
@@ -162,7 +162,7 @@ function lowerAll(
       device: deviceOf(linked, key),
       types: typesOf(routine, faults),
       weight,
-      accesses: code.some(({ op }) => op === Op.TlbRead || op === Op.TlbWrite),
+      accesses: code.some(({ op }) => isAccess(op)),
       uses: code.reduce((uses, { op }) => uses | usesOf(op), 0),
       edited,
       path: program.paths.indexOf(key),

@@ -74,6 +74,11 @@ export function frameBit(word: number): number {
   return isPage(word) ? 1 << frameOf(word) : 0;
 }
 
+/** The number of the variable or lock that a reference points into. */
+export function variableId(reference: number): number {
+  return (reference >> Bits.VariableShift) & 0xff;
+}
+
 export function pageOf(frame: number): number {
   return Bits.PageTag | (frame << 1);
 }

@@ -1,4 +1,5 @@
-import { calculate, Field, Op } from '../lang/instructions';
+import { Field, Op } from '../lang/instructions';
+import { calculate } from '../lang/operators';
 import { Limit } from '../lang/limits';
 import { Seen } from '../lang/lower/flow';
 import type { Program } from '../lang/program';

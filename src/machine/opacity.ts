@@ -1,4 +1,5 @@
-import { calculate, isConstant, Op } from '../lang/instructions';
+import { isConstant, Op } from '../lang/instructions';
+import { calculate } from '../lang/operators';
 import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
 import { Bits, frameOf, isPage } from '../lang/values';

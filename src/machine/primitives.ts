@@ -1,4 +1,5 @@
-import { calculate, Field, FREED, Op } from '../lang/instructions';
+import { Field, FREED, Op } from '../lang/instructions';
+import { calculate } from '../lang/operators';
 import { Limit } from '../lang/limits';
 import { plainName } from '../lang/syntax/ast';
 import { Bits, frameOf, isPage, Uses } from '../lang/values';

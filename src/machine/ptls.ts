@@ -1,6 +1,6 @@
 import { Limit } from '../lang/limits';
 import { PTL, TABLE_LOCKS } from '../lang/resolve/link';
-import { Bits, Section, Uses } from '../lang/values';
+import { Bits, Section, Uses, variableId } from '../lang/values';
 import { Cell } from './columns';
 import type { Core } from './core';
 import type { Locks } from './locks';
@@ -11,9 +11,7 @@ import type { Walkers } from './walkers';
 /** In a word of `Locked`, beside a table or without one: the hold is of the pmd's lock. */
 const OF_PMD = Bits.Present;
 
-const idOf = (lock: number): number => (lock >> Bits.VariableShift) & 0xff;
-
-export const lockedCell = (thread: number, addr: number): number =>
+const lockedCell = (thread: number, addr: number): number =>
   Cell.Locked + (thread * Limit.Addresses) / 2 + (addr >> 1);
 
 /**
@@ -86,7 +84,7 @@ export class Ptls {
   }
 
   isPtl(lock: number): boolean {
-    const id = idOf(lock);
+    const id = variableId(lock);
     if (id === PTL.id) return true;
     return (this.core.uses & Uses.Tables) !== 0 && (id === this.pmdLocks || id === this.tableLocks);
   }

@@ -1,6 +1,6 @@
 import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/resolve/link';
-import { Bits, upTo, Uses } from '../lang/values';
+import { Bits, upTo, Uses, variableId } from '../lang/values';
 import type { Core } from './core';
 import { bitRange, lowestBit } from './bits';
 import { Cell, LENGTH } from './columns';
@@ -92,14 +92,13 @@ export class Variables {
 
   /** The variable that a reference points into. */
   of(reference: number): Variable {
-    const variable =
-      reference > 0 ? this.byId[(reference >> Bits.VariableShift) & 0xff] : undefined;
+    const variable = reference > 0 ? this.byId[variableId(reference)] : undefined;
     if (variable === undefined) throw notAVariable();
     return variable;
   }
 
   cell(reference: number): number {
-    const id = (reference >> Bits.VariableShift) & 0xff;
+    const id = variableId(reference);
     const index = (reference & Bits.PageNumber) >> this.shifts[id];
     if (reference < 0 || index >= this.lengths[id]) throw notAVariable();
     return this.bases[id] + index;

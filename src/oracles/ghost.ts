@@ -11,3 +11,7 @@ export const ghost = (
   width = 1,
   needs?: Uses,
 ): number => memory.declare(name, { extent, holds, width, ghost: true, needs });
+
+export function changeBits({ memory }: Watched, cell: number, add: number, remove: number): void {
+  memory.set(cell, (memory.get(cell) | add) & ~remove);
+}

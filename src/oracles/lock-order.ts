@@ -1,4 +1,4 @@
-import { Bits, frameOf, Uses } from '../lang/values';
+import { Bits, frameOf, Uses, variableId } from '../lang/values';
 import type { Watched } from '../machine/machine';
 import { Cell } from '../machine/columns';
 import { Halt } from '../machine/watcher';
@@ -25,8 +25,6 @@ const WORDS = 28;
 const WIDTH = 32;
 const WHOLE_CLASS = 0x40;
 const NO_GATES: number[] = [];
-
-const classOf = (lock: number): number => (lock >> Bits.VariableShift) & 0xff;
 
 const isSame = (a: number[], b: number[]): boolean =>
   a === b || (a.length === b.length && a.every((lock, i) => lock === b[i]));
@@ -86,7 +84,7 @@ export class LockOrder {
 
   nested(outer: number, inner: number, held = NO_GATES): void {
     const { memory, parts } = this.machine;
-    const sameClass = classOf(outer) === classOf(inner);
+    const sameClass = variableId(outer) === variableId(inner);
     if (outer & Bits.PageTag && (sameClass || memory.get(this.unshared + frameOf(outer)))) return;
     if (!sameClass) return this.take(outer, inner, WHOLE_CLASS, NO_GATES);
     const isGate = (lock: number): boolean =>
@@ -133,8 +131,8 @@ export class LockOrder {
   }
 
   private edge(outer: number, inner: number, index: number, gates: number[]): Edge {
-    const from = (classOf(outer) << 7) | (index || outer & Bits.PageNumber);
-    const to = (classOf(inner) << 7) | (index || inner & Bits.PageNumber);
+    const from = (variableId(outer) << 7) | (index || outer & Bits.PageNumber);
+    const to = (variableId(inner) << 7) | (index || inner & Bits.PageNumber);
     const path = this.machine.path();
     let alike = this.edges.get((from << 15) | to);
     if (!alike) this.edges.set((from << 15) | to, (alike = []));

@@ -3,7 +3,7 @@ import { Bits, frameOf, Uses } from '../lang/values';
 import { bitRange, lowestBit } from '../machine/bits';
 import { Cell } from '../machine/columns';
 import type { Watched } from '../machine/machine';
-import { ghost } from './ghost';
+import { changeBits, ghost } from './ghost';
 
 const spaceBit = (addr: number): number => 1 << Math.floor(addr / Limit.Pages);
 
@@ -29,18 +29,20 @@ export class Pins {
     if (!((from ^ to) & (Bits.Page | Bits.Maps))) return;
     if (this.isTracked(from)) {
       this.machine.memory.set(this.takenBy + frameOf(from), this.machine.path());
-      if (meant) this.change(this.released + frameOf(from), 1 << addr, 0);
+      if (meant) changeBits(this.machine, this.released + frameOf(from), 1 << addr, 0);
     }
     if (this.isTracked(to)) {
-      this.change(this.mappedAt + frameOf(to), 1 << addr, 0);
-      this.change(this.released + frameOf(to), 0, 1 << addr);
+      changeBits(this.machine, this.mappedAt + frameOf(to), 1 << addr, 0);
+      changeBits(this.machine, this.released + frameOf(to), 0, 1 << addr);
     }
   }
 
   /** An operation means to part a range from every page that it has had. */
   release(start: number, end: number): void {
     const range = bitRange(start, end) & this.machine.addresses;
-    this.eachMapped(range, (frame, mapped) => this.change(this.released + frame, mapped, 0));
+    this.eachMapped(range, (frame, mapped) =>
+      changeBits(this.machine, this.released + frame, mapped, 0),
+    );
   }
 
   isReleased(addr: number, page: number): boolean {
@@ -53,7 +55,7 @@ export class Pins {
 
   written(addr: number, page: number): void {
     if (this.machine.memory.get(this.mappedAt + frameOf(page)) !== 0)
-      this.change(this.writers + frameOf(page), spaceBit(addr), 0);
+      changeBits(this.machine, this.writers + frameOf(page), spaceBit(addr), 0);
   }
 
   /** Whether a page holds what another address space wrote after the two had parted. */
@@ -87,9 +89,5 @@ export class Pins {
   private isTracked(pte: number): boolean {
     if (!(pte & Bits.Maps) || frameOf(pte) === 0) return false;
     return this.machine.memory.get(Cell.InUse + frameOf(pte)) !== 0;
-  }
-
-  private change(cell: number, add: number, remove: number): void {
-    this.machine.memory.set(cell, (this.machine.memory.get(cell) | add) & ~remove);
   }
 }

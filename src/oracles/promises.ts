@@ -4,7 +4,7 @@ import { bitRange, lowestBit } from '../machine/bits';
 import { Cell } from '../machine/columns';
 import { firstSlot } from '../machine/tlbs';
 import { LIVE } from '../machine/watcher';
-import { ghost } from './ghost';
+import { changeBits, ghost } from './ghost';
 
 /** A stale entry's mark: the threads whose discard or protection must outlive it, and these flags. */
 const enum Mark {
@@ -47,7 +47,7 @@ export class Promises {
   discard(start: number, end: number): void {
     const { memory, thread } = this.machine;
     const range = bitRange(start, end) & this.machine.addresses;
-    this.change(this.discarding + thread, range, 0);
+    changeBits(this.machine, this.discarding + thread, range, 0);
     for (let rest = range; rest !== 0; rest &= rest - 1) {
       const addr = lowestBit(rest);
       this.markAll(addr, 1 << thread);
@@ -60,29 +60,34 @@ export class Promises {
   protect(start: number, end: number): void {
     const { thread, addresses } = this.machine;
     const range = bitRange(start, end) & addresses;
-    this.change(this.protecting + thread, range, 0);
+    changeBits(this.machine, this.protecting + thread, range, 0);
     for (let rest = range; rest !== 0; rest &= rest - 1) this.markAll(lowestBit(rest), 1 << thread);
   }
 
   revoke(start: number, end: number, prot: number): void {
     const range = bitRange(start, end) & this.machine.addresses;
-    if (prot & Prot.Read) this.change(this.revokingRead + this.machine.thread, range, 0);
-    if (prot & Prot.Write) this.change(this.revokingWrite + this.machine.thread, range, 0);
+    if (prot & Prot.Read)
+      changeBits(this.machine, this.revokingRead + this.machine.thread, range, 0);
+    if (prot & Prot.Write)
+      changeBits(this.machine, this.revokingWrite + this.machine.thread, range, 0);
   }
 
   /** Gives rights back at once, and overtakes any revocation that has not yet returned. */
   grant(start: number, end: number, prot: number): void {
-    for (let addr = start; addr < end; addr++) this.change(this.revoked + addr, 0, prot);
+    for (let addr = start; addr < end; addr++)
+      changeBits(this.machine, this.revoked + addr, 0, prot);
     for (let thread = 0; thread < this.machine.threads; thread++) {
-      if (prot & Prot.Read) this.change(this.revokingRead + thread, 0, bitRange(start, end));
-      if (prot & Prot.Write) this.change(this.revokingWrite + thread, 0, bitRange(start, end));
+      if (prot & Prot.Read)
+        changeBits(this.machine, this.revokingRead + thread, 0, bitRange(start, end));
+      if (prot & Prot.Write)
+        changeBits(this.machine, this.revokingWrite + thread, 0, bitRange(start, end));
     }
   }
 
   /** The range may turn to zeros, until a write that comes after the thread has returned. */
   freeLazily(start: number, end: number): void {
     const range = bitRange(start, end) & this.machine.addresses;
-    this.change(this.freeing + this.machine.thread, range, 0);
+    changeBits(this.machine, this.freeing + this.machine.thread, range, 0);
   }
 
   isExpendable(addr: number): boolean {
@@ -186,7 +191,7 @@ export class Promises {
 
   private markAll(addr: number, bits: number): void {
     for (let i = this.machine.parts.tlbs.count(addr) - 1; i >= 0; i--) {
-      this.change(Cell.Mark + firstSlot(addr) + i, threadSet(bits), 0);
+      changeBits(this.machine, Cell.Mark + firstSlot(addr) + i, threadSet(bits), 0);
     }
   }
 
@@ -194,12 +199,8 @@ export class Promises {
   private takeEffect(pending: number, column: number, bits: number): void {
     const { memory } = this.machine;
     for (let rest = memory.get(pending); rest !== 0; rest &= rest - 1) {
-      this.change(column + lowestBit(rest), bits, 0);
+      changeBits(this.machine, column + lowestBit(rest), bits, 0);
     }
     memory.set(pending, 0);
-  }
-
-  private change(cell: number, add: number, remove: number): void {
-    this.machine.memory.set(cell, (this.machine.memory.get(cell) | add) & ~remove);
   }
 }

@@ -1,5 +1,5 @@
 import { Op } from '../lang/instructions';
-import { Bits, FAULT } from '../lang/values';
+import { FAULT, variableId } from '../lang/values';
 import { holderBit } from '../machine/tlbs';
 import type { Finding } from '../oracles/finding';
 import { takesLock } from '../search/blame/history';
@@ -126,7 +126,7 @@ function explainPin({ kind, sites, evidence }: Finding, names: Names, who: strin
 function explainOrder({ evidence }: Finding, names: Names): string {
   const steps = evidence.nestings!.map(({ outer, inner, path }) => {
     const name = (lock: number): string =>
-      ((outer ^ inner) >> Bits.VariableShift) & 0xff
+      variableId(outer) !== variableId(inner)
         ? names.variable(lock).split('[')[0]
         : names.variable(lock);
     return `${names.path(path)} may wait for ${name(inner)} while it holds ${name(outer)}`;

@@ -1,7 +1,7 @@
 import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
 import type { Scenario } from '../lang/resolve/scenario';
-import { Bits, frameOf, isPage } from '../lang/values';
+import { Bits, frameOf, isPage, variableId } from '../lang/values';
 import { GARBAGE } from '../machine/frames';
 import { holderBit, Stale } from '../machine/tlbs';
 
@@ -85,7 +85,7 @@ export class Names {
   }
 
   variable(reference: number): string {
-    const { name, scope } = this.program.variables[((reference >> Bits.VariableShift) & 0xff) - 1];
+    const { name, scope } = this.program.variables[variableId(reference) - 1];
     const index = reference & Bits.PageNumber;
     if (scope === 'global') return name;
     return `${name}[${scope === 'page' ? this.page(reference) : scope === 'addr' ? this.address(index) : index}]`;

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import type { Site } from '../lang/lower/emit';
-import { Op } from '../lang/instructions';
+import { isAccess, Op } from '../lang/instructions';
 import type { Program } from '../lang/program';
 import { EXCERPT_RADIUS, lineOf, type Source } from '../lang/syntax/source';
 import { wordingAt } from '../lang/syntax/wording';
@@ -44,7 +44,6 @@ export interface Timeline {
   summary: string;
 }
 
-const isAccess = (op: Op): boolean => op === Op.TlbRead || op === Op.TlbWrite;
 const isLockOp = (op: Op): boolean =>
   (op >= Op.SpinLock && op <= Op.DowngradeWrite) || op === Op.MightLock;
 
@@ -113,7 +112,12 @@ export function timeline(
       if (paths[thread] !== path) add('path', `in ${path}():`);
       paths[thread] = path;
       const last = rows.at(-1)!;
-      if (last.thread !== thread || last.place !== place || last.text !== text || last.role !== 'statement')
+      if (
+        last.thread !== thread ||
+        last.place !== place ||
+        last.text !== text ||
+        last.role !== 'statement'
+      )
         add('statement', text, { place });
       const row = rows.at(-1)!;
       Object.assign(row, {

@@ -1,3 +1,4 @@
+import { operationKey } from '../lang/resolve/vocabulary';
 import { marksInReach, marksPassed, type Flow } from '../lang/lower/flow';
 import { Field } from '../lang/instructions';
 import type { Program } from '../lang/program';
@@ -37,7 +38,7 @@ export class Aim {
       isState
         ? scenario.pages.some(({ state }) => state === name)
         : scenario.threads.some(({ device, calls }) =>
-            calls.some(({ op }) => (device ? `${device}.${op}` : op) === name),
+            calls.some(({ op }) => operationKey(device, op) === name),
           ),
     );
     if (used.length === 0) return false;

@@ -4,10 +4,11 @@ import type { Program } from '../lang/program';
 import type { Scenario } from '../lang/resolve/scenario';
 import { stockModels } from '../lang/stock';
 import { findOperation } from '../lang/resolve/vocabulary';
-import type { Finding, Identity } from '../oracles/finding';
+import type { Identity } from '../oracles/finding';
 import type { Family } from '../oracles/oracles';
 import { explore } from './exhaustive/explore';
 import { retell, tell } from './retell';
+import { canOccur, type Effort } from './occurs';
 import { Runner } from './runner';
 import { Sampler } from './sampler';
 import type { Schedule } from './schedule';
@@ -17,10 +18,9 @@ import { standIn } from './stand-in';
 /** Whether a finding is known. It is `unsure` if the stock model's search was cut short. */
 export type Standing = 'new' | 'known' | 'unsure';
 
-/** How hard the stock model is searched: by random schedules, and then exhaustively. */
+/** How hard the stock model is searched. */
 const QUICK = { samples: 512, maxStates: 10_000 };
 const THOROUGH = { samples: 16_384, maxStates: 2_000_000 };
-type Effort = typeof QUICK;
 /** What `ambush` met in the user's model, the other schedulers seldom meet in the stock one. */
 const MIX: SchedulerName[] = ['ambush', 'windows', 'ambush', 'pct'];
 
@@ -142,20 +142,12 @@ export class KnownRaces {
     return [...own, ...shared];
   }
 
-  private ask(
-    { kind, id }: Identity,
-    scenario: Scenario,
-    { samples, maxStates }: Effort,
-  ): Standing {
-    const until = (finding: Finding): boolean => finding.id === id;
+  private ask({ kind, id }: Identity, scenario: Scenario, effort: Effort): Standing {
     let standing: Standing = 'new';
     for (const [sampler, reduced] of this.standIns(scenario, familyOf(kind))) {
-      let seen = false;
-      sampler.sample(reduced, 0, samples, () => (seen = sampler.runner.findings.some(until)));
-      if (seen) return 'known';
-      const { found, cut } = explore(sampler.runner, reduced, { until, maxStates });
-      if (found.some(({ finding }) => until(finding))) return 'known';
-      if (cut) standing = 'unsure';
+      const occurs = canOccur(sampler, reduced, id, effort);
+      if (occurs) return 'known';
+      if (occurs === undefined) standing = 'unsure';
     }
     return standing;
   }

@@ -129,14 +129,7 @@ export class Minimiser {
   }
 
   private randomly(scenario: Scenario, seed: number, count: number): Schedule | undefined {
-    let schedule: Schedule | undefined;
-    this.sampler.sample(
-      scenario,
-      seed,
-      count,
-      () => (schedule = this.sampler.runner.witness(this.best.finding.id)) !== undefined,
-    );
-    return schedule;
+    return this.sampler.find(scenario, seed, count, this.best.finding.id);
   }
 
   private exhaustively(scenario: Scenario): { schedule?: Schedule; complete: boolean } {

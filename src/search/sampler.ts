@@ -2,6 +2,7 @@ import { alea } from 'seedrandom';
 import type { Scenario } from '../lang/resolve/scenario';
 import type { Exposure } from './exposure';
 import type { Runner } from './runner';
+import type { Schedule } from './schedule';
 import { DEFAULT_MIX, SCHEDULERS, type Scheduler, type SchedulerName } from './schedulers';
 
 /** Runs a scenario under many random schedules. */
@@ -34,5 +35,12 @@ export class Sampler {
       // An endless run is slow, and one is enough for a scenario.
       if (visit() || runner.endless) return;
     }
+  }
+
+  /** The first of some runs that has a finding, up to that. */
+  find(scenario: Scenario, seed: number, count: number, id: string): Schedule | undefined {
+    let schedule: Schedule | undefined;
+    this.sample(scenario, seed, count, () => (schedule = this.runner.witness(id)) !== undefined);
+    return schedule;
   }
 }

@@ -1,7 +1,7 @@
 import { InputError, suggest } from '../lang/errors';
 import type { Mix } from '../lang/resolve/mixes';
 import type { Program } from '../lang/program';
-import { operationsOf, type Operation } from '../lang/resolve/vocabulary';
+import { operationKey, operationsOf, type Operation } from '../lang/resolve/vocabulary';
 
 /** Narrows what is generated. Devices always keep their operations. */
 export interface Selection {
@@ -65,9 +65,7 @@ export function operationsIn(
 ): string[] | undefined {
   if (scenario !== undefined) {
     const { threads } = program.scenarios.get(scenario)!;
-    return threads.flatMap(({ device, calls }) =>
-      calls.map(({ op }) => (device ? `${device}.${op}` : op)),
-    );
+    return threads.flatMap(({ device, calls }) => calls.map(({ op }) => operationKey(device, op)));
   }
   return (
     ops && [

@@ -1,4 +1,4 @@
-import { Op } from '../lang/instructions';
+import { isAccess, Op } from '../lang/instructions';
 import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
 import type { Call, Scenario, Thread } from '../lang/resolve/scenario';
@@ -20,7 +20,7 @@ function accessesIn(sampler: Sampler, scenario: Scenario): number[][][][] {
     const { thread, a, b } = machine;
     const op: Op = program.code[machine.pc];
     const args = op === Op.TlbWrite ? [a, b] : [a];
-    if ((op === Op.TlbRead || op === Op.TlbWrite) && a >= 0 && a < machine.pages)
+    if (isAccess(op) && a >= 0 && a < machine.pages)
       found[thread][calls[thread]].set(String(args), args);
     calls[thread] = machine.callOf(thread);
   };

@@ -24,13 +24,9 @@ export function withStanding(
     return { ...found, standing: 'known' };
   let small = found;
   const keepsFinding = (scenario: Scenario): boolean => {
-    const before = small;
-    sampler.sample(scenario, 0, SCHEDULES, () => {
-      const schedule = runner.witness(finding.id);
-      if (schedule) small = { finding, scenario, schedule };
-      return schedule !== undefined;
-    });
-    return small !== before;
+    const schedule = sampler.find(scenario, 0, SCHEDULES, finding.id);
+    if (schedule) small = { finding, scenario, schedule };
+    return schedule !== undefined;
   };
   while (
     known.guess(finding, small.scenario) === 'unsure' &&

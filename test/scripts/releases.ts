@@ -10,7 +10,7 @@ const ROOT = path.join(__dirname, '..', '..');
 /** What users could have copied. Releases differ in where their fixtures are. */
 const KEPT = /^(corpus|(test\/)?fixtures\/v\d+|src\/models|src\/cli\/starter\.mmu)$/;
 /** A second copy of src/models, whose files include one another and nothing built in. */
-export const STANDALONE = 'standalone';
+const STANDALONE = 'standalone';
 
 const filesIn = (folder: string, ending: string) =>
   fs

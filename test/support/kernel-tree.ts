@@ -6,7 +6,7 @@ import { cached } from '../../src/kernel/boot/cache';
 import { candidateOf, unpackSource } from './trees';
 
 /** The newest source that apt offers. Tests must not change it. */
-export function wholeSource(version: string): Promise<string> {
+function wholeSource(version: string): Promise<string> {
   const name = `linux-source-${version}`;
   return cached(`source/${name}_${candidateOf(name)}_whole`, async (output, scratch) =>
     unpackSource(name, [], output, scratch),

@@ -1,5 +1,5 @@
 /** Puts a kernel's events and a model's steps in the same words. An event matches a step if the words are the same. */
-import { Op } from '../../lang/instructions';
+import { isAccess, Op } from '../../lang/instructions';
 import type { Scenario } from '../../lang/resolve/scenario';
 import { Bits, FAULT, Uses } from '../../lang/values';
 import { bitRange } from '../../machine/bits';
@@ -94,7 +94,7 @@ export function modelWords(
   const { cells } = machine.memory;
   const op: Op = program.code[machine.pc];
   const freed = findings.some(({ kind }) => kind === 'use-after-free');
-  if (op === Op.TlbRead || op === Op.TlbWrite) {
+  if (isAccess(op)) {
     if (machine.deviceOf(machine.thread) !== 0 || value === FAULT) return undefined;
     const write = op === Op.TlbWrite;
     return wordsForAccess(scenario, a, write, freed ? 'a freed page' : write ? b : value);

@@ -1,6 +1,6 @@
 /** Runs a model from one place where the probe can hold a thread to the next. */
 import type { Stop, Turn } from '../../corpus/turns';
-import { Field, flushesCpus, Op } from '../../lang/instructions';
+import { Field, flushesCpus, isAccess, Op } from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
 import type { Site } from '../../lang/lower/emit';
 import { Bits } from '../../lang/values';
@@ -57,7 +57,7 @@ export class Stepper {
     for (let steps = 0; steps < LONGEST_STRIDE; steps++) {
       const index = machine.pcOf(thread) / Field.Width;
       const { op, site } = machine.program.instructions[index];
-      const accesses = op === Op.TlbRead || op === Op.TlbWrite;
+      const accesses = isAccess(op);
       // The software TLB keeps its oldest entry. A CPU that has faulted has none.
       const second = accesses
         ? device || (seeksStale && steps === 0)

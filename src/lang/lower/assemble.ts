@@ -42,7 +42,7 @@ export function withInstructions(
 }
 
 /** Where each operation and state begins, in order. */
-export function entryPoints({ operations, states }: Program): number[] {
+function entryPoints({ operations, states }: Program): number[] {
   return [...operations.values(), ...states.values()]
     .map(({ entry }) => entry)
     .sort((a, b) => a - b);

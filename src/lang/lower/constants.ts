@@ -1,14 +1,7 @@
 // Much of a C function cannot run in a model: no VMA is locked in memory, and no page is poisoned. This
 // pass finds that out from the bits that each register is known to have, so that such code needs no glue.
-import {
-  calculate,
-  constant,
-  isConstant,
-  isJump,
-  NO_TARGET,
-  Op,
-  type Operand,
-} from '../instructions';
+import { constant, isConstant, isJump, NO_TARGET, Op, type Operand } from '../instructions';
+import { calculate } from '../operators';
 import { Limit } from '../limits';
 import { isPage } from '../values';
 import type { Instruction } from './emit';

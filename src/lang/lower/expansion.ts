@@ -134,6 +134,13 @@ export abstract class Expansion {
     );
   }
 
+  /** The open expansions, innermost first. */
+  protected frames(): Frame[] {
+    const all = [];
+    for (let frame: Frame | undefined = this.frame; frame; frame = frame.caller) all.push(frame);
+    return all;
+  }
+
   /** Copies a value to a register. */
   protected abstract move(site: Site, r: number, value?: Operand): void;
 

@@ -1,10 +1,11 @@
 import type { Assignment, Loop, Routine, Statement } from '../syntax/ast';
 import { Emitter, type Instruction, type Label } from './emit';
 import type { Context } from './expansion';
-import { NO_TARGET, Op, OPERATORS, register } from '../instructions';
+import { NO_TARGET, Op, register } from '../instructions';
+import { OPERATORS } from '../operators';
 import { Limit } from '../limits';
 import { callbacksOf, type Linked } from '../resolve/link';
-import { Expressions } from './expressions';
+import { Calls } from './calls';
 
 /**
  * Compiles one operation or starting state, with every call expanded in place.
@@ -23,7 +24,7 @@ export function lower(
   return { instructions, registers: out.registers, edited, usesC: out.usesC };
 }
 
-class Lowering extends Expressions {
+class Lowering extends Calls {
   entry(key: string, routine: Routine): void {
     const site = {
       path: this.context.pathId(key),

@@ -1,6 +1,6 @@
 import type { Expression, Name } from '../syntax/ast';
 import { fail } from '../errors';
-import { calculate, OPERATORS, PREFIXES } from '../instructions';
+import { calculate, OPERATORS, PREFIXES } from '../operators';
 import { Limit } from '../limits';
 import type { Position } from '../syntax/source';
 

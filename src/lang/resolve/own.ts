@@ -8,7 +8,7 @@ import type { Position } from '../syntax/source';
 const LINES = 'assign loop if subscribers return run goto gap break continue call'.split(' ');
 
 /** The statements and calls in some routines that do something, or stand for an edit. */
-export function linesIn(routines: Routine[]): Position[] {
+function linesIn(routines: Routine[]): Position[] {
   return nodesIn(routines.flatMap(({ body }) => body)).flatMap(({ type, at }) =>
     LINES.includes(type) ? at : [],
   );

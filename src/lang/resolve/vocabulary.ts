@@ -49,10 +49,13 @@ export function operationsOf(vocabulary: Vocabulary, device: number): Operation[
   return [...vocabulary.operations.values()].filter((operation) => operation.device === device);
 }
 
+export const operationKey = (device: string | undefined, name: string): string =>
+  device === undefined ? name : `${device}.${name}`;
+
 export function findOperation(
   vocabulary: Vocabulary,
   device: string | undefined,
   name: string,
 ): Operation | undefined {
-  return vocabulary.operations.get(device === undefined ? name : `${device}.${name}`);
+  return vocabulary.operations.get(operationKey(device, name));
 }

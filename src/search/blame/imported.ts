@@ -1,18 +1,18 @@
 // Finds which imported function a finding comes from, by putting the model's routines back for the others.
+import { canOccur } from '../occurs';
 import { without } from '../../c/unit';
 import { changesEntry, flushesDevice } from '../../lang/instructions';
 import { compileText } from '../../lang/load';
 import type { Site } from '../../lang/lower/emit';
 import type { Program } from '../../lang/program';
 import { isTreeKey } from '../../lang/resolve/include';
-import { explore } from '../exhaustive/explore';
 import type { Counterexample } from '../fuzzer';
 import { retell, tell } from '../retell';
 import { Runner } from '../runner';
 import { Sampler } from '../sampler';
 import { blameSite, chainOf, takesLock, type Blame, type History } from './history';
 
-const [SAMPLES, MOST_STATES] = [256, 20_000];
+const EFFORT = { samples: 256, maxStates: 20_000 };
 
 /** For each model: its forms that read only one function, or with '' none. */
 const FORMS = new WeakMap<Program, Map<string, Runner>>();
@@ -38,15 +38,11 @@ function hasFinding(
   runner: Runner,
   { finding, scenario, schedule }: Counterexample,
 ): boolean {
-  const until = ({ id }: { id: string }): boolean => id === finding.id;
   form.load(scenario);
   retell(form, tell(runner, scenario, schedule));
-  let seen = form.findings.some(until);
-  if (!seen)
-    new Sampler(form).sample(scenario, 0, SAMPLES, () => (seen = form.findings.some(until)));
   return (
-    seen ||
-    explore(form, scenario, { until, maxStates: MOST_STATES }).found.some((it) => until(it.finding))
+    form.findings.some(({ id }) => id === finding.id) ||
+    canOccur(new Sampler(form), scenario, finding.id, EFFORT) === true
   );
 }
 

@@ -1,4 +1,4 @@
-import { flushesDevice, Op } from '../../lang/instructions';
+import { flushesDevice, isAccess, Op } from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
 import { Bits, upTo } from '../../lang/values';
 import type { TraceStep } from '../trace';
@@ -11,7 +11,7 @@ const allows = (pte: number, entry: number): boolean =>
 /** The first access before step `end` that a mirror made without the page table's leave, or -1. */
 export function firstTrespass(history: History, end: number): number {
   return history.steps.findIndex(({ op, stale, thread, args }, i) => {
-    if (i > end || (op !== Op.TlbRead && op !== Op.TlbWrite) || stale === 0) return false;
+    if (i > end || !isAccess(op) || stale === 0) return false;
     const used = op === Op.TlbRead ? stale & ~Bits.Write : stale;
     return (
       history.isMirror(history.deviceOf(thread)) && !allows(history.before(i).ptes[args[0]], used)

@@ -1,6 +1,6 @@
 import type { Site } from '../../lang/lower/emit';
 import { Op } from '../../lang/instructions';
-import { Bits } from '../../lang/values';
+import { variableId } from '../../lang/values';
 import type { Nesting } from '../../oracles/finding';
 import type { TraceStep } from '../trace';
 import { blameSite, sameCall, takesLock, type Blame, type History } from './history';
@@ -12,14 +12,13 @@ export const LOOP_STEPS = 200;
 function blameCycle(waits: { site: Site; lock: number }[]): Blame {
   const rank = ({ site }: (typeof waits)[0]): number =>
     site.path - (site.at.source.isUsers ? 1000 : 0);
-  const classes = new Set(waits.map(({ lock }) => (lock >> Bits.VariableShift) & 0xff));
+  const classes = new Set(waits.map(({ lock }) => variableId(lock)));
   const [{ site }] = waits.toSorted((a, b) => rank(a) - rank(b));
   return blameSite(site, `locks ${[...classes].sort()}`);
 }
 
 export function blameOrder(history: History, end: number, nestings: Nesting[]): Blame {
-  const sameClass = (a: number, b: number): boolean =>
-    (((a ^ b) >> Bits.VariableShift) & 0xff) === 0;
+  const sameClass = (a: number, b: number): boolean => variableId(a) === variableId(b);
   return blameCycle(
     nestings.map(({ outer, inner, path }) => {
       const index = history.last(end + 1, ({ op, args, site, thread }, i) => {
