@@ -3,7 +3,6 @@ import { Limit } from '../lang/limits';
 import type { Program } from '../lang/program';
 import type { Changes } from '../lang/reading';
 import { lineOf, Source } from '../lang/syntax/source';
-import { normalise } from '../lang/syntax/text';
 import { Git } from './git';
 import { bare } from './lexical';
 import { outline } from './outline';
@@ -26,14 +25,14 @@ interface Line {
 /** Each function and macro, by its lines. Those that `#if` defines twice count as one. */
 function definitionsIn(text: string): Map<string, Line[]> {
   const code = bare(text);
-  const source = new Source('', code);
+  const source = new Source('', text);
   const found = new Map<string, Line[]>();
   for (const { kind, names, start, end } of outline(code)) {
     if (kind !== 'function' && kind !== 'macro') continue;
     const first = lineOf({ source, offset: start });
     const lines = code
       .slice(start, end)
-      .split('\n')
+      .split(/[\n\r]/)
       .map((it, i) => ({
         number: first + i,
         code: it.replace(/\s/g, ''),
@@ -73,10 +72,7 @@ export function noteChanges({ reading, paths }: Program, tree: Tree, revision: s
   const { imported, extents } = reading!;
   const since: Changes = (reading!.since = { revision, lines: [], leftOut: [], passedOver: [] });
   for (const [file, readOld] of git.changed(git.base(revision))) {
-    const [old, text] = [
-      normalise(readOld()),
-      tree.isLink(file) ? '' : (tree.raw(file, MOST_BYTES) ?? ''),
-    ];
+    const [old, text] = [readOld(), tree.isLink(file) ? '' : (tree.raw(file, MOST_BYTES) ?? '')];
     if (old === text) continue;
     const [before, after] = [definitionsIn(old), definitionsIn(text)];
     for (const [name, lines] of after) {

@@ -2,6 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { devNull } from 'node:os';
 import { InputError } from '../lang/errors';
+import { textOf } from '../lang/syntax/text';
 
 const SETTINGS = [
   ['core.fsmonitor', 'false'],
@@ -27,6 +28,10 @@ export class Git {
   private complaint = '';
 
   private attempt(...args: string[]): string | undefined {
+    return this.bytes(args)?.toString();
+  }
+
+  private bytes(args: string[]): Buffer | undefined {
     const inherited = Object.entries(process.env).filter(
       ([name]) => !/^GIT_(?!CONFIG_(GLOBAL|SYSTEM|NOSYSTEM)$|EXEC_PATH$)/.test(name),
     );
@@ -51,15 +56,16 @@ export class Git {
     const { error, status, stdout, stderr } = spawnSync(
       'git',
       ['--no-pager', '-C', this.folder, ...flags, ...args],
-      { env, encoding: 'utf8', maxBuffer: Infinity },
+      { env, maxBuffer: Infinity },
     );
     if (error) throw new InputError(`--since needs git, which cannot be run: ${error.message}`);
-    this.complaint = stderr.trim() && `\n${stderr.trim()}`;
+    const complaint = stderr.toString().trim();
+    this.complaint = complaint && `\n${complaint}`;
     return status === 0 ? stdout : undefined;
   }
 
-  private run(...args: string[]): string {
-    const output = this.attempt(...args);
+  private run(...args: string[]): Buffer {
+    const output = this.bytes(args);
     if (output === undefined)
       throw new InputError(`git ${args[0]} failed in ${this.folder}${this.complaint}`);
     return output;
@@ -78,14 +84,8 @@ export class Git {
   changed(commit: string): Map<string, () => string> {
     const files = new Map<string, () => string>();
     const sources = ['--', '*.c', '*.h'];
-    for (const path of this.run(
-      'ls-files',
-      '-z',
-      '--others',
-      '--exclude-standard',
-      ...sources,
-    ).split('\0'))
-      if (path) files.set(path, () => '');
+    const untracked = this.run('ls-files', '-z', '--others', '--exclude-standard', ...sources);
+    for (const path of untracked.toString().split('\0')) if (path) files.set(path, () => '');
     const raw = this.run(
       'diff-index',
       '-z',
@@ -98,10 +98,12 @@ export class Git {
       '--ignore-submodules=all',
       commit,
       ...sources,
-    );
+    ).toString();
     for (const [, mode, blob, path] of raw.matchAll(/:(\d+) \d+ (\w+) \w+ \w+\0([^\0]+)\0/g))
       if (mode !== '120000')
-        files.set(path, () => (/^0+$/.test(blob) ? '' : this.run('cat-file', 'blob', blob)));
+        files.set(path, () =>
+          /^0+$/.test(blob) ? '' : textOf(this.run('cat-file', 'blob', blob), `the old ${path}`),
+        );
     return files;
   }
 }

@@ -17,10 +17,16 @@ export function withFile<T>(verb: string, path: string, action: () => T): T {
   }
 }
 
-/** Text with no byte-order mark and no end-of-file mark, and with plain line ends. */
+/**
+ * Text with no byte-order mark and no end-of-file mark, and with plain line ends. As in gcc, a
+ * backslash continues its line even if spaces follow it.
+ */
 export const normalise = (text: string): string =>
-  // eslint-disable-next-line no-control-regex -- DOS ends a file with Ctrl-Z.
-  text.replace(/^\uFEFF+|\x1a$/g, '').replace(/\r\r?\n|\r/g, '\n');
+  text
+    // eslint-disable-next-line no-control-regex -- DOS ends a file with Ctrl-Z.
+    .replace(/^\uFEFF+|\x1a$/g, '')
+    .replace(/\r\r?\n|\r/g, '\n')
+    .replace(/\\[^\S\n]+\n/g, '\\\n');
 
 /** Models and entries begin with ASCII, so UTF-16 shows by its zeros even without a mark. */
 function encodingOf(bytes: Buffer, path: string): string {
@@ -42,6 +48,9 @@ function decode(bytes: Buffer, path: string): string {
   }
 }
 
+/** The text in some bytes, however it was saved. */
+export const textOf = (bytes: Buffer, path: string): string => normalise(decode(bytes, path));
+
 export const kilobytes = (bytes: number): string =>
   `${Math.ceil(bytes / 1024).toLocaleString('en-US')} KB`;
 
@@ -59,5 +68,5 @@ export function readText(path: string, most = Infinity): string {
       );
     return readFileSync(path);
   });
-  return normalise(decode(bytes, path));
+  return textOf(bytes, path);
 }
