@@ -11,17 +11,35 @@ export function only(text: string, parts: { start: number; end: number }[]): str
   return kept;
 }
 
+const ODD_SPACE = /[\f\v\u00a0\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]/g;
 const LITERAL =
-  /\/\*[^]*?(?:\*\/|$)|\/\/(?:\\\n|[^\n])*|"(?:\\[^]|[^"\\\n])*"|'(?:\\.[^'\n]*|[^'\\\n])'/g;
+  /\/\*[^]*?(?:\*\/|$)|\/\/(?:\\\n|[^\n])*|"(?:\\[^]|[^"\\\n])*"?|'(?:\\.[^'\n]*|[^'\\\n])'/g;
 
-/** Without comments, and with nothing in its strings. Odd spaces become plain ones. */
+function emptied(literal: string): string {
+  // A line end within a comment ends no preprocessor line.
+  if (literal[0] === '/') return blank(literal).replaceAll('\n', '\r');
+  if (literal[0] === "'") return literal.replace(/[{}();"]/, '?');
+  return literal.replace(/[^\n]/g, (it, i: number) =>
+    (it === '"' && (i === 0 || i === literal.length - 1)) || literal[i + 1] === '\n' ? it : ' ',
+  );
+}
+
+/**
+ * Without comments, and with nothing in its strings. Odd spaces become plain ones. A line that a
+ * comment joins to a preprocessor line follows a `\r`.
+ */
 export const bare = (text: string): string =>
   text
-    .replace(LITERAL, (found) => {
-      if (found[0] === '/') return blank(found);
-      return found[0] === '"' ? `"${blank(found.slice(1, -1))}"` : found.replace(/[{}();"]/, '?');
-    })
-    .replace(/[\u00a0\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]/g, ' ');
+    .replace(LITERAL, emptied)
+    .replace(ODD_SPACE, ' ')
+    .replace(/#(?:\\\n|[^\n])*|\r/g, (found) => (found === '\r' ? '\n' : found));
+
+/** Where a comment starts that is never closed, if one does. */
+export function openComment(text: string): number | undefined {
+  for (const { 0: found, index } of text.matchAll(LITERAL))
+    if (found.startsWith('/*') && !found.slice(2).endsWith('*/')) return index;
+  return undefined;
+}
 
 /** A whole preprocessor line, with those that continue it. */
 export const DIRECTIVE = /^[ \t]*#[ \t]*(\w*)((?:\\\n|[^\n])*)/gm;
@@ -44,11 +62,13 @@ const TYPE_ARGUMENT = new RegExp(
   String.raw`(\b(?!sizeof\b|return\b|else\b|case\b|typeof\b)\w+\s{0,9}\(\s*|,\s*)(${TYPE})(?=[,)])`,
   'g',
 );
-const LOOP_MACRO = /\b\w*for_each\w*(?=\s*\()/g;
+const CALLED = /\b\w+(?=\s*\()/g;
 
 /** A function's body as the parser can take it: a type as an argument is one word, and a loop macro is a `while`. */
 export const parsable = (body: string): string =>
   body
+    // The outline has found a macro that is defined within a function.
+    .replace(DIRECTIVE, (line, kind) => (kind === 'define' ? blank(line) : line))
     .replace(/\\\n/g, ' \n')
     .replace(TYPE_ARGUMENT, (_, before: string, type: string) => before + type.replace(/\W/g, '_'))
-    .replace(LOOP_MACRO, (name) => 'while'.padEnd(name.length));
+    .replace(CALLED, (name) => (name.includes('for_each') ? 'while'.padEnd(name.length) : name));

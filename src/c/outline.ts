@@ -50,30 +50,37 @@ export function outline(code: string): Definition[] {
 
 /** Both branches of an `#if` may open a brace. One that closes alone at the margin, above a function, makes up for that. */
 const endsFunction = (code: string, index: number): boolean =>
-  code[index - 1] === '\n' && /^\}\n(\s*\n)*(static|EXPORT_)/.test(code.slice(index, index + 4000));
+  code[index - 1] === '\n' && /^\}\s*\n(static|EXPORT_)/.test(code.slice(index, index + 4000));
 
 /** The name before the last parentheses, and where the declaration starts: a macro's line above it is no part of it. */
 function functionHead(text: string): { name: string; start: number } | undefined {
-  let open = text.trimEnd().length - 1;
-  if (text[open] !== ')') return undefined;
+  const from = text.lastIndexOf('}') + 1;
+  const head = text.slice(from);
+  let open = head.lastIndexOf(')');
+  // A header's attribute may follow the parameters.
+  if (open < 0 || /=|\b(struct|union|enum)\b/.test(head.slice(open))) return undefined;
   for (let depth = 0; open >= 0; open--) {
-    if (text[open] === ')') depth++;
-    else if (text[open] === '(' && --depth === 0) break;
+    if (head[open] === ')') depth++;
+    else if (head[open] === '(' && --depth === 0) break;
   }
-  const before = text.slice(0, Math.max(0, open));
+  const before = head.slice(0, Math.max(0, open));
   const name = /(\w+)\s*$/.exec(before.slice(-200))?.[1];
-  if (!name || before.includes('=')) return undefined;
-  return { name, start: before.lastIndexOf(')\n') + 1 };
+  if (!name || name === '__attribute__' || before.includes('=')) return undefined;
+  const above = [...before.matchAll(/\)[ \t]*\n/g)].at(-1);
+  return { name, start: from + (above ? above.index + 1 : 0) };
 }
 
 function declared(text: string): Pick<Definition, 'kind' | 'names'> {
-  const constants = /^(?:static\s+)?enum\s*\w*\s*\{([^}]*)\}/.exec(text)?.[1];
+  const constants = /^(?:static\s+)?enum(?:\s+\w+)?\s*\{([^}]*)\}/.exec(text)?.[1];
   if (constants !== undefined)
-    return { kind: 'enum', names: constants.match(/(?<=^\s*|,\s*)[a-zA-Z_]\w*/g) ?? [] };
+    return {
+      kind: 'enum',
+      names: constants.split(',').flatMap((it) => /^\s*([a-zA-Z_]\w*)/.exec(it)?.[1] ?? []),
+    };
   const struct = /^struct\s+(\w+)\s*\{/.exec(text)?.[1];
   if (struct) return { kind: 'struct', names: [struct] };
   const made = /^(?:static\s+)?(?:DEFINE_|DECLARE_|LIST_HEAD)\w*\s*\(\s*(\w+)/.exec(text)?.[1];
-  const [head] = text.replace(/\[[^\]]*\]/g, '').split(/[=;]/, 1);
-  const names = made ? [made] : head.includes('(') ? [] : head.match(/\w+(?=\s*(,|$))/g);
+  const [head] = text.replace(/\[[^\]]*\]?/g, '').split(/[=;]/, 1);
+  const names = made ? [made] : head.includes('(') ? [] : head.match(/\b\w+(?=\s*(,|$))/g);
   return { kind: 'variable', names: /\s/.test(head.trim()) || made ? (names ?? []) : [] };
 }

@@ -168,20 +168,37 @@ export function translateMacro(
     : { ...routine, at, variadic: params.length < words.length };
 }
 
-/** One constant of an enum: the last value that is written up to it, and one more for each since. */
+/** The last value that is written up to a constant of an enum, where that is, and the constants since. */
+interface Constant {
+  value: string;
+  offset: number;
+  since: number;
+}
+
+const CONSTANTS = new WeakMap<Definition, Map<string, Constant>>();
+
+function constantsOf(code: string, { start, end }: Definition): Map<string, Constant> {
+  const from = code.indexOf('{', start) + 1;
+  const constants = new Map<string, Constant>();
+  let last: Constant = { value: '0', offset: from, since: -1 };
+  const items = code.slice(from, end).matchAll(/(\w+)\s*(?:=((?:[^,}(]|\([^)]*\)?)*))?/g);
+  for (const { 0: item, 1: name, 2: value, index } of items) {
+    last = value
+      ? { value, offset: from + index + item.length - value.length, since: 0 }
+      : { ...last, since: last.since + 1 };
+    if (!constants.has(name)) constants.set(name, last);
+  }
+  return constants;
+}
+
 export function translateConstant(
   source: Source,
   code: string,
-  { start, end }: Definition,
+  definition: Definition,
   name: string,
 ): Routine {
-  const from = code.indexOf('{', start) + 1;
-  let [value, offset, since] = ['0', from, -1];
-  for (const item of code.slice(from, end).matchAll(/(\w+)\s*(?:=((?:[^,}(]|\([^)]*\))*))?/g)) {
-    since++;
-    if (item[2])
-      [value, offset, since] = [item[2], from + item.index + item[0].length - item[2].length, 0];
-    if (item[1] === name) break;
-  }
+  if (!CONSTANTS.has(definition)) CONSTANTS.set(definition, constantsOf(code, definition));
+  const { value, offset, since } =
+    CONSTANTS.get(definition)!.get(name) ?? fail({ source, offset: definition.start }, UNPARSED);
   return translateText(source, name, `(${value}) + ${since}`, offset - 1, []);
 }

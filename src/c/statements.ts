@@ -65,10 +65,6 @@ export abstract class Statements extends Expressions {
         const value = node.children[0] ? this.expression(node.children[0]) : this.number(node, 0);
         return [{ type: 'return', at, value: this.returnsBool ? this.truth(node, value) : value }];
       }
-      // The outline has found a macro that is defined within a function.
-      case 'preproc_def':
-      case 'preproc_function_def':
-        return [];
       default:
         return [this.refuse(node, `this ${nameOfType(node.type)} cannot be run`)];
     }

@@ -1,12 +1,19 @@
 import { existsSync, lstatSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
-import { InputError } from '../lang/errors';
+import { fail, InputError } from '../lang/errors';
 import { Limit } from '../lang/limits';
 import { Source } from '../lang/syntax/source';
 import { readText, withFile } from '../lang/syntax/text';
 import { applyConfig, DEFAULT_CONFIG, parseConfig, type Config, type Guess } from './conditionals';
+import { openComment } from './lexical';
 
 export type Version = [major: number, minor: number];
+
+/** An open comment would hide the rest of the file. */
+function checkComments(source: Source): void {
+  const offset = openComment(source.text);
+  if (offset !== undefined) fail({ source, offset }, 'this comment is never closed with */');
+}
 
 /** A folder that C is read from. Nothing is written there or run from there, and nothing outside it is read. */
 export class Tree {
@@ -40,6 +47,7 @@ export class Tree {
   configured(path: string): { text: string; guesses: Guess[] } | undefined {
     if (!this.files.has(path)) {
       const text = this.raw(path);
+      if (text) checkComments(new Source(path, text));
       this.config ??= this.hasConfig ? parseConfig(this.raw('.config')!) : DEFAULT_CONFIG;
       this.files.set(
         path,

@@ -26,6 +26,7 @@ export class Unit {
   readonly used = new Set<Definition>();
   private readonly code: string;
   private readonly byName = new Map<string, Definition>();
+  private readonly dataAt = new Map<number, Definition>();
 
   /** @param parts Where the C is, if it is not the whole source. */
   constructor(
@@ -36,6 +37,7 @@ export class Unit {
     this.code = bare(applyConfig(new Source(source.name, text), DEFAULT_CONFIG).text);
     this.definitions = outline(this.code);
     for (const it of this.definitions) {
+      if (it.kind === 'struct' || it.kind === 'variable') this.dataAt.set(it.start, it);
       // A function goes before its prototype, and before a struct of its name.
       for (const name of it.kind === 'struct' ? [] : it.names)
         if (it.kind !== 'variable' || !this.byName.has(name)) this.byName.set(name, it);
@@ -71,11 +73,11 @@ export class Unit {
 
   /** The structs and variables that start within some offsets. */
   declarations(start: number, end: number): (StructNode | Field)[] {
-    return this.definitions
-      .filter(
-        (it) =>
-          (it.kind === 'struct' || it.kind === 'variable') && start <= it.start && it.start < end,
-      )
-      .flatMap((it) => translateDeclaration(this.source, this.code, it));
+    const found: Definition[] = [];
+    for (let offset = start; offset < end; offset++) {
+      const it = this.dataAt.get(offset);
+      if (it) found.push(it);
+    }
+    return found.flatMap((it) => translateDeclaration(this.source, this.code, it));
   }
 }
