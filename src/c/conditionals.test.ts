@@ -13,6 +13,14 @@ test.each([
   ['#if defined(CONFIG_A) && \\\n !defined CONFIG_M\nyes\n#endif', 'yes'],
   ['#if IS_ENABLED(CONFIG_M) && defined(CONFIG_M_MODULE)\nyes\n#endif', 'yes'],
   ['#if 0\n#ifdef CONFIG_A\nno\n#else\nno\n#endif\n#endif\nyes', 'yes'],
+  ['#if 1 /* a\n */ && 0\nno\n#endif /* b\n */\nyes', 'yes'],
+  ['\f#if 0\nno\n\u00a0#endif\nyes', 'yes'],
+  ['#if 1 << 20 && 0x100000000 > 1000000 && -7 / 2 == -3\nyes\n#endif', 'yes'],
+  ['#if 1 || 1 / 0\nyes\n#endif', 'yes'],
+  [
+    '#define A CONFIG_N\n#define B (A + B)\n#if B == 4\nyes\n#endif',
+    '#define A CONFIG_N #define B (A + B) yes',
+  ],
   ['/*\n#if 0\n*/ yes', '/* #if 0 */ yes'],
   [
     'IS_ENABLED(CONFIG_M) IS_BUILTIN(CONFIG_M) IS_ENABLED(CONFIG_B)',

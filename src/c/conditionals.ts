@@ -1,7 +1,8 @@
-import { InputError, fail } from '../lang/errors';
-import { evaluate } from '../lang/resolve/evaluate';
-import { parse } from '../lang/syntax/parse';
-import { Source } from '../lang/syntax/source';
+import { fail } from '../lang/errors';
+import { Limit } from '../lang/limits';
+import type { Position, Source } from '../lang/syntax/source';
+import { kilobytes } from '../lang/syntax/text';
+import { numberOf } from './arithmetic';
 import { bare, blank, DIRECTIVE } from './lexical';
 
 /** The options that are set, without `CONFIG_`, and their values. */
@@ -30,10 +31,13 @@ interface Branch {
   /** No later branch can be active. */
   settled: boolean;
   start: number;
-  guessed: string[];
+  guessed: Set<string>;
 }
 
-const IS_ENABLED = /\bIS_(ENABLED|BUILTIN|MODULE|REACHABLE)[ \t]*\([ \t]*CONFIG_(\w+)[ \t]*\)/g;
+const IS_ENABLED =
+  /\bIS_(ENABLED|BUILTIN|MODULE|REACHABLE)[^\S\n]*\([^\S\n]*CONFIG_(\w+)[^\S\n]*\)/g;
+const DEFINED_OR_NAME =
+  /\bdefined\b\s*(?:\(\s*(\w+)\s*\)|(\w+))|\b([a-zA-Z_]\w*)(?:\s*\([^()]*\))?/g;
 
 function isEnabled(config: Config, how: string, name: string): number {
   const value = config.get(name);
@@ -48,23 +52,37 @@ export function applyConfig(source: Source, config: Config): { text: string; gue
   const guesses: Guess[] = [];
   const macro = (name: string): string | undefined => {
     if (macros.has(name)) return macros.get(name);
-    if (!name.startsWith('CONFIG_')) return void open.at(-1)!.guessed.push(name);
+    if (!name.startsWith('CONFIG_')) return void open.at(-1)!.guessed.add(name);
     const [, option, module] = /^CONFIG_(\w*?)(_MODULE)?$/.exec(name)!;
     if (module && config.get(option) === 'm') return '1';
     const value = config.get(option + (module ?? ''));
     return value === 'y' ? '1' : value === 'm' || value === 'n' ? undefined : value;
   };
-  const holds = (kind: string, test: string): boolean => {
+  let expanded = 0;
+  /** @param within The macros that are being expanded, which stand for nothing in their own text. */
+  const expand = (text: string, at: Position, within: string[] = []): string =>
+    text
+      .replace(IS_ENABLED, (_, how: string, name: string) => String(isEnabled(config, how, name)))
+      .replace(DEFINED_OR_NAME, (found, a?: string, b?: string, name?: string) => {
+        if (!name) return macro(a ?? b!) === undefined ? '0' : '1';
+        const value = within.includes(name) ? undefined : macro(name);
+        if (value === undefined) return '0';
+        // A macro with parameters stays, and so the test has no value.
+        if (value.startsWith('(')) return found;
+        if (within.length === Limit.CallDepth)
+          fail(at, `macros nest more than ${Limit.CallDepth} deep`);
+        if ((expanded += value.length) > Limit.FileBytes)
+          fail(
+            at,
+            `the macros in a file's #if lines expand to more than ${kilobytes(Limit.FileBytes)}`,
+          );
+        return expand(value, at, [...within, name]);
+      });
+  const holds = (kind: string, test: string, at: Position): boolean => {
     if (kind === 'else') return true;
     if (kind.endsWith('def')) return (macro(test.trim()) === undefined) === kind.endsWith('ndef');
-    const numbers = test
-      .replace(IS_ENABLED, (_, how: string, name: string) => String(isEnabled(config, how, name)))
-      .replace(/\bdefined\s*(?:\(\s*(\w+)\s*\)|(\w+))/g, (_, a?: string, b?: string) =>
-        macro(a ?? b!) === undefined ? '0' : '1',
-      )
-      .replace(/\b([a-zA-Z_]\w*)(\s*\([^()]*\))?/g, (_, name: string) => macro(name) ?? '0');
-    const value = numberOf(numbers);
-    if (value === undefined) open.at(-1)!.guessed.push(test.trim());
+    const value = numberOf(expand(test, at), at);
+    if (value === undefined) open.at(-1)!.guessed.add(test.trim());
     return !!value;
   };
 
@@ -77,22 +95,23 @@ export function applyConfig(source: Source, config: Config): { text: string; gue
     done = end;
   };
   for (const { 0: line, 1: kind, 2: rest, index } of code.matchAll(DIRECTIVE)) {
-    const test = rest.replaceAll('\\\n', ' ');
+    const test = rest.replace(/\\\n|\r/g, ' ');
     const [, name = '', value] = /^\s*(\w+)(.*)/.exec(test) ?? [];
     if (kind === 'define' && isActive()) macros.set(name, value ?? '');
     if (kind === 'undef' && isActive()) macros.delete(name);
     if (!/^((el)?if(n?def)?|else|endif)$/.test(kind)) continue;
     copyTo(index, isActive());
-    // A comment may run on past the line, and must go whole.
-    copyTo(Math.max(index + line.length, endOfComment(source.text, index, line.length)), false);
+    copyTo(index + line.length, false);
+    const at = { source, offset: index };
     if (kind.startsWith('if'))
-      open.push({ active: false, settled: !isActive(), start: index, guessed: [] });
-    const branch = open.at(-1) ?? fail({ source, offset: index }, `this #${kind} has no #if`);
+      open.push({ active: false, settled: !isActive(), start: index, guessed: new Set() });
+    if (open.length > Limit.Nesting) fail(at, `#if nests more than ${Limit.Nesting} deep`);
+    const branch = open.at(-1) ?? fail(at, `this #${kind} has no #if`);
     if (kind === 'endif') {
       open.pop();
       for (const it of branch.guessed) guesses.push({ name: it, start: branch.start, end: done });
     } else {
-      branch.active = !branch.settled && holds(kind, test);
+      branch.active = !branch.settled && holds(kind, test, at);
       branch.settled ||= branch.active;
     }
   }
@@ -106,23 +125,4 @@ export function applyConfig(source: Source, config: Config): { text: string; gue
         : found,
     );
   return { text, guesses };
-}
-
-function endOfComment(text: string, start: number, length: number): number {
-  const line = text.slice(start, start + length);
-  const opens = line.lastIndexOf('/*');
-  return opens > line.lastIndexOf('*/') ? text.indexOf('*/', start + opens + 2) + 2 : 0;
-}
-
-/** The value of an expression of numbers, which is written as in a model. */
-function numberOf(text: string): number | undefined {
-  try {
-    const [node] = parse(new Source('#if', `const X = ${text};`));
-    return node.type === 'const'
-      ? evaluate(node.value, ({ at }) => fail(at, 'no number'))
-      : undefined;
-  } catch (error) {
-    if (error instanceof InputError) return undefined;
-    throw error;
-  }
 }
