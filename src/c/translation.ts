@@ -1,8 +1,11 @@
-import { fail } from '../lang/errors';
+import { fail, plural } from '../lang/errors';
+import { Limit } from '../lang/limits';
 import type { Call, Expression, Name, Statement } from '../lang/syntax/ast';
 import { TOO_DEEP } from '../lang/syntax/nesting';
 import type { Position, Source } from '../lang/syntax/source';
 import { child, find, parseC, type Syntax } from './parser';
+
+const TOO_LONG = `this definition has more than ${plural(Limit.Tokens, 'token')}; glue can stand for a longer one`;
 
 export interface Local {
   key: string;
@@ -32,6 +35,7 @@ export abstract class Translation {
     private readonly code: string,
     private readonly base: number,
   ) {
+    if ((code.match(/\w+|\S/g)?.length ?? 0) > Limit.Tokens) fail(this.at({ start: 0 }), TOO_LONG);
     this.root = parseC(code);
     const deep = find(this.root, 'TOO_DEEP');
     if (deep) fail(this.at(deep), TOO_DEEP);
@@ -42,7 +46,7 @@ export abstract class Translation {
     return find(this.root, 'ERROR');
   }
 
-  protected at({ start }: Syntax): Position {
+  protected at({ start }: Pick<Syntax, 'start'>): Position {
     const offset = Math.min(Math.max(0, this.base + start), this.source.text.length);
     return { source: this.source, offset };
   }

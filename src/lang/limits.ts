@@ -34,6 +34,8 @@ export const enum Limit {
   Nesting = 200,
   ExpandedNesting = 800,
   CallDepth = 64,
+  /** Words and signs in one function, macro or declaration of C. Some passes over a routine are quadratic. */
+  Tokens = 20_000,
   /** Locals and intermediate values that exist at once. */
   Registers = 1000,
   Edits = 200,
