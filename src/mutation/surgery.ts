@@ -29,7 +29,9 @@ export class Surgery {
 
   /** Adds helpers and per-thread variables. With `watch`, a call of such a helper reaches the change. */
   declare(text: string, watch = false): void {
-    const { routines, variables } = link(parse(new Source('(mutant)', this.name(text)), firstFault(), true));
+    const { routines, variables } = link(
+      parse(new Source('(mutant)', this.name(text)), firstFault(), true),
+    );
     for (const variable of [...variables.values()].slice(1))
       this.linked.variables.set(variable.name, { ...variable, id: this.linked.variables.size + 1 });
     for (const [name, routine] of routines) {
@@ -40,7 +42,11 @@ export class Surgery {
   }
 
   statement(text: string): Statement {
-    const [routine] = parse(new Source('(mutant)', `helper x() { ${this.name(text)} }`), firstFault(), true);
+    const [routine] = parse(
+      new Source('(mutant)', `helper x() { ${this.name(text)} }`),
+      firstFault(),
+      true,
+    );
     return (routine as Routine).body[0];
   }
 
