@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '../../test/support/cli';
 import { Source } from '../lang/syntax/source';
-import { applyConfig, DEFAULT_CONFIG, parseConfig } from './conditionals';
+import { applyConfig } from './conditionals';
+import { DEFAULT_CONFIG, parseConfig } from './config';
 
 const config = parseConfig('CONFIG_A=y\r\nCONFIG_M=m\nCONFIG_N=4\n# CONFIG_B is not set\n');
 const settle = (text) => applyConfig(new Source('x.c', text), config);
@@ -40,6 +41,6 @@ test("a header's macro is a guess, and the file's own is none", () => {
 });
 
 test('the docs list the default options', () => {
-  const page = readFileSync(join(ROOT, 'docs', 'trees.md'), 'utf8');
+  const page = readFileSync(join(ROOT, 'docs', 'c.md'), 'utf8');
   expect(page.match(/^> .*/gm).join('').match(/\w+/g)).toEqual([...DEFAULT_CONFIG.keys()]);
 });

@@ -3,21 +3,8 @@ import { Limit } from '../lang/limits';
 import type { Position, Source } from '../lang/syntax/source';
 import { kilobytes } from '../lang/syntax/text';
 import { numberOf } from './arithmetic';
+import type { Config } from './config';
 import { bare, blank, DIRECTIVE } from './lexical';
-
-/** The options that are set, without `CONFIG_`, and their values. */
-export type Config = ReadonlyMap<string, string>;
-
-/** What holds without a `.config`: the x86-64 kernel that the models describe. docs/trees.md lists them. */
-export const DEFAULT_CONFIG: Config = new Map(
-  `64BIT X86 X86_64 SMP MMU NUMA MMU_NOTIFIER HMM_MIRROR SWAP KSM MIGRATION UPROBES USERFAULTFD HUGETLB_PAGE
-  TRANSPARENT_HUGEPAGE MEM_SOFT_DIRTY PER_VMA_LOCK PT_RECLAIM KVM_GENERIC_MMU_NOTIFIER ARCH_WANT_BATCHED_UNMAP_TLB_FLUSH`
-    .split(/\s+/)
-    .map((name) => [name, 'y']),
-);
-
-export const parseConfig = (text: string): Config =>
-  new Map([...text.matchAll(/^CONFIG_(\w+)=(.*?)\s*$/gm)].map(([, name, value]) => [name, value]));
 
 /** A test of a macro that the file does not define. A header may, and yet it counts as undefined. */
 export interface Guess {

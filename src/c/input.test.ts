@@ -1,6 +1,6 @@
 import { scratch } from '../../test/support/cli';
 import { refusal, returned } from '../../test/support/model';
-import { must } from '../../test/support/repository';
+import { commitAll } from '../../test/support/repository';
 import { resaved } from '../../test/support/resaved';
 import { KSM, MODEL, smallTree, writeFiles } from '../../test/support/small-tree';
 import { compileModel, compileText } from '../lang/load';
@@ -77,14 +77,12 @@ static int run(void)
   test('in a commit as UTF-16 has only its real changes', () => {
     const c = `#define NOTE /* a\n */ 1\n${KSM}`;
     const top = smallTree(folder, { 'mm/ksm.c': Buffer.from(`\ufeff${c}`, 'utf16le') });
-    const identity = ['-c', 'user.name=test', '-c', 'user.email=test@example.invalid'];
-    for (const args of [['init'], ['add', '.'], [...identity, 'commit', '-m', 'Start']])
-      must(top, 'git', ...args);
+    commitAll(top);
     writeFiles(top, { 'mm/ksm.c': c.replace('\tset_pte_at', '\tflush_tlb_page(area, at);\n$&') });
     const tree = kernelTree(top);
     const program = compileModel('test.mmu', MODEL, folder, tree);
     noteChanges(program, tree, 'HEAD');
-    expect(program.reading.changed).toEqual(['mm/ksm.c:6']);
+    expect(program.reading.since.lines).toEqual(['mm/ksm.c:6']);
   });
 });
 

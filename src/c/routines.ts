@@ -1,6 +1,6 @@
 import { fail } from '../lang/errors';
+import { badJumps } from '../lang/resolve/jumps';
 import {
-  blocksOf,
   nodesIn,
   plainName,
   type Expression,
@@ -59,24 +59,8 @@ class FunctionTranslation extends Statements {
       head === child(definition, 'declarator') && isBoolType(this.text(child(definition, 'type')!));
     routine.body = [...start, ...this.statements(child(definition, 'body')!.children)];
     depthOf(routine);
-    checkJumps(routine.body);
+    for (const { statement, message } of badJumps(routine.body)) fail(statement.at, message);
     return routine;
-  }
-}
-
-/** What a compiler would refuse. */
-function checkJumps(body: Statement[]): void {
-  const all = nodesIn(body);
-  const labels = all.flatMap((it) => (it.type === 'label' ? it.label : []));
-  const inLoops = new Set(
-    all.flatMap((it) => (it.type === 'loop' ? nodesIn(blocksOf(it).flat()) : [])),
-  );
-  for (const it of all) {
-    if (it.type === 'goto' && !labels.includes(it.label)) fail(it.at, `no label ${it.label}`);
-    if (it.type === 'label' && labels.indexOf(it.label) !== labels.lastIndexOf(it.label))
-      fail(it.at, `label ${it.label} is used twice`);
-    if ((it.type === 'break' || it.type === 'continue') && !inLoops.has(it))
-      fail(it.at, `${it.type} outside a loop`);
   }
 }
 

@@ -95,7 +95,7 @@ describe('glue', () => {
       'first(LIMIT);\nif (dev.flag) second(1, 2);\nmutex_lock(&dev.lock); mutex_unlock(&dev.lock); return 4;';
     const message = refusal(() => body(statements));
     expect(message).toMatch(
-      /test.mmu:2: first\(\) is unknown[^]*:3: second\(\) is unknown[^]*:4: dev.lock/,
+      /test.mmu:2:24: first\(\) is unknown[^]*:3:15: second\(\) is unknown[^]*:4:24: dev.lock/,
     );
     expect(body(statements, message.match(/^ {2}.*/gm).join(''))).toBe(4);
   });

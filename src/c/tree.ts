@@ -4,7 +4,8 @@ import { fail, InputError } from '../lang/errors';
 import { Limit } from '../lang/limits';
 import { Source } from '../lang/syntax/source';
 import { readText, withFile } from '../lang/syntax/text';
-import { applyConfig, DEFAULT_CONFIG, parseConfig, type Config, type Guess } from './conditionals';
+import { applyConfig, type Guess } from './conditionals';
+import { DEFAULT_CONFIG, parseConfig, type Config } from './config';
 import { openComment } from './lexical';
 
 export type Version = [major: number, minor: number];

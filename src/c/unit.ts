@@ -1,6 +1,7 @@
 import type { Field, Routine, StructNode } from '../lang/syntax/ast';
 import { Source } from '../lang/syntax/source';
-import { applyConfig, DEFAULT_CONFIG } from './conditionals';
+import { applyConfig } from './conditionals';
+import { DEFAULT_CONFIG } from './config';
 import { translateDeclaration } from './declarations';
 import { bare, blank, only } from './lexical';
 import { outline, type Definition } from './outline';

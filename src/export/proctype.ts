@@ -1,4 +1,5 @@
 import { Op } from '../lang/instructions';
+import { lineOf } from '../lang/syntax/source';
 import { Slot } from '../machine/core';
 import { DStep } from './dstep';
 import type { Node } from './flow';
@@ -83,7 +84,7 @@ function step(
   const place = [start.program.paths[path], ...helpers].join(' > ');
   const body = layout.stoppable ? ['if', '::', ...atomic, ':: stopped -> goto end', 'fi'] : atomic;
   return [
-    `${name}: ${comment(`${place}, line ${at.source.locate(at.offset).line}`)}`,
+    `${name}: ${comment(`${place}, line ${lineOf(at)}`)}`,
     ...indent([...body.slice(0, -1), `${body.at(-1)};`]),
   ];
 }

@@ -98,8 +98,7 @@ export class Cases {
       if (!wasVacated(roomy, i)) return { ...page, state: 'no_table' };
       return paired && !fitsPairs(page.state) ? { ...page, state: 'anon' } : page;
     });
-    const ptl = setup.sharedPtl ? 'shared' : 'split';
-    const scenario: Scenario = { ...roomy, pages, ptl };
+    const scenario: Scenario = { ...roomy, pages, ptl: setup.ptl };
     let [merges, calls, value] = [0, 0, below(random, GUEST_VALUES)];
     const cuts = scenario.threads.flatMap((it) => it.calls).filter(({ op }) => CUTS_VMAS.test(op));
     // The model's mprotect treats its range as one VMA, which it is until something cuts it.

@@ -137,10 +137,13 @@ test('where all tables have one lock, it counts as held for every page', async (
     pages: [it.pages[0], { ...other, ptl: it.pages[0].ptl }],
   }));
   const run = async () => ({ events, turns: [], final: [1, 0], disk: [], abandoned: false });
-  const conformance = async (sharedPtl) =>
-    (await judge('linux-6.12', 'page A cow, B anon; cpu { write(A, 1); }', run, { sharedPtl }))
+  const conformance = async (ptl) =>
+    (await judge('linux-6.12', 'page A cow, B anon; cpu { write(A, 1); }', run, { ptl }))
       .conformance;
-  expect([await conformance(true), await conformance(false)]).toEqual(['conforms', 'differs']);
+  expect([await conformance('shared'), await conformance('split')]).toEqual([
+    'conforms',
+    'differs',
+  ]);
 });
 
 test('that one lock also covers a page that has no table, and so shows no lock', async () => {
@@ -148,7 +151,7 @@ test('that one lock also covers a page that has no table, and so shows no lock',
   const events = COW.map((it) => ({ ...it, pages: [it.pages[0], { ...hole, ptl: false }] }));
   const run = async () => ({ events, turns: [], final: [1, -1], disk: [], abandoned: false });
   const body = 'page A cow, B hole; cpu { write(A, 1); }';
-  expect((await judge('linux-6.12', body, run, { sharedPtl: true })).conformance).toBe('conforms');
+  expect((await judge('linux-6.12', body, run, { ptl: 'shared' })).conformance).toBe('conforms');
 });
 
 test('a page that another thread has mapped during a hold breaks no rule', async () => {

@@ -100,7 +100,7 @@ export class Rig {
     trace: GuestTrace,
   ): { found: Sighted[]; conformance?: Conformance; inPlay: string[] } {
     const { defer, oracles } = this.options;
-    const scenario: Scenario = { ...written, ptl: this.setup.sharedPtl ? 'shared' : 'split' };
+    const scenario: Scenario = { ...written, ptl: this.setup.ptl };
     const history = new History(plan, trace, {
       pages: scenario.pages.map(({ name }) => name),
       threads: new Names(this.program, scenario).threads,

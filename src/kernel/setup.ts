@@ -1,4 +1,5 @@
 import { STOPS, type Stop } from '../corpus/turns';
+import type { Scenario } from '../lang/resolve/scenario';
 import type { GuestImage } from './boot/build';
 import { FILE_STATES, THP_STATES } from './protocol';
 
@@ -13,8 +14,8 @@ export interface Setup {
   cpus: number;
   /** The device is a KVM guest. */
   kvm: boolean;
-  /** All page tables of an address space have one lock, as in a kernel for fewer than four CPUs. */
-  sharedPtl: boolean;
+  /** A kernel for fewer than four CPUs has one lock for all page tables of an address space. */
+  ptl: Scenario['ptl'];
   lacks: Lacks;
   stops: readonly Stop[];
 }
@@ -59,7 +60,7 @@ export function setupOf(
   return {
     ...choices,
     release,
-    sharedPtl,
+    ptl: sharedPtl ? 'shared' : 'split',
     lacks: Object.fromEntries(
       all.flatMap(([need, met, names]) => (met ? [] : names.map((name) => [name, need]))),
     ),

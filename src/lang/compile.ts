@@ -18,7 +18,7 @@ import { foldConstants } from './lower/constants';
 import { problemsOf, refuseProblems, type Problem } from './problems';
 import {
   callbacksIn,
-  callsIn,
+  calledBy,
   checkCallbacks,
   checkCalled,
   ownDevices,
@@ -111,7 +111,7 @@ function compileWith(
   checkCallbacks(linked, inRoot, faults);
   const paths = pathsIn(linked, inRoot);
   // An error may have cut off the code that calls a path.
-  if (faults.any) for (const name of callsIn([...linked.routines.values()])) called.add(name);
+  if (faults.any) for (const name of calledBy([...linked.routines.values()])) called.add(name);
   if (!options.link) checkCalled(paths, called, faults);
   // An included file's scenarios are left out, so nothing can run the operations that are only for them.
   program.own.paths = [...pathsIn(linked, users).keys()].filter(

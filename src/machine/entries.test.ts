@@ -80,7 +80,7 @@ describe("a mirror's table", () => {
         `${BARE} device dev { op map() { set_device_pte(0, 0); } }`,
         'page A rw; cpu { read(A); }',
       ),
-    ).toThrow('declared a mirror');
+    ).toThrow('works only in the routines of a mirror');
   });
 });
 

@@ -1,5 +1,6 @@
 import {
   blocksOf,
+  callsIn,
   nodesIn,
   type Call,
   type Expression,
@@ -40,11 +41,9 @@ export const primitiveEffect = (name: string): Effect | undefined =>
   PRIMITIVE_EFFECTS.find(([pattern]) => pattern.test(name))?.[1];
 
 /** The calls in a statement itself, and not in the statements within it. */
-export function callsIn(statement: Statement): Call[] {
-  const inner = new Set(nodesIn(blocksOf(statement).flat()));
-  return nodesIn([statement]).filter(
-    (node): node is Call => node.type === 'call' && !inner.has(node),
-  );
+export function ownCalls(statement: Statement): Call[] {
+  const inner = new Set(callsIn(blocksOf(statement).flat()));
+  return callsIn([statement]).filter((call) => !inner.has(call));
 }
 
 /** Works out effects through helpers. Another path answers for itself, and so does a callback. */

@@ -1,5 +1,5 @@
 import { plainName, type Call } from '../lang/syntax/ast';
-import { callsIn, hasAny, hasOnly } from './effects';
+import { hasAny, hasOnly, ownCalls } from './effects';
 import type { Mutation, Spot } from './mutation';
 
 /**
@@ -9,7 +9,7 @@ import type { Mutation, Spot } from './mutation';
 export function handshakeMutations({ statement, block, routine, effects }: Spot): Mutation[] {
   if (routine.origin !== 'c') return [];
   const isGlue = (call: Call): boolean => effects.helper(call)?.origin === 'glue';
-  return callsIn(statement)
+  return ownCalls(statement)
     .filter(isGlue)
     .flatMap((call): Mutation[] => {
       const does = effects.ofCall(call);

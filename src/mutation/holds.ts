@@ -50,7 +50,7 @@ function changeHold(
   surgery.everywhere(Object.fromEntries([...enders].map((name) => [name, `$${name}`])));
 }
 
-const namesIn = (statement: Statement): string[] =>
+const variablesIn = (statement: Statement): string[] =>
   nodesIn([statement]).flatMap((node) => (node.type === 'name' ? node.name : []));
 
 /** Lets a statement change places with the one after it, or before, if that can make a difference and keeps the sense. */
@@ -61,7 +61,7 @@ function swap({ statement, block, effects }: Spot, offset: number): Mutation['ap
   const jumps = flatten([other]).some(({ type }) =>
     ['return', 'goto', 'label', 'break', 'continue'].includes(type),
   );
-  const feeds = namesIn(statement).some((name) => assignedNames([other]).has(name));
+  const feeds = variablesIn(statement).some((name) => assignedNames([other]).has(name));
   const bothLock = hasAny(mine, 'acquire', 'release') && hasAny(its, 'acquire', 'release');
   if (jumps || feeds || bothLock || its.size === 0) return undefined;
   return (surgery) => {

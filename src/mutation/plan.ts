@@ -1,4 +1,5 @@
-import { blocksOf, flatten, nodesIn, plainName, type Call, type Routine } from '../lang/syntax/ast';
+import { calledBy } from '../lang/resolve/own';
+import { blocksOf, callsIn, flatten, plainName, type Call, type Routine } from '../lang/syntax/ast';
 import { compile } from '../lang/compile';
 import { InputError, suggest } from '../lang/errors';
 import { expandIncludes } from '../lang/resolve/include';
@@ -6,7 +7,7 @@ import { link, type Linked } from '../lang/resolve/link';
 import { storedReader } from '../lang/load';
 import type { ModelText, Program } from '../lang/program';
 import { lineOf, type Position, type Source } from '../lang/syntax/source';
-import { callsIn, Effects, hasAny, hasOnly } from './effects';
+import { Effects, hasAny, hasOnly, ownCalls } from './effects';
 import { flushMutations } from './flushes';
 import { handshakeMutations } from './handshakes';
 import { holdMutations } from './holds';
@@ -47,8 +48,7 @@ function isHold(effects: Effects, call: Call): boolean {
 function primitivesUnder(effects: Effects, call: Call): string[] {
   const helper = effects.helper(call);
   if (!helper) return [call.name];
-  const calls = nodesIn(helper.body).filter((node) => node.type === 'call');
-  return [...new Set(calls.flatMap((inner) => primitivesUnder(effects, inner)))];
+  return [...new Set(callsIn(helper.body).flatMap((inner) => primitivesUnder(effects, inner)))];
 }
 
 /** The routines to change, each with the name that it is reported under. */
@@ -78,7 +78,7 @@ function routinesOf(
     }),
   );
   for (const [routine, name] of targets ? routines : []) {
-    for (const call of nodesIn(routine.body).filter((node) => node.type === 'call')) {
+    for (const call of callsIn(routine.body)) {
       const helper = effects.helper(call);
       if (!helper || routines.has(helper) || isGlue(helper)) continue;
       if (isOwn(helper) && helper.at.source.isUsers) routines.set(helper, name);
@@ -94,7 +94,7 @@ type Callee = Record<'isChanged' | 'isShared' | 'ofDevice', (call: Call) => bool
 
 function mutationsAt(spot: Spot, { isChanged, isShared, ofDevice }: Callee): Mutation[] {
   const { statement, effects } = spot;
-  const inCalls = callsIn(statement).flatMap((call) => {
+  const inCalls = ownCalls(statement).flatMap((call) => {
     if (isHold(effects, call) && !(isChanged(call) && effects.helper(call)!.at.source.isUsers))
       return holdMutations(spot, call, primitivesUnder(effects, call));
     // A bug within a shared helper is caught if any caller needs the step, so each call gets its own too.
@@ -113,9 +113,7 @@ function plan(
 ): (Mutation & { path: string; at: Position })[] {
   const effects = new Effects(linked);
   const routines = routinesOf(linked, effects, targets, root);
-  const called = nodesIn([...linked.routines.values()].flatMap(({ body }) => body)).flatMap(
-    (node) => (node.type === 'call' ? node.name : []),
-  );
+  const called = calledBy([...linked.routines.values()]);
   const callee: Callee = {
     isChanged: (call) => routines.has(effects.helper(call)!),
     isShared: ({ name }) => called.indexOf(name) !== called.lastIndexOf(name),

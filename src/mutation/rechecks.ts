@@ -1,4 +1,4 @@
-import { flatten, nodesIn, type Expression, type Statement } from '../lang/syntax/ast';
+import { become, flatten, nodesIn, type Expression, type Statement } from '../lang/syntax/ast';
 import { hasAny, hasOnly } from './effects';
 import type { Mutation, Spot } from './mutation';
 
@@ -41,8 +41,7 @@ export function recheckMutations(spot: Spot): Mutation[] {
       subject: 'recheck',
       detail,
       apply(surgery) {
-        for (const key of Object.keys(part)) if (key !== 'at') Reflect.deleteProperty(part, key);
-        Object.assign(part, { type: 'number', value: Number(value) });
+        become<Expression>(part, { type: 'number', at: part.at, value: Number(value) });
         surgery.watchAt(block, block.indexOf(statement));
       },
     });

@@ -1,8 +1,8 @@
 import {
   blocksOf,
+  callsIn,
   copy,
   flatten,
-  nodesIn,
   type Call,
   type Routine,
   type Statement,
@@ -86,25 +86,22 @@ export class Surgery {
 
   /** The same for a list of statements. */
   inStatements(body: Statement[], redirect: Parameters<Surgery['within']>[1]): void {
-    const calls = (tree: Statement[]): Call[] =>
-      nodesIn(tree).filter((node) => node.type === 'call');
     for (const loop of flatten(body).filter((node) => node.type === 'subscribers')) {
-      const call = calls(loop.body).find(({ name }) => name === loop.callback.name);
+      const call = callsIn(loop.body).find(({ name }) => name === loop.callback.name);
       const name = call && redirect(call.name, true, call.args.length);
       if (!name) continue;
       call.name = name;
       Object.assign(loop, { type: 'block' });
     }
-    for (const call of calls(body))
+    for (const call of callsIn(body))
       if (!call.name.startsWith(this.prefix)) this.within(call, redirect);
   }
 
   /** Redirects some primitives in every routine but those that were added. */
   everywhere(names: Record<string, string>): void {
     for (const routine of this.linked.routines.values()) {
-      for (const node of this.added.has(routine) ? [] : nodesIn(routine.body))
-        if (node.type === 'call' && Object.hasOwn(names, node.name))
-          node.name = this.name(names[node.name]);
+      for (const call of this.added.has(routine) ? [] : callsIn(routine.body))
+        if (Object.hasOwn(names, call.name)) call.name = this.name(names[call.name]);
     }
   }
 

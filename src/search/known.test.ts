@@ -77,7 +77,7 @@ test('a line with beside holds only where a CPU calls that operation', async () 
 
 test('beside must name an operation of a CPU', () => {
   expect(() => load(`${KERNEL} known rule-a at move_ptes beside frok "Ours.";`, move(''))).toThrow(
-    /a CPU has no operation frok.*fork/,
+    /unknown CPU operation frok.*fork/,
   );
 });
 

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ROOT } from '../support/cli';
 import { PAGES, readPage } from '../support/docs';
+import { must } from '../support/repository';
 
 test.each(PAGES)('the links of %s lead somewhere', (page) => {
   const anchor = (heading) =>
@@ -22,6 +23,11 @@ test.each(PAGES)('the links of %s lead somewhere', (page) => {
     },
   );
   expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+test('every page that the source names is there', () => {
+  const named = must(ROOT, 'grep', '-rhoE', 'docs/[a-z-]+\\.md', 'src', 'bench', 'editors');
+  expect(named.split('\n').filter((page) => page && !PAGES.includes(page))).toEqual([]);
 });
 
 test.each(PAGES)('%s shows no command where it would not be run', (page) => {

@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
+import { parseConfig } from '../../src/c/config';
 import { buildGuest } from '../../src/kernel/boot/build';
-import { parseOptions } from '../../src/kernel/boot/config';
 import { fetchDebian } from '../../src/kernel/boot/debian';
 import { toolchainOf } from '../../src/kernel/boot/kbuild';
 import { machineArguments } from '../../src/kernel/boot/machine';
@@ -225,7 +225,7 @@ describe("the guest's image", () => {
   test("has a probe from the kernel's own compiler", () => {
     delete env.LLVM;
     env.CROSS_COMPILE = '/opt/x86_64-linux-';
-    const chosen = (config) => toolchainOf(parseOptions(config));
+    const chosen = (config) => toolchainOf(parseConfig(config));
     expect(chosen('CONFIG_CC_IS_CLANG=y\nCONFIG_LD_IS_LLD=y')).toEqual(['LLVM=1']);
     expect(chosen('CONFIG_CC_IS_CLANG=y')).toEqual(['CC=clang']);
     expect(chosen('CONFIG_CC_VERSION_TEXT="x86_64-linux-gcc 13"')).toEqual([

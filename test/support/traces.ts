@@ -29,15 +29,10 @@ export function event(thread, name, page, more = {}) {
 const programs = new Map();
 
 /** Judges what `run` gives as the trace of a scenario. */
-export function judge(
-  model,
-  body,
-  run,
-  { defer = false, oracles = 'all', sharedPtl = false } = {},
-) {
+export function judge(model, body, run, { defer = false, oracles = 'all', ptl = 'split' } = {}) {
   if (!programs.has(model)) programs.set(model, guestModel(loadModel(model).text).program);
   const program = programs.get(model);
-  const setup = { release: 'test', cpus: 2, kvm: false, sharedPtl, lacks: {}, stops: STOPS };
+  const setup = { release: 'test', cpus: 2, kvm: false, ptl, lacks: {}, stops: STOPS };
   const scenario = parseScenario(program, `scenario s { ${body} }`);
   return new Rig({ run }, setup, program, { defer, oracles }).run(
     { scenario, cpus: 2, turns: [] },

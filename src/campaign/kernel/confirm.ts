@@ -144,7 +144,7 @@ function* casesFor(
 ): Generator<KernelCase> {
   const runner = new Runner(program, entry.oracles);
   for (const form of formsOf(program, written)) {
-    const scenario: Scenario = { ...form, ptl: setup.sharedPtl ? 'shared' : 'split' };
+    const scenario: Scenario = { ...form, ptl: setup.ptl };
     // Reclaim flushes at once only where no other CPU has used the address space.
     const reclaims = scenario.threads.some(({ calls }) => calls.some(({ op }) => op === 'reclaim'));
     for (const cpus of new Set([setup.cpus, reclaims ? 1 : setup.cpus])) {

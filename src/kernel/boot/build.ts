@@ -1,9 +1,10 @@
 /** Puts together all that QEMU boots: a kernel, and an initramfs with our programs and its drivers. */
 import * as fs from 'node:fs';
 import { basename, join } from 'node:path';
+import { parseConfig } from '../../c/config';
 import { InputError } from '../../lang/errors';
 import { cached, digest } from './cache';
-import { neededChanges, parseOptions } from './config';
+import { neededChanges } from './config';
 import { canMakeDisk, DISK_FORMAT, makeDisk } from './disk';
 import { headerFile, readBytes, readImage, type KernelFiles } from './files';
 import { checkCachePath } from './kbuild';
@@ -57,7 +58,7 @@ async function assemble(
   const { headers } = kernel;
   const { bytes, release } = readImage(kernel);
   const autoConf = headerFile(headers, AUTO_CONF);
-  const options = parseOptions(autoConf);
+  const options = parseConfig(autoConf);
   const changes = neededChanges(options);
   if (changes) throw new InputError(`rebuild Linux ${release} with ${changes}`);
   const drivers = await findDrivers(kernel.modules ?? headers, options, kvm);

@@ -1,7 +1,5 @@
-/** Reads a kernel's options, and says which ones the guest cannot do without. */
-
-/** Values by name, without `CONFIG_`. */
-export type Options = Map<string, string>;
+/** The options that the guest cannot do without. */
+import type { Config } from '../../c/config';
 
 /** Without SMP, a spinlock does not record that it is held. */
 export const REQUIRED_OPTIONS = [
@@ -10,14 +8,8 @@ export const REQUIRED_OPTIONS = [
 ];
 export const FORBIDDEN_OPTIONS = ['MODULE_SIG_FORCE', 'PREEMPT_RT', 'TRIM_UNUSED_KSYMS'];
 
-/** The options that a .config or an auto.conf sets. Only the first puts strings in quotes. */
-export function parseOptions(text: string): Options {
-  const settings = [...text.matchAll(/^CONFIG_(\w+)=(.*)$/gm)];
-  return new Map(settings.map(([, name, value]) => [name, value.replace(/^"(.*)"$/, '$1')]));
-}
-
 /** The settings that a kernel would need before it could be the guest, or nothing if it can. */
-export function neededChanges(options: Options): string | undefined {
+export function neededChanges(options: Config): string | undefined {
   const builtIn = (name: string): boolean => options.get(name) === 'y';
   const changes = [
     ...REQUIRED_OPTIONS.filter((name) => !builtIn(name)).map((name) => `CONFIG_${name}=y`),

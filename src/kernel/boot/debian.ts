@@ -1,9 +1,9 @@
 /** Fetches Debian's kernels. They are unpacked into the cache, and never installed. */
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { parseConfig } from '../../c/config';
 import { InputError } from '../../lang/errors';
 import { cached, cachePath } from './cache';
-import { parseOptions } from './config';
 import { headerFile, type KernelFiles } from './files';
 import { checkCachePath } from './kbuild';
 import { findDrivers } from './modules';
@@ -75,7 +75,7 @@ async function fetchImage(
   const kept = filesIn(output, release);
   fs.renameSync(join(root, 'boot', `vmlinuz-${release}`), kept.image);
   // The modules that no guest needs would take hundreds of megabytes.
-  const options = parseOptions(headerFile(kept.headers, '.config'));
+  const options = parseConfig(headerFile(kept.headers, '.config'));
   fs.mkdirSync(kept.modules);
   for (const { name, bytes } of (await findDrivers(root, options, true)).modules)
     fs.writeFileSync(join(kept.modules, name), bytes);

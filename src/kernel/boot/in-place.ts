@@ -1,9 +1,10 @@
 /** Uses the build that a user has made inside a tree, since Kbuild will not build such a tree elsewhere. */
 import * as fs from 'node:fs';
 import { basename, join, relative, resolve } from 'node:path';
+import { parseConfig } from '../../c/config';
 import { InputError } from '../../lang/errors';
 import { readText } from '../../lang/syntax/text';
-import { neededChanges, parseOptions } from './config';
+import { neededChanges } from './config';
 import { filesBelow, IMAGE, type KernelFiles } from './files';
 import { toolchainOf } from './kbuild';
 import { inputsOf, recordOf } from './records';
@@ -66,7 +67,7 @@ function* doubts(tree: string): Generator<string> {
 export function builtInPlace(tree: string, fragment: Setting[]): KernelFiles {
   const has = (name: string): boolean => fs.existsSync(join(tree, name));
   const config = has('.config') ? readText(join(tree, '.config')) : '';
-  const options = parseOptions(config);
+  const options = parseConfig(config);
   const make = ['make', ...toolchainOf(options)].join(' ');
   const refuse = (why: string, first = ''): never => {
     throw new InputError(

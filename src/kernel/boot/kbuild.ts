@@ -2,9 +2,9 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
+import type { Config } from '../../c/config';
 import { InputError } from '../../lang/errors';
 import { cachePath } from './cache';
-import type { Options } from './config';
 import { lastLines, runTool, type ToolOptions } from './tools';
 
 /** Kbuild and gcc obey too many variables to list, so only those that find the tools are kept. */
@@ -36,7 +36,7 @@ export function checkCachePath(): void {
 }
 
 /** The variables that choose the compiler which built a kernel. The user's count only if they agree. */
-export function toolchainOf(options: Options): string[] {
+export function toolchainOf(options: Config): string[] {
   const { LLVM, CROSS_COMPILE } = process.env;
   if (options.has('CC_IS_CLANG'))
     return [options.has('LD_IS_LLD') ? `LLVM=${LLVM || 1}` : 'CC=clang'];

@@ -1,6 +1,6 @@
 /** Finds the kernel's own modules that the guest loads. */
 import { basename, resolve } from 'node:path';
-import type { Options } from './config';
+import type { Config } from '../../c/config';
 import { filesBelow, readBytes } from './files';
 import { runTool, type Tool } from './tools';
 
@@ -68,7 +68,7 @@ class Shelf {
 /** The options decide what is looked for, since a build tree keeps the modules of earlier builds. */
 export async function findDrivers(
   folder: string,
-  options: Options,
+  options: Config,
   wantsKvm: boolean,
 ): Promise<Drivers> {
   const shelf = new Shelf(folder);

@@ -1,6 +1,6 @@
 /** Checks that the host has what a kernel's build needs, which Kbuild would say late and obscurely. */
+import type { Config } from '../../c/config';
 import { InputError } from '../../lang/errors';
-import type { Options } from './config';
 import { buildEnvironment } from './kbuild';
 import { lookUp, tryTool } from './tools';
 
@@ -59,7 +59,7 @@ async function demand(needs: Needs): Promise<void> {
 export const checkTools = (llvm?: string): Promise<void> =>
   demand({ ...PROGRAMS, ...(llvm ? llvmPrograms(llvm) : {}), ...HEADERS });
 
-export function checkToolsFor(options: Options): Promise<void> {
+export function checkToolsFor(options: Config): Promise<void> {
   const needs = Object.entries(BY_OPTION).filter(([option]) => options.has(option));
   return demand(Object.fromEntries(needs.flatMap(([, more]) => Object.entries(more))));
 }

@@ -1,8 +1,8 @@
 /** Compiles our two programs in the guest: the agent and the probe. */
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import type { Config } from '../../c/config';
 import { cached, digest } from './cache';
-import type { Options } from './config';
 import { readBytes } from './files';
 import { buildEnvironment, buildPath, kbuild, toolchainOf } from './kbuild';
 import { removeUnfinished } from './records';
@@ -38,7 +38,7 @@ export async function buildAgent(): Promise<string> {
 /** Gives the probe's path. What an earlier build has left in `folder` is used if it is up to date. */
 export async function buildProbe(
   headers: string,
-  options: Options,
+  options: Config,
   folder: string,
 ): Promise<string> {
   fs.mkdirSync(folder, { recursive: true });

@@ -1,10 +1,11 @@
 /** Configures the build of a user's tree: tinyconfig, then our options, then theirs. */
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { parseConfig, unquoted } from '../../c/config';
 import { fail, InputError } from '../../lang/errors';
 import { Source } from '../../lang/syntax/source';
 import { readText } from '../../lang/syntax/text';
-import { FORBIDDEN_OPTIONS, neededChanges, parseOptions, REQUIRED_OPTIONS } from './config';
+import { FORBIDDEN_OPTIONS, neededChanges, REQUIRED_OPTIONS } from './config';
 
 /** A line of the user's. An option that is off has the value `n`. */
 export interface Setting {
@@ -94,10 +95,10 @@ export function overlay(file: string, wanted: string): void {
 
 /** The settings that a .config does not have, each with what it has instead. */
 export function unmet(fragment: Setting[], config: string): string[] {
-  const options = parseOptions(config);
+  const options = parseConfig(config);
   return fragment.flatMap(({ name, value, place }) => {
     const actual = options.get(name) ?? 'n';
-    if (actual === value.replace(/^"(.*)"$/, '$1')) return [];
+    if (actual === unquoted(value)) return [];
     const instead = actual === 'n' ? 'it is not set' : `it is ${actual}`;
     return `${place}: CONFIG_${name}=${value} did not hold: ${instead}`;
   });
@@ -107,7 +108,7 @@ export function unmet(fragment: Setting[], config: string): string[] {
 export function checkConfig(build: string, fragment: Setting[]): void {
   const file = join(build, '.config');
   const config = readText(file);
-  const changes = neededChanges(parseOptions(config));
+  const changes = neededChanges(parseConfig(config));
   const faults = [
     ...unmet(fragment, config),
     ...(changes ? [`the guest needs ${changes}, which did not hold`] : []),

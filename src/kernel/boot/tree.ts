@@ -1,11 +1,11 @@
 /** Builds a user's kernel tree in the cache. Nothing is written to the tree. */
 import * as fs from 'node:fs';
 import { basename, join } from 'node:path';
+import { parseConfig } from '../../c/config';
 import { kernelTree } from '../../c/tree';
 import { InputError, plural } from '../../lang/errors';
 import { readText } from '../../lang/syntax/text';
 import { cachePath, digest, inCache } from './cache';
-import { parseOptions } from './config';
 import { filesBelow, IMAGE, readBytes, type KernelFiles } from './files';
 import { builtInPlace, traceOfBuild } from './in-place';
 import { buildPath, checkCachePath, kbuild } from './kbuild';
@@ -69,7 +69,7 @@ class Build {
     await this.configure(lock);
     checkConfig(this.output, this.fragment);
     const config = join(this.output, '.config');
-    await checkToolsFor(parseOptions(readText(config)));
+    await checkToolsFor(parseConfig(readText(config)));
 
     const image = join(this.output, IMAGE);
     if (!fs.existsSync(image))

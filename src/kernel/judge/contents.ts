@@ -1,4 +1,4 @@
-import type { GuestEvent } from '../protocol';
+import { FILE_STATES, SHARED_FILE_STATES, type GuestEvent } from '../protocol';
 import type { History, Span } from './history';
 import type { Mappings } from './mappings';
 
@@ -53,8 +53,8 @@ export class Contents {
   ) {
     const { plan, events } = history;
     const { state, value } = plan.pages[origin];
-    this.isFile = state.endsWith('file');
-    this.isShared = state === 'shared_hugetlb' || (this.isFile && state !== 'private_file');
+    this.isFile = FILE_STATES.includes(state);
+    this.isShared = state === 'shared_hugetlb' || SHARED_FILE_STATES.includes(state);
     this.spans = history.spans.filter(
       (span) => (!span.device || plan.kvm) && mappings.actsOn(span, origin),
     );

@@ -1,3 +1,4 @@
+import { plural } from '../../lang/errors';
 import { tells, type History, type Sighted } from './history';
 import type { Sample } from '../protocol';
 
@@ -65,7 +66,7 @@ function unbalancedRanges({ events, spans }: History): Sighted[] {
         kind: 'unbalanced-range',
         sites: [op],
         index: Math.min(to, events.length - 1),
-        summary: `${op} started ${starts} ranges and ended ${ends}.`,
+        summary: `${op} started ${plural(starts, 'range')} and ended ${ends}.`,
       },
     ];
   });

@@ -15,6 +15,7 @@ import { DISK_FORMAT } from '../boot/disk';
 import { machineArguments } from '../boot/machine';
 import { AGENT_FLAGS, sources } from '../boot/programs';
 import type { KernelCase } from '../plan';
+import { FILE_STATES } from '../protocol';
 import type { Outcome } from '../rig';
 import type { Setup } from '../setup';
 import { expectedText, outcomeOf, type Labels } from './expected';
@@ -61,7 +62,7 @@ export function whyNoFolder(found: Reproduction): string | undefined {
 }
 
 function makefile({ release, modules }: GuestImage, { plan }: Outcome): string {
-  const hasFiles = plan.pages.some(({ state }) => state.endsWith('file'));
+  const hasFiles = plan.pages.some(({ state }) => FILE_STATES.includes(state));
   const values: Record<string, string> = {
     RELEASE: release,
     DRIVERS: modules.map((name) => name.replace(/\.ko$/, '')).join(' '),

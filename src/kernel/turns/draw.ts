@@ -9,6 +9,7 @@ import type { Finding } from '../../oracles/finding';
 import type { Runner } from '../../search/runner';
 import { below, type Random } from '../../search/schedulers';
 import { ANY_VALUE, closingThread } from '../closing';
+import { SHARED_FILE_STATES } from '../protocol';
 import { GUEST_LIMITS } from '../wire';
 import { Stepper, toTurns, type Stride } from './stepper';
 
@@ -63,7 +64,7 @@ export class TurnDrawer {
     const closer = closingThread(
       this.runner.program,
       pages.map(() => ANY_VALUE),
-      pages.map(({ state }) => (state === 'file' || state === 'clean_file' ? ANY_VALUE : -1)),
+      pages.map(({ state }) => (SHARED_FILE_STATES.includes(state) ? ANY_VALUE : -1)),
     );
     this.runner.load({ ...scenario, threads: [...threads, closer] });
   }

@@ -2,6 +2,7 @@ import { assignedNames, become, blocksOf, flatten, namesIn, plainName } from '..
 import type { Call, Expression, Member, Name, Routine, Statement } from '../syntax/ast';
 import { plural, suggest } from '../errors';
 import type { Faults } from '../faults';
+import { badJumps } from './jumps';
 import { pathOf } from './objects';
 import { LARGEST, TOO_LARGE } from './evaluate';
 import { callHint, fieldHint } from '../syntax/hints';
@@ -20,8 +21,6 @@ import { place, type Position } from '../syntax/source';
 /** Where a statement stands in its routine. */
 interface Context {
   locals: Set<string>;
-  labels: Set<string>;
-  inLoop: boolean;
   /** Callbacks that can be called here, by name. */
   callbacks: Map<string, Routine[]>;
 }
@@ -91,7 +90,6 @@ class Checker {
       locals.add(name);
     }
     for (const name of assignedNames(body)) if (!isGlobal(this.linked, name)) locals.add(name);
-    const labels = new Set<string>();
     for (const statement of flatten(body)) {
       this.current = statement;
       if (statement.type === 'declare') {
@@ -99,12 +97,12 @@ class Checker {
           this.fault(statement.at, `${statement.name} is already declared; choose another name`);
         locals.add(statement.name);
       }
-      if (statement.type !== 'label') continue;
-      if (labels.has(statement.label))
-        this.fault(statement.at, `label ${statement.label} is used twice; rename one`);
-      labels.add(statement.label);
     }
-    const context = { locals, labels, inLoop: false, callbacks: new Map() };
+    for (const { statement, message, about } of badJumps(body)) {
+      this.current = statement;
+      this.fault(statement.at, message, about);
+    }
+    const context = { locals, callbacks: new Map() };
     for (const statement of body) this.statement(statement, context);
   }
 
@@ -122,11 +120,8 @@ class Checker {
         this.expression(node.value, context);
         break;
       case 'if':
-        this.expression(node.condition, context);
-        break;
       case 'loop':
         this.expression(node.condition, context);
-        context = { ...context, inLoop: true };
         break;
       case 'subscribers': {
         const { name } = node.callback;
@@ -137,22 +132,8 @@ class Checker {
             'a label cannot stand inside for_each_subscriber; use break or continue',
           );
         const found = callbacksOf(this.linked, name).map((key) => this.linked.routines.get(key)!);
-        context = { ...context, inLoop: true, callbacks: new Map([[name, found]]) };
-        break;
+        context = { ...context, callbacks: new Map([[name, found]]) };
       }
-      case 'goto':
-        if (!context.labels.has(node.label)) {
-          this.fault(
-            node.at,
-            `no label ${node.label}${suggest(node.label, context.labels) || `; add ${node.label}: to this routine`}`,
-            node.label,
-          );
-        }
-        break;
-      case 'break':
-      case 'continue':
-        if (!context.inLoop)
-          this.fault(node.at, `${node.type} outside a loop; write return or goto`);
     }
     for (const block of blocksOf(node)) for (const inner of block) this.statement(inner, context);
   }

@@ -1,5 +1,5 @@
 import { Unit } from '../../c/unit';
-import { flatten, nodesIn, type Declaration, type Routine } from '../syntax/ast';
+import { callsIn, flatten, type Declaration, type Routine } from '../syntax/ast';
 import type { Position, Source } from '../syntax/source';
 import type { Linked } from './link';
 
@@ -65,9 +65,7 @@ export class Imports {
       if (!unit) continue;
       const { params, variadic } = unit.routine(name);
       const countsIn = ({ body }: Routine): number[] =>
-        nodesIn(body).flatMap((it) =>
-          it.type === 'call' && it.name === name ? it.args.length : [],
-        );
+        callsIn(body).flatMap((it) => (it.name === name ? it.args.length : []));
       const fitting = all.filter((it) =>
         countsIn(it).every((count) => variadic || count === params.length),
       );

@@ -1,4 +1,4 @@
-import { flatten, nodesIn, type Declaration, type Routine } from '../syntax/ast';
+import { callsIn, flatten, nodesIn, type Declaration, type Routine } from '../syntax/ast';
 import { suggest } from '../errors';
 import type { Faults } from '../faults';
 import { marksOf, type Flow } from '../lower/flow';
@@ -66,10 +66,8 @@ export function checkCallbacks(
   }
 }
 
-export const callsIn = (routines: Routine[]): string[] =>
-  nodesIn(routines.flatMap(({ body }) => body)).flatMap((it) =>
-    it.type === 'call' ? it.name : [],
-  );
+export const calledBy = (routines: Routine[]): string[] =>
+  callsIn(routines.flatMap(({ body }) => body)).map(({ name }) => name);
 
 export const callbacksIn = (routines: Routine[]): string[] =>
   flatten(routines.flatMap(({ body }) => body)).flatMap((it) =>

@@ -219,6 +219,9 @@ export function nodesIn(
   return into;
 }
 
+export const callsIn = (tree: (Statement | Expression)[]): Call[] =>
+  nodesIn(tree).filter((node) => node.type === 'call');
+
 /** A copy of a syntax tree, which shares its positions. */
 export function copy<T>(tree: T): T {
   if (Array.isArray(tree)) return tree.map(copy) as T;
