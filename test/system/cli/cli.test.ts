@@ -49,7 +49,7 @@ describe('fuzz', () => {
     expect(stdout).toContain('stale-read at wp_page_copy');
     expect(stdout).not.toContain('\x1b');
     // A command to copy has to stay on one line.
-    const lines = stdout.split('\n').filter((line) => !line.startsWith('  npx mmufuzz replay '));
+    const lines = stdout.split('\n').filter((line) => !line.startsWith('  npx mmufuzz '));
     expect(lines.filter((line) => stringWidth(line) > 80)).toEqual([]);
   });
 

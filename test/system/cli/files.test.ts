@@ -30,7 +30,7 @@ describe('report', () => {
     const { status, stderr } = run('report bad.json every-feature.json -o some.html');
     expect([status, stderr]).toEqual([
       2,
-      expect.stringMatching(/^error: bad\.json:1:15: .*truncated/),
+      expect.stringMatching(/^error: .*\nbad\.json:1:15: .*truncated/),
     ]);
     expect(read('some.html')).toContain('stale-read at swap');
   });
@@ -76,7 +76,7 @@ test('every command has an example in its help, and a typo gets the nearest name
   ].map(([, name]) => name);
   expect(commands).toHaveLength(10);
   for (const name of commands)
-    expect(run(`${name} --help`).stdout).toContain(`Example:\n  mmufuzz ${name}`);
+    expect(run(`${name} --help`).stdout).toContain(`Example:\n  npx mmufuzz ${name}`);
   expect(run('repotr')).toMatchObject({
     status: 2,
     stderr: expect.stringContaining('Did you mean report?'),
