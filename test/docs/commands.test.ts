@@ -27,7 +27,7 @@ async function newUser() {
   must(tree, 'git', 'update-ref', 'refs/remotes/origin/master', 'HEAD');
   fs.mkdirSync(cwd);
   fs.symlinkSync(join(project, 'node_modules'), join(cwd, 'node_modules'));
-  const more = { HOME, GITHUB_WORKSPACE: tree, MMUFUZZ_CACHE: cachePath() };
+  const more = { HOME, MMUFUZZ_CACHE: cachePath() };
   // npx takes longer to start than most commands take to run.
   const npx = 'npx() { node_modules/.bin/"$@"; }; ';
   const run = (line) =>
@@ -77,8 +77,9 @@ test("the CI job fails a harmful patch, and reports it at the patch's line", asy
   edit(tree, 'mm/ksm.c', 'replace_page', ['ptep_clear_flush(vma,', 'ptep_get_and_clear(mm,']);
   const [, line] = /^@@ -(\d+)/m.exec(must(tree, 'git', 'diff', '-U0'));
   commitAll(tree);
+  fs.renameSync(tree, join(cwd, /path: (.*)/.exec(job)[1]));
   expect(run(command).status).toBe(1);
-  const [, uploaded] = /sarif_file: .*?\}\/(.*)/.exec(job);
+  const [, uploaded] = /sarif_file: (.*)/.exec(job);
   const [{ results }] = validSarif(join(cwd, uploaded)).runs;
   expect(results[0].locations[0].physicalLocation).toMatchObject({
     artifactLocation: { uri: 'mm/ksm.c' },
