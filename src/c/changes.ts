@@ -45,6 +45,14 @@ function definitionsIn(text: string): Map<string, Line[]> {
 
 const joined = (lines: Line[]): string => lines.map(({ code }) => code).join('');
 
+/** The end of a call that flushes or notifies a range. */
+const RANGED = /(tlb|notifier)\w*_(range\w*|entries)\([^;]*;/g;
+
+/** The search asks for one page at a time, so it cannot tell a range that is right from one page of it. */
+function isResized(old: string, now: string): boolean {
+  return /(for|while)\(/.test(now) && !!old.match(RANGED)?.some((call) => !now.includes(call));
+}
+
 /** The new lines at which one that matters was added, or taken out. */
 function changedLines(before: Line[], after: Line[]): number[] {
   // The length of the longest common subsequence of the rests.
@@ -70,7 +78,13 @@ function changedLines(before: Line[], after: Line[]): number[] {
 export function noteChanges({ reading, paths }: Program, tree: Tree, revision: string): void {
   const git = new Git(tree.folder);
   const { imported, extents } = reading!;
-  const since: Changes = (reading!.since = { revision, lines: [], leftOut: [], passedOver: [] });
+  const since: Changes = (reading!.since = {
+    revision,
+    lines: [],
+    leftOut: [],
+    resized: [],
+    passedOver: [],
+  });
   for (const [file, readOld] of git.changed(git.base(revision))) {
     const [old, text] = [readOld(), tree.isLink(file) ? '' : (tree.raw(file, MOST_BYTES) ?? '')];
     if (old === text) continue;
@@ -92,6 +106,7 @@ export function noteChanges({ reading, paths }: Program, tree: Tree, revision: s
       const isLeftOut = (n: number): boolean =>
         !configured[n - 1].trim() && !/^\s*#/.test(saved[n - 1]);
       if (numbers.some(isLeftOut)) since.leftOut.push(`${file}:${numbers.find(isLeftOut)}`);
+      if (isResized(joined(earlier), joined(lines))) since.resized.push(name);
       extent.isChanged = true;
       extent.isWanted ||= imported.some((it) => it.function === name);
       since.lines.push(...numbers.map((n) => `${file}:${n}`));

@@ -1,8 +1,9 @@
 import { scratch } from '../../test/support/cli';
+import { writeFiles } from '../../test/support/files';
 import { refusal, returned } from '../../test/support/model';
 import { commitAll } from '../../test/support/repository';
 import { resaved } from '../../test/support/resaved';
-import { KSM, MODEL, smallTree, writeFiles } from '../../test/support/small-tree';
+import { KSM, MODEL, smallTree } from '../../test/support/small-tree';
 import { compileModel, compileText } from '../lang/load';
 import { lineOf } from '../lang/syntax/source';
 import { noteChanges } from './changes';

@@ -5,6 +5,7 @@ import { coverageOf, type Coverage } from '../search/coverage';
 import type { Progress } from '../search/exhaustive/explore';
 import { knownRaces } from '../search/known';
 import { Leaks } from '../search/leaks';
+import { Leftovers } from '../search/leftovers';
 import type { Sampler } from '../search/sampler';
 import { endsCheck, searchScenario, type Searched } from './exhaustive';
 import { Ledger } from './ledger';
@@ -34,7 +35,7 @@ export async function checkJob(sampler: Sampler, job: CheckJob): Promise<Checked
   const { runner } = sampler;
   const ledger = new Ledger(job.ledger);
   const known = knownRaces(runner.program);
-  const leaks = new Leaks(runner);
+  const [leaks, leftovers] = [new Leaks(runner), new Leftovers(runner)];
 
   async function search(scenario: Scenario): Promise<Searched> {
     const until = (finding: Finding): boolean =>
@@ -64,11 +65,14 @@ export async function checkJob(sampler: Sampler, job: CheckJob): Promise<Checked
         break;
       if (runner.program.isStock) continue;
       // Stored states forget the frames that nothing points to, so leaks are looked for in whole runs.
-      sampler.sample(scenario, 0, Math.min(LEAK_SCHEDULES, one.states), () => leaks.inspect());
+      sampler.sample(scenario, 0, Math.min(LEAK_SCHEDULES, one.states), () => {
+        leaks.inspect();
+        leftovers.inspect();
+      });
       leaks.settle(scenario);
     }
   } finally {
     ledger.leave(number);
   }
-  return { searched, coverage: coverageOf(runner, leaks.warnings) };
+  return { searched, coverage: coverageOf(runner, leaks.warnings, leftovers.warnings) };
 }

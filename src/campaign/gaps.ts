@@ -112,7 +112,7 @@ export function gapsOf(
     unreachedLines: [...lines.values()].sort(
       (a, b) => a.file.localeCompare(b.file) || a.line - b.line,
     ),
-    warnings: [...program.warnings, ...coverage.leaks],
+    warnings: [...program.warnings, ...coverage.leaks, ...coverage.leftovers],
     reading,
   };
 }

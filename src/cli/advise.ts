@@ -7,6 +7,7 @@ import type { Family } from '../oracles/oracles';
 import { adviceJson, adviceNotes, adviceTable, planWords } from '../report/advice';
 import { gapsJson } from '../report/gaps';
 import { countResults } from '../report/result';
+import { listed } from '../report/words';
 import type { Selection } from '../search/selection';
 import { examples } from './help';
 import { cores, deadlineIn, integer, option } from './options';
@@ -78,6 +79,9 @@ async function run(model: string | undefined, flags: Flags): Promise<void> {
   for (const { next } of path === undefined ? [] : list) {
     if (!next) continue;
     const title = `${path}, notifying ${planWords(next)}`;
+    output.say(
+      `The next run is an experiment, in which ${path} has lost its own notifications and notifies ${planWords(next)}.`,
+    );
     // It is no finding of the model, so there is no line of the model to look at.
     output.result({
       ...next.result,
@@ -95,6 +99,8 @@ async function run(model: string | undefined, flags: Flags): Promise<void> {
   output.say(
     `Bounds: each operation and starting state that sets the path off, beside up to ${plural(others, 'other CPU operation')} ` +
       `and one device operation; under every schedule from at least the first ${plural(exhaust, 'starting state')} of each operation (--exhaust), and under random ones from the rest. ` +
+      (flags.states ? `Pages started only as ${listed(flags.states, 'or')}. ` : '') +
+      (flags.ops ? `The other operations were only ${listed(flags.ops)}. ` : '') +
       'Each row assumes that the other paths stay as they are.',
   );
   const sentence = [`${countResults(results)} in the model as it stands`, ...doubts].join('; ');

@@ -1,12 +1,13 @@
 import { Command } from 'commander';
 import { kernelTree } from '../c/tree';
-import { definitionsIn, offeredHelpers } from '../lang/catalogue';
+import { definitionsIn, offeredHelpers, routinesAbout } from '../lang/catalogue';
 import { InputError, suggest } from '../lang/errors';
 import { PRIMITIVES } from '../lang/instructions';
 import { builtinSummary, loadModelIn, namedModels } from '../lang/load';
-import type { Program } from '../lang/program';
+import type { ModelText, Program } from '../lang/program';
 import { quote } from '../report/command';
 import { pasteable } from '../report/terminal';
+import { listed } from '../report/words';
 import { examples } from './help';
 import { option } from './options';
 import { Output } from './output';
@@ -77,12 +78,18 @@ function detail(output: Output, program: Program): object {
   return { name, ...parts, helpers: program.helpers.toSorted(), offered };
 }
 
+/** The tail of a message on a function of the kernel that the model has under another name. */
+function standIns(text: ModelText, name: string): string {
+  const names = routinesAbout(text, name);
+  return names.length > 0 ? `; see ${listed(names)}, whose comment names it` : '';
+}
+
 function source(output: Output, { text }: Program, name: string): object {
   const all = definitionsIn(text);
   const [definitions, primitive] = [all.get(name)?.() ?? [], PRIMITIVES.get(name)];
   if (definitions.length === 0 && !primitive)
     throw new InputError(
-      `${text.name} defines no ${name}${suggest(name, [...all.keys(), ...PRIMITIVES.keys()])}`,
+      `${text.name} defines no ${name}${standIns(text, name) || suggest(name, [...all.keys(), ...PRIMITIVES.keys()])}`,
     );
   if (primitive)
     output.say(

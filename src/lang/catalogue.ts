@@ -4,7 +4,7 @@ import type { ModelText } from './program';
 import { expandIncludes } from './resolve/include';
 import type { Declaration, Routine } from './syntax/ast';
 import { passagesOf } from './syntax/passages';
-import { lineOf, type Source } from './syntax/source';
+import { lineOf, type Position, type Source } from './syntax/source';
 
 /** A helper that is meant for users: one of their own, or one with a comment such as `Entries: what it does`. */
 export interface Offered {
@@ -31,9 +31,26 @@ function commentStart(source: Source, line: number): number {
   return line;
 }
 
-function offer({ name, params, at }: Routine, replaced?: Offered): Offered | undefined {
+function commentAbove(at: Position): string {
   const line = lineOf(at);
-  const above = at.source.lines(commentStart(at.source, line), line - 1).join('\n');
+  return at.source.lines(commentStart(at.source, line), line - 1).join('\n');
+}
+
+/** The routines whose comments name a function. */
+export function routinesAbout(text: ModelText, name: string): string[] {
+  const about = declarationsIn(text).flatMap((it) =>
+    it.type === 'routine' &&
+    commentAbove(it.at)
+      .match(/\w+(?=\(\))/g)
+      ?.includes(name)
+      ? it.name
+      : [],
+  );
+  return [...new Set(about)];
+}
+
+function offer({ name, params, at }: Routine, replaced?: Offered): Offered | undefined {
+  const above = commentAbove(at);
   const call = `${name}(${params.map((it) => it.name).join(', ')})`;
   const [, group, comment] = /\/\*\* ([\w ]+): (.*) \*\/$/.exec(above) ?? [];
   if (group) return { group, call, comment };

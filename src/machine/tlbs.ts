@@ -52,7 +52,7 @@ const covers = (entry: number, other: number): boolean =>
  */
 export class Tlbs {
   readonly mirrors: number;
-  private readonly walkers: number;
+  readonly walkers: number;
   private readonly sticky: number;
   private readonly splintering: number;
 

@@ -151,6 +151,11 @@ export function adviceNotes(advice: Advice, { width, colors }: Screen): string[]
     caller && `A caller notifies for it, in ${quoted(caller)}.`,
     harmToday &&
       `As it stands: ${harmToday.signature}${harmToday.known === undefined ? '' : ' (known)'}.`,
+    isTooLate(advice) &&
+      !advice.again &&
+      timings.length === 1 &&
+      advice.today === advice.latestSafe &&
+      'It has a notification in that place, but not for every change that it makes to an entry.',
     !harmToday &&
       !doubt &&
       timings.some(({ today }) => today === 'after-range-end') &&

@@ -104,12 +104,14 @@ function dropped(before: Snapshot, after: Snapshot, holder: number): boolean {
 
 /** The stale entries of a state, such as "iommu may still hold A → P rw". */
 export function staleEntries({ stale }: Snapshot, names: Names): string[] {
-  return stale.flatMap((entries, addr) =>
+  const all = stale.flatMap((entries, addr) =>
     entries.map(
       (entry) =>
         `${names.holders(entry).join(' and ')} may still hold ${names.address(addr)} → ${names.cached(entry)}`,
     ),
   );
+  // Two paths can each have left the same entry.
+  return [...new Set(all)];
 }
 
 /** The mappings of a state and what their frames hold. */

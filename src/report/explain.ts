@@ -2,7 +2,7 @@ import { Op } from '../lang/instructions';
 import { FAULT, variableId } from '../lang/values';
 import { holderBit } from '../machine/tlbs';
 import type { Finding } from '../oracles/finding';
-import { takesLock } from '../search/blame/history';
+import { emptierOf, takesLock } from '../search/blame/history';
 import type { Trace } from '../search/trace';
 import type { Names } from './names';
 import { listed } from './words';
@@ -71,7 +71,8 @@ export function explain(finding: Finding, names: Names, trace: Trace): string {
         (wasWritten
           ? `so the completed write of ${wanted} is lost`
           : `which should hold ${wanted}`) +
-        (sites.length > 1 ? `; it went through a TLB entry that ${cause} had left stale.` : '.')
+        (sites.length > 1 ? `; it went through a TLB entry that ${cause} had left stale.` : '.') +
+        (sites.length > 1 ? '' : explainEmptying(trace, index, evidence.addr!))
       );
     }
     case 'revoked-access':
@@ -88,6 +89,14 @@ export function explain(finding: Finding, names: Names, trace: Trace): string {
     case 'mismatch':
       return `In ${cause}, ${text}.`;
   }
+}
+
+/** A first path of one's own often discards a page, and does not say that it means to. */
+function explainEmptying(trace: Trace, index: number, addr: number): string {
+  const site = index < 0 ? undefined : emptierOf(trace, index, addr)?.site;
+  return site?.at.source.isUsers && !site.at.source.isImported
+    ? ` ${site.routine} had emptied that entry. If it means to discard the contents, it must first call promise_discard().`
+    : '';
 }
 
 function explainTable(

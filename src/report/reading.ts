@@ -3,26 +3,28 @@ import type { Reading } from '../lang/reading';
 import { pasteable, wrap, type Screen } from './terminal';
 import { fewOf, listed } from './words';
 
+const UNSEEN =
+  'The C runs on one page at a time, and only in the states that the model has, so a change that matters only beyond those goes unnoticed.';
+const UNREAD =
+  'To check a change that was not read, make it in the model too: see docs/guide-patch.md.';
+
 /** What `--since` has found, apart from the changes that should have been read and were not. */
-function describeChanges({ since, extents }: Reading): string[] {
+function describeChanges({ since, extents, imported }: Reading): string[] {
   if (!since) return [];
   const read = extents.flatMap((it) => (it.isChanged ? it.function : []));
   const { revision, passedOver } = since;
   return [
     read.length > 0
-      ? `Of these, changed since ${revision}: ${listed(read)}.`
-      : `None of these has changed since ${revision}.`,
-    ...(passedOver.length > 0
-      ? [
-          `Changed, and passed over for naming no entry, flush or notifier: ${listed(fewOf(passedOver))}.`,
-        ]
-      : []),
-  ];
+      ? `Of these, changed since ${revision}: ${listed(read)}. ${UNSEEN}`
+      : imported.every((it) => it.read) && `None of these has changed since ${revision}.`,
+    passedOver.length > 0 &&
+      `Changed, and passed over for naming no entry, flush or notifier: ${listed(fewOf(passedOver))}.`,
+  ].filter((it) => it !== false);
 }
 
 /** Which functions were read, and all that stood in the way of the others. */
 export function formatReading(reading: Reading, screen: Screen): string[] {
-  const { imported, extents, problems } = reading;
+  const { imported, extents, problems, since } = reading;
   const { width, colors } = screen;
   const read = imported.filter((it) => it.read);
   const files = [...new Set(read.map(({ file }) => file))].map(
@@ -50,6 +52,7 @@ export function formatReading(reading: Reading, screen: Screen): string[] {
         ...[...new Set(own)].flatMap((line) => wrap(line, width, '  ')),
       ];
     }),
+    ...(since && problems.length === 0 && read.length < imported.length ? wrap(UNREAD, width) : []),
     ...problems.flatMap((it) =>
       imported.some((one) => one.function === it.function) ? [] : wrap(describeProblem(it), width),
     ),
@@ -84,5 +87,9 @@ export function readingDoubts(reading: Reading | undefined): string[] {
       ? [`${listed(fewOf(names))} ${names.length > 1 ? 'were' : 'was'} not read`]
       : []),
     ...(reading?.since?.leftOut ?? []).map((place) => `#if leaves out the change at ${place}`),
+    ...(reading?.since?.resized ?? []).map(
+      (name) =>
+        `${name} flushes or notifies another range now, and was run on only one page at a time`,
+    ),
   ];
 }

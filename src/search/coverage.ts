@@ -13,15 +13,31 @@ export interface Coverage {
   devices: number;
   /** Warnings of references that were leaked. */
   leaks: string[];
+  /** Warnings of entries that were left in a TLB. */
+  leftovers: string[];
 }
 
-export const noCoverage = (): Coverage => ({ seen: new Uint8Array(), devices: 0, leaks: [] });
+export const noCoverage = (): Coverage => ({
+  seen: new Uint8Array(),
+  devices: 0,
+  leaks: [],
+  leftovers: [],
+});
 
 /** All that a runner's machine has touched since it was made. */
-export function coverageOf({ program, machine }: Runner, leaks: Iterable<string> = []): Coverage {
+export function coverageOf(
+  { program, machine }: Runner,
+  leaks: Iterable<string> = [],
+  leftovers: Iterable<string> = [],
+): Coverage {
   const seen = new Uint8Array(program.instructions.length);
   for (let i = 0; i < seen.length; i++) seen[i] = machine.reached[i * Field.Width];
-  return { seen, devices: machine.parts.tables.succeeded, leaks: [...leaks] };
+  return {
+    seen,
+    devices: machine.parts.tables.succeeded,
+    leaks: [...leaks],
+    leftovers: [...leftovers],
+  };
 }
 
 export function addCoverage(a: Coverage, b: Coverage): Coverage {
@@ -31,6 +47,7 @@ export function addCoverage(a: Coverage, b: Coverage): Coverage {
     seen: seen.length > 0 ? seen : a.seen,
     devices: a.devices | b.devices,
     leaks: [...new Set([...a.leaks, ...b.leaks])].sort(),
+    leftovers: [...new Set([...a.leftovers, ...b.leftovers])].sort(),
   };
 }
 

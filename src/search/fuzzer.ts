@@ -7,6 +7,7 @@ import type { Identity } from '../oracles/finding';
 import type { Family } from '../oracles/oracles';
 import { Aim } from './aim';
 import { trials, type Trial } from './arbitraries';
+import { Leftovers } from './leftovers';
 import { type Selection } from './selection';
 import { addCoverage, coverageOf, noCoverage, type Coverage } from './coverage';
 import type { Standing } from './known';
@@ -148,6 +149,7 @@ export class Fuzzer {
   readonly sampler: Sampler;
   private readonly prober: Sampler;
   private readonly leaks: Leaks;
+  private readonly leftovers: Leftovers;
   private readonly aim: Aim;
   private readonly declared: Scenario[];
   /** For each signature, the first run in which it was new. */
@@ -163,6 +165,7 @@ export class Fuzzer {
     this.sampler = new Sampler(new Runner(program, settings.oracles), FIRST_MIX);
     this.prober = new Sampler(this.sampler.runner, VARIATION_MIX);
     this.leaks = new Leaks(this.sampler.runner);
+    this.leftovers = new Leftovers(this.sampler.runner);
     this.aim = new Aim(program);
     const own = settings.generatedOnly ? [] : program.own.scenarios;
     const names = settings.scenario === undefined ? own : [settings.scenario];
@@ -211,7 +214,7 @@ export class Fuzzer {
       this.run(run, tally);
       if (this.settings.stopsEarly && tally.found.some(({ standing }) => standing === 'new')) break;
     }
-    tally.coverage = coverageOf(this.sampler.runner, this.leaks.warnings);
+    tally.coverage = coverageOf(this.sampler.runner, this.leaks.warnings, this.leftovers.warnings);
     return tally;
   }
 
@@ -259,6 +262,7 @@ export class Fuzzer {
       for (const { signature } of runner.findings)
         isListed ||= listingOf(this.program.known, signature, trial.scenario) !== undefined;
       this.leaks.inspect();
+      this.leftovers.inspect();
       this.afterRun?.(runner);
     };
     const met = findingsIn(sampler, trial, count, afterRun, settled);

@@ -4,7 +4,8 @@ import { setTimeout } from 'node:timers/promises';
 import { REQUIRED_OPTIONS } from '../../src/kernel/boot/config';
 import { lookUp } from '../../src/kernel/boot/tools';
 import { buildTree } from '../../src/kernel/boot/tree';
-import { fakeTree, isAlive, pathWith, until, writeFiles } from '../support/fake-kernel';
+import { fakeTree, isAlive, pathWith, until } from '../support/fake-kernel';
+import { writeFiles } from '../support/files';
 import { env, expectRefusal, fresh, kernel, linesOf, quiet, read, start } from './host';
 
 describe('a tree', () => {

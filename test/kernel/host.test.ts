@@ -13,7 +13,8 @@ import { Guest } from '../../src/kernel/boot/session';
 import type { Plan } from '../../src/kernel/protocol';
 import { READY } from '../../src/kernel/wire';
 import { ROOT } from '../support/cli';
-import { isAlive, pathWith, until, writeFiles } from '../support/fake-kernel';
+import { isAlive, pathWith, until } from '../support/fake-kernel';
+import { writeFiles } from '../support/files';
 import { env, expectRefusal, fresh, kernel, linesOf, quiet, start, top } from './host';
 
 describe('a guest', () => {

@@ -1,17 +1,7 @@
 // Stand-ins for programs and for a kernel's source, so that the host's side is tested in seconds.
 import fs from 'node:fs';
-import { dirname, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-
-/** Writes files below a folder, and gives the folder. Those that start with `#!` can be run. */
-export function writeFiles(folder: string, files: Record<string, string>): string {
-  for (const [name, text] of Object.entries(files)) {
-    const path = join(folder, name);
-    fs.mkdirSync(dirname(path), { recursive: true });
-    fs.writeFileSync(path, text, { mode: text.startsWith('#!') ? 0o755 : 0o644 });
-  }
-  return folder;
-}
+import { writeFiles } from './files';
 
 /** A PATH on which these shell scripts come first. */
 export function pathWith(folder: string, scripts: Record<string, string>): string {

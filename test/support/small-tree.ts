@@ -1,6 +1,7 @@
 // A kernel tree of a few lines, which were written for these tests.
-import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { mkdtempSync } from 'node:fs';
+import { join } from 'node:path';
+import { writeFiles } from './files';
 
 export const KSM = `static void swap_entry(struct vm_area_struct *area, unsigned long at, pte_t *slot, struct page *to)
 {
@@ -68,13 +69,6 @@ static const struct mmu_interval_notifier_ops mirror_ops = { .invalidate = mirro
 /** A model that imports the one path of that tree. */
 export const MODEL =
   'include "linux-6.12";\nimport "mm/ksm.c" replace_page;\nmix merges { op ksm_merge, write; state anon; }\n';
-
-export function writeFiles(folder, files) {
-  for (const [name, text] of Object.entries(files)) {
-    mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), text);
-  }
-}
 
 export function smallTree(folder, files = {}) {
   const tree = mkdtempSync(join(folder, 'tree-'));

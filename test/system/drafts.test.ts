@@ -1,7 +1,8 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { mmufuzz, scratch } from '../support/cli';
-import { DRIVER, MIRROR, smallTree, writeFiles } from '../support/small-tree';
+import { writeFiles } from '../support/files';
+import { DRIVER, MIRROR, smallTree } from '../support/small-tree';
 
 const folder = scratch();
 

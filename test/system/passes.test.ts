@@ -108,6 +108,22 @@ describe('a pass is not empty', () => {
   });
 });
 
+test('a discard with no promise is blamed on its own path, and told of the promise', () => {
+  const { fresh } = run(
+    'check',
+    `${NEW} op drop(addr a) {
+      spin_lock(ptl(a)); pte = ptep_clear_flush(a); spin_unlock(ptl(a)); put_page(pte_page(pte));
+    } scenario s { page A anon = 1; cpu { drop(A); read(A); } }`,
+  );
+  expect(fresh).toContainEqual(
+    expect.objectContaining({
+      kind: 'lost-write',
+      cause: expect.objectContaining({ path: 'drop' }),
+      summary: expect.stringContaining('promise_discard()'),
+    }),
+  );
+});
+
 describe('a warning', () => {
   const beside = (call) => `scenario s { page A anon; cpu { ${call}; } device { read(A); } }`;
   const warned = (model) => {
@@ -138,6 +154,28 @@ describe('a warning', () => {
       /grab.*reference|reference.*grab/,
     );
   });
+
+  test.each(['check', 'fuzz --runs 20'])(
+    'from %s names a write-protect that no device hears of',
+    (line) => {
+      const protect = (rest) =>
+        run(
+          line,
+          `${OLD} op protect(addr a) {
+        spin_lock(ptl(a)); ptep_set_wrprotect(a); flush_tlb_page(a); ${rest} spin_unlock(ptl(a));
+      } ${beside('protect(A)')} mix m { op protect, read; state anon; }`,
+        );
+      expect(protect('')).toMatchObject({
+        status: 0,
+        warnings: [expect.stringMatching(/^protect .*promise_protect/)],
+      });
+      expect(protect('mmu_notifier_invalidate_range(a, a + 1);')).toMatchObject({
+        status: 0,
+        warnings: [],
+      });
+      expect(protect('promise_protect(a, a + 1);').warnings).toEqual([]);
+    },
+  );
 
   test('names each leak of a run', () => {
     const ops = 'op grab(addr a) { follow_page(a); } op hoard() { alloc_page(); }';

@@ -1,8 +1,9 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { mmufuzz, scratch } from '../support/cli';
-import { must } from '../support/repository';
-import { KSM, MODEL, smallTree, writeFiles } from '../support/small-tree';
+import { writeFiles } from '../support/files';
+import { commitAll, must } from '../support/repository';
+import { KSM, MODEL, smallTree } from '../support/small-tree';
 
 const folder = scratch();
 const withKsm = (from, to, more = {}) =>
@@ -139,16 +140,14 @@ describe('exit 2', () => {
 describe('--since', () => {
   const OTHER =
     'static void other(pte_t *ptep)\n{\n\tflush_tlb_all();\n}\n\nstatic int plain(void)\n{\n\treturn 1;\n}\n';
-  const git = (tree, ...args) =>
-    must(tree, 'git', '-c', 'user.name=test', '-c', 'user.email=test@example.invalid', ...args);
-  function changed(files) {
+  const git = (tree, ...args) => must(tree, 'git', ...args);
+  function changed(files, before = {}) {
     const tree = smallTree(folder, {
       'mm/other.c': OTHER,
       '.gitattributes': '*.c filter=mine diff=mine\n',
+      ...before,
     });
-    git(tree, 'init', '-q');
-    git(tree, 'add', '.');
-    git(tree, 'commit', '-qm', 'First');
+    commitAll(tree);
     git(tree, 'tag', 'base');
     writeFiles(tree, files);
     return tree;
@@ -180,6 +179,17 @@ describe('--since', () => {
     expect(since(changed(files))).toMatchObject({ status: 3, doubts: [doubt] }),
   );
 
+  test('does not vouch for another range in a loop, but does for the same one moved', () => {
+    const RANGE = 'flush_tlb_range(area, at, at + PAGE_SIZE);';
+    const file = (flush) => ({ 'mm/ksm.c': KSM.replace(FLUSH, `do { ${flush} } while (0);`) });
+    const after = (flush) => since(changed(file(flush), file(`${FLUSH} ${RANGE}`)));
+    expect(after(`${RANGE} ${FLUSH}`).status).toBe(0);
+    expect(after(`${FLUSH} flush_tlb_page(area, at);`)).toMatchObject({
+      status: 3,
+      doubts: [expect.stringMatching(/^swap_entry flushes or notifies another range/)],
+    });
+  });
+
   test('says what it makes of each change', () => {
     const said = (files) =>
       mmufuzz(
@@ -200,11 +210,14 @@ describe('--since', () => {
     expect(both).toContain('passed over for naming no entry, flush or notifier: plain.');
     expect(both).toMatch(/1 line of the changed functions never ran.*: mm.ksm.c: 5 /);
     expect(said({ 'my.mmu': MODEL })).toContain('None of these has changed since base.');
+    const unread = said({ 'my.mmu': MODEL, 'mm/other.c': OTHER.replace('flush_tlb_all();', '') });
+    expect(unread).toContain('make it in the model too');
+    expect(unread).not.toContain('None of these');
   });
 
   test('sees a change that is committed, and none that only the other branch has', () => {
     const tree = changed({ 'mm/other.c': OTHER.replace('flush_tlb_all();', '') });
-    git(tree, 'commit', '-qam', 'Second');
+    commitAll(tree);
     expect(since(tree).status).toBe(3);
     git(tree, 'tag', 'ahead');
     git(tree, 'checkout', '-q', 'base');

@@ -8,7 +8,7 @@ import type { Counterexample } from '../fuzzer';
 import { imbalances } from '../references';
 import type { Runner } from '../runner';
 import { trace } from '../trace';
-import { blameSite, History, maps, sameCall, takesLock, type Blame } from './history';
+import { blameSite, emptierOf, History, maps, sameCall, takesLock, type Blame } from './history';
 import { blameImported } from './imported';
 import { blameEntry, blameTouch, firstTrespass } from './mirrors';
 import { blameOrder, blameStall, LOOP_STEPS } from './stalls';
@@ -192,7 +192,7 @@ function blameAccess(history: History, end: number): Blame | undefined {
   return stale ? blameStale(history, end, addr, stale & Bits.Page, device) : undefined;
 }
 
-/** Wrong contents with no stale entry to hand: an earlier access through one, or else whoever mapped the page. */
+/** Wrong contents with no stale entry to hand: an earlier access through one, or else whoever emptied the entry or mapped the page. */
 function blameContents(
   history: History,
   { kind, evidence }: Finding,
@@ -218,7 +218,7 @@ function blameContents(
   if (mapped < 0) return undefined;
   // This is a guess, so any cause that is found in a path of this run goes first.
   return {
-    ...blameSite(steps[mapped].site),
+    ...blameSite((emptierOf(history.trace, mapped, addr) ?? steps[mapped]).site),
     under: [...new Set(steps.map(({ site }) => site.routine))],
   };
 }

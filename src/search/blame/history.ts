@@ -105,3 +105,15 @@ export class History {
     return this.last(end, (step) => sameCall(step, this.steps[index]) && !step.next) >= 0;
   }
 }
+
+/** If step `index` fills an empty entry: the step of another operation that had emptied it. */
+export function emptierOf(
+  { steps, start }: Trace,
+  index: number,
+  addr: number,
+): TraceStep | undefined {
+  const emptied = steps.findLastIndex(
+    (_, i) => i <= index && (steps[i - 1]?.after ?? start).ptes[addr] !== 0,
+  );
+  return emptied < 0 || sameCall(steps[emptied], steps[index]) ? undefined : steps[emptied];
+}

@@ -54,6 +54,9 @@ test('a definition that has been replaced is not shown', () => {
   );
 });
 
+test("a kernel's function leads to the routine that stands for it", () =>
+  expect(models('linux-6.12', 'change_pte_range').stderr).toContain('see change_pte, whose'));
+
 test('a primitive has no source, and a slip gets a suggestion', () => {
   expect(models('linux-6.1', 'set_pte_at').stdout).toContain(
     'set_pte_at(addr, pte) is a primitive',
