@@ -72,6 +72,7 @@ function callbacksOf(notifier: Notifier): string[] {
 
 const fault = (sequence: string, isCurrent: string, [lock, unlock]: Locking): string => `\
 path device_fault(addr, write) {
+	stand_in();
 	if (!mmget_not_zero())
 		return false;
 	seq = ${sequence};

@@ -93,7 +93,7 @@ function modelText(
     isMirror(notifier) && [
       "// This stands in for the driver's own way of mapping pages, so a pass covers the callbacks alone.",
       fillers.length > 0 &&
-        `// To cover that too, import ${listed(fillers, 'or')}, and call it here.`,
+        `// To cover that too, import ${listed(fillers, 'or')}, and make a call of it this path's whole body.`,
       faultText(notifier, lockingIn(stubs, notifier)),
     ],
     [deviceText(name, notifier)],

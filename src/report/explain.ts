@@ -3,6 +3,8 @@ import { FAULT, variableId } from '../lang/values';
 import { holderBit } from '../machine/tlbs';
 import type { Finding } from '../oracles/finding';
 import { emptierOf, takesLock } from '../search/blame/history';
+import { mapperForWrite } from '../search/blame/mirrors';
+import { endlessFlush } from '../search/blame/stalls';
 import type { Trace } from '../search/trace';
 import type { Names } from './names';
 import { listed } from './words';
@@ -71,8 +73,7 @@ export function explain(finding: Finding, names: Names, trace: Trace): string {
         (wasWritten
           ? `so the completed write of ${wanted} is lost`
           : `which should hold ${wanted}`) +
-        (sites.length > 1 ? `; it went through a TLB entry that ${cause} had left stale.` : '.') +
-        (sites.length > 1 ? '' : explainEmptying(trace, index, evidence.addr!))
+        explainLoss(finding, trace, index)
       );
     }
     case 'revoked-access':
@@ -83,7 +84,10 @@ export function explain(finding: Finding, names: Names, trace: Trace): string {
       return `No thread can go on: ${explainWaits(names, trace)}.`;
     case 'no-progress': {
       const stuck = names.threads.filter((_, thread) => trace.pending[thread]);
-      return `The run never ends, although every thread gets its turn: ${listed(stuck)} ${stuck.length > 1 ? 'do' : 'does'} not finish.`;
+      const hint = endlessFlush(trace)
+        ? ' The callback was given a range that ends at ULONG_MAX, as for any flush of a whole address space.'
+        : '';
+      return `The run never ends, although every thread gets its turn: ${listed(stuck)} ${stuck.length > 1 ? 'do' : 'does'} not finish.${hint}`;
     }
     case 'kernel-bug':
     case 'mismatch':
@@ -91,12 +95,16 @@ export function explain(finding: Finding, names: Names, trace: Trace): string {
   }
 }
 
-/** A first path of one's own often discards a page, and does not say that it means to. */
-function explainEmptying(trace: Trace, index: number, addr: number): string {
-  const site = index < 0 ? undefined : emptierOf(trace, index, addr)?.site;
-  return site?.at.source.isUsers && !site.at.source.isImported
-    ? ` ${site.routine} had emptied that entry. If it means to discard the contents, it must first call promise_discard().`
-    : '';
+/** The end of the sentence on a page that step `index` maps with the wrong contents. */
+function explainLoss({ sites, evidence }: Finding, trace: Trace, index: number): string {
+  const mapper = mapperForWrite(trace, index, evidence.wanted!);
+  if (mapper)
+    return `. It went through the entry that ${mapper.site.routine} gave a mirror. Such a write dirties no page, unless the driver calls set_page_dirty().`;
+  if (sites.length > 1) return `; it went through a TLB entry that ${sites[0]} had left stale.`;
+  const site = emptierOf(trace, index, evidence.addr!)?.site;
+  return site?.at.source.isUsers && !site.isC
+    ? `. ${site.routine} had emptied that entry. If it means to discard the contents, it must first call promise_discard().`
+    : '.';
 }
 
 function explainTable(

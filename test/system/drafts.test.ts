@@ -7,12 +7,16 @@ import { DRIVER, MIRROR, smallTree } from '../support/small-tree';
 const folder = scratch();
 
 /** Drafts a model of a driver, and gives a way to fill it in and fuzz it. */
-function draft(driver) {
+function draft(
+  driver,
+  flags = ['--runs=200', '--ops=munmap,write', '--states=anon,cow'],
+  edit = (text) => text,
+) {
   const tree = smallTree(folder, { 'drivers/mine.c': driver });
   const file = `${tree}.mmu`;
   const { stdout } = mmufuzz(folder, 'init', file, '--from-c', join(tree, 'drivers/mine.c'));
   expect(stdout).toContain(`--tree ${tree}`);
-  const text = readFileSync(file, 'utf8');
+  const text = edit(readFileSync(file, 'utf8'));
   return {
     text,
     fuzz(...answers) {
@@ -23,18 +27,7 @@ function draft(driver) {
           (all, head) => head + (answers.shift() ?? 'todo()'),
         ),
       );
-      return mmufuzz(
-        folder,
-        'fuzz',
-        file,
-        '--tree',
-        tree,
-        '--seed=1',
-        '--runs=200',
-        '--ops=munmap,write',
-        '--states=anon,cow',
-        '--json',
-      ).json();
+      return mmufuzz(folder, 'fuzz', file, '--tree', tree, '--seed=1', ...flags, '--json').json();
     },
   };
 }
@@ -74,6 +67,35 @@ test.each([
     ).verdict,
   ).toBe(verdict),
 );
+
+test("a mirror's pass says that its fault is a stand-in", () =>
+  expect(draft(MIRROR).fuzz('device_unmap(start, end)').warnings).toEqual([
+    expect.stringMatching(/device_fault stands in .* covers only its callbacks/),
+  ]));
+
+test('a mirror that dirties no page is blamed where it maps one', () => {
+  const flags = ['--ops=reclaim', '--states=lazyfree'];
+  const { fuzz } = draft(MIRROR, flags, (text) => text.replace('set_page_dirty(page);', '{}'));
+  expect(fuzz('device_unmap(start, end)').findings).toMatchObject([
+    {
+      kind: 'lost-write',
+      cause: { path: 'device_fault' },
+      summary: expect.stringContaining('set_page_dirty()'),
+    },
+  ]);
+});
+
+test('a loop over every page of a whole flush is blamed, and told of ULONG_MAX', () => {
+  const driver = DRIVER.replace('if (g->powered)', 'for (; from < to; from++)');
+  const { fuzz } = draft(driver, ['--ops=fork', '--states=anon']);
+  expect(fuzz('device_flush(from, from + 1)').findings).toMatchObject([
+    {
+      kind: 'no-progress',
+      cause: { path: 'gadget_forget' },
+      summary: expect.stringContaining('ULONG_MAX'),
+    },
+  ]);
+});
 
 test('a driver that is in no tree is read from beside its model', () => {
   writeFiles(folder, { 'own/src/gadget.c': DRIVER });

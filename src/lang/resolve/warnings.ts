@@ -1,4 +1,4 @@
-import { nodesIn, targetsIn, type Routine } from '../syntax/ast';
+import { callsIn, nodesIn, targetsIn, type Routine } from '../syntax/ast';
 import { nearest } from '../errors';
 import type { Linked } from './link';
 import { place, type Source } from '../syntax/source';
@@ -12,6 +12,7 @@ export function warningsOf(linked: Linked, root: Source): string[] {
   return [
     ...linked.warnings,
     ...routines.flatMap((r) => unread(linked, r)),
+    ...routines.flatMap(standsIn),
     ...leftOut(linked, root),
   ];
 }
@@ -33,6 +34,15 @@ function unread({ variables }: Linked, { body, params, origin }: Routine): strin
         other && other !== name && name.length > SHORT_NAME ? `; did you mean ${other}?` : '';
       return `${place(at)}: the local ${name} is written and never read${hint}`;
     });
+}
+
+/** `init --from-c` marks the fault that it writes for a mirror. */
+function standsIn({ name, at, body }: Routine): string[] {
+  return callsIn(at.source.isUsers ? body : []).flatMap((call) =>
+    call.name === 'stand_in'
+      ? `${place(call.at)}: ${name} stands in for the driver's own way of mapping pages, so a pass covers only its callbacks`
+      : [],
+  );
 }
 
 function leftOut({ scenarios, mixes }: Linked, root: Source): string[] {

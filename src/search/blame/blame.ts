@@ -10,7 +10,7 @@ import type { Runner } from '../runner';
 import { trace } from '../trace';
 import { blameSite, emptierOf, History, maps, sameCall, takesLock, type Blame } from './history';
 import { blameImported } from './imported';
-import { blameEntry, blameTouch, firstTrespass } from './mirrors';
+import { blameEntry, blameTouch, firstTrespass, mapperForWrite } from './mirrors';
 import { blameOrder, blameStall, LOOP_STEPS } from './stalls';
 import { blameStale, blameWindow } from './windows';
 
@@ -192,7 +192,10 @@ function blameAccess(history: History, end: number): Blame | undefined {
   return stale ? blameStale(history, end, addr, stale & Bits.Page, device) : undefined;
 }
 
-/** Wrong contents with no stale entry to hand: an earlier access through one, or else whoever emptied the entry or mapped the page. */
+/**
+ * Wrong contents with no stale entry to hand: an earlier access through one, a mirror's write that
+ * dirtied nothing, or else whoever emptied the entry or mapped the page.
+ */
 function blameContents(
   history: History,
   { kind, evidence }: Finding,
@@ -217,8 +220,10 @@ function blameContents(
   );
   if (mapped < 0) return undefined;
   // This is a guess, so any cause that is found in a path of this run goes first.
+  const { trace: run } = history;
+  const mapper = kind === 'lost-write' ? mapperForWrite(run, mapped, evidence.wanted!) : undefined;
   return {
-    ...blameSite((emptierOf(history.trace, mapped, addr) ?? steps[mapped]).site),
+    ...blameSite((mapper ?? emptierOf(run, mapped, addr) ?? steps[mapped]).site),
     under: [...new Set(steps.map(({ site }) => site.routine))],
   };
 }

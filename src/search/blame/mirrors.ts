@@ -1,7 +1,8 @@
 import { flushesDevice, isAccess, Op } from '../../lang/instructions';
 import { Limit } from '../../lang/limits';
-import { Bits, upTo } from '../../lang/values';
-import type { TraceStep } from '../trace';
+import { Bits, FAULT, upTo } from '../../lang/values';
+import { holderBit, Stale } from '../../machine/tlbs';
+import type { Trace, TraceStep } from '../trace';
 import { blameSite, covers, maps, sameCall, takesLock, type Blame, type History } from './history';
 import { blameWindow } from './windows';
 
@@ -117,4 +118,31 @@ function blameHandshake(
   return silent >= 0 && checked.some(({ args }) => !stored.includes(args[0]))
     ? blameSite(steps[silent].site, `${name} is not warned`)
     : blameSite(steps[commit].site);
+}
+
+/**
+ * If a mirror made the last write of a value before step `end`, with the page table's leave: the step that gave
+ * it the entry. Such a write dirties nothing, so the kernel may take the page for unwritten.
+ */
+export function mapperForWrite(
+  { steps, start }: Trace,
+  end: number,
+  value: number,
+): TraceStep | undefined {
+  const index = steps.findLastIndex(
+    ({ op, args, value: result }, i) =>
+      i < end && op === Op.TlbWrite && args[1] === value && result !== FAULT,
+  );
+  if (index < 0) return undefined;
+  const {
+    stale,
+    args: [addr],
+  } = steps[index];
+  const isOwnEntry = (stale & Stale.Holders) >> Stale.TableShift >= holderBit(0);
+  if (!isOwnEntry || !allows((steps[index - 1]?.after ?? start).ptes[addr], stale))
+    return undefined;
+  return steps.findLast(
+    ({ op, args }, i) =>
+      i < index && op === Op.DeviceSet && args[0] === addr && allows(args[1], stale),
+  );
 }

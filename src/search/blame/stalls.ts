@@ -1,9 +1,9 @@
 import type { Site } from '../../lang/lower/emit';
-import { Op } from '../../lang/instructions';
+import { flushesDevice, Op } from '../../lang/instructions';
 import { variableId } from '../../lang/values';
 import type { Nesting } from '../../oracles/finding';
-import type { TraceStep } from '../trace';
-import { blameSite, sameCall, takesLock, type Blame, type History } from './history';
+import type { Trace, TraceStep } from '../trace';
+import { blameSite, chainOf, sameCall, takesLock, type Blame, type History } from './history';
 
 /** The steps at the end of an endless run in which its loop is looked for. */
 export const LOOP_STEPS = 200;
@@ -37,9 +37,20 @@ export function blameOrder(history: History, end: number, nestings: Nesting[]): 
   );
 }
 
+/** Where a driver's C is going through a flush of a whole address space page by page, if it is. */
+export function endlessFlush({ pending }: Trace): Site | undefined {
+  return pending.find((step) => {
+    if (!step?.site.isC || !flushesDevice(step.op) || step.operand === 0) return false;
+    const helpers = chainOf(step.site).flatMap((it) => it.helpers);
+    return helpers.includes('flush_tlb_mm') || helpers.includes('arch_tlbbatch_add_pending');
+  })?.site;
+}
+
 /** Blames a deadlock, or a run that does not end. */
 export function blameStall(history: History, endless: boolean): Blame | undefined {
   const { steps, trace, program } = history;
+  const flush = endless && endlessFlush(trace);
+  if (flush) return blameSite(flush);
   const { pending } = trace;
   const stuck = pending.flatMap((step, thread) => (step ? { ...step, thread } : []));
   const loop = endless ? steps.slice(-LOOP_STEPS).filter(({ thread }) => pending[thread]) : [];
