@@ -9,7 +9,7 @@ const top = scratch();
 let [report, variables] = ['', ''];
 
 const read = (name) => fs.readFileSync(join(report, name), 'utf8');
-const make = (more = '') => shell(report, `make run ${variables} ${more}`);
+const make = (more = '') => shell(report, `timeout 300 make run ${variables} ${more}`);
 
 beforeAll(async () => {
   const { image, headers, modules } = await fetchDebian('6.1', () => {});

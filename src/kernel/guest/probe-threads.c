@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0
 /* Holds and releases the scenario's threads. */
-#include <linux/timer.h>
+#include <linux/hrtimer.h>
 #include <linux/wait.h>
 #include "probe.h"
 
 /* The watchdog counts its own ticks, so a guest that was suspended does not look stuck. */
-#define WATCHDOG_PERIOD (HZ / 10)
+#define WATCHDOG_PERIOD ms_to_ktime(100)
 #define WATCHDOG_TICKS 10
 /* A lock that stays locked for this many spins is taken to be a held thread's. */
 #define CONTENDED_SPINS 64
@@ -21,7 +21,7 @@ static struct thread {
 
 static DECLARE_WAIT_QUEUE_HEAD(released);
 static int ksmd_acts_for;
-static bool running, holds_ended;
+static bool holds_ended;
 
 int thread_current(void)
 {
@@ -43,14 +43,15 @@ static void release(int id, struct turn turn)
 	wake_up_all(&released);
 }
 
-/* A task is spinning on something that a held thread has, so the conductor cannot go on. */
-static void watch(struct timer_list *timer)
+/*
+ * A task is spinning on something that a held thread has, so the conductor cannot go on. This runs
+ * in the interrupt itself, since a softirq may be left to ksoftirqd, which that task starves.
+ */
+static enum hrtimer_restart watch(struct hrtimer *timer)
 {
 	static unsigned long lines;
 	static int ticks;
 
-	if (!READ_ONCE(running))
-		return;
 	ticks = lines == lines_logged ? ticks + 1 : 0;
 	lines = lines_logged;
 	for (int id = 0; ticks >= WATCHDOG_TICKS && id < MAX_THREADS; id++) {
@@ -61,10 +62,11 @@ static void watch(struct timer_list *timer)
 		cpus_share();
 		release(id, (struct turn){ .until = STOP_RETURN });
 	}
-	mod_timer(timer, jiffies + WATCHDOG_PERIOD);
+	hrtimer_forward_now(timer, WATCHDOG_PERIOD);
+	return HRTIMER_RESTART;
 }
 
-static DEFINE_TIMER(watchdog, watch);
+static struct hrtimer watchdog;
 
 void threads_begin(void)
 {
@@ -72,13 +74,18 @@ void threads_begin(void)
 		threads[id] = (struct thread){ .outcome = TURN_RETURNED };
 	ksmd_acts_for = -1;
 	holds_ended = false;
-	running = true;
-	mod_timer(&watchdog, jiffies + WATCHDOG_PERIOD);
+#ifdef HAS_HRTIMER_SETUP
+	hrtimer_setup(&watchdog, watch, CLOCK_MONOTONIC, HRTIMER_MODE_REL);
+#else
+	hrtimer_init(&watchdog, CLOCK_MONOTONIC, HRTIMER_MODE_REL);
+	watchdog.function = watch;
+#endif
+	hrtimer_start(&watchdog, WATCHDOG_PERIOD, HRTIMER_MODE_REL);
 }
 
 void threads_finish(void)
 {
-	running = false;
+	hrtimer_cancel(&watchdog);
 }
 
 static int await_release(struct thread *thread)
