@@ -7,10 +7,13 @@ import { Git } from './git';
 import { bare } from './lexical';
 import { outline } from './outline';
 import type { Tree } from './tree';
+import { constantGlue, unjudged } from './unjudged';
 
 /** Names that are about entries, flushes or notifiers. */
 const TOUCHES =
   /(?<![a-zA-Z\d])(ptep?|ptes|pmdp?|pudp?|ptl|pgtables?|page_tables?|(io|dev|huge)?tlb[a-z]*|mmu_(notifier|interval|gather|invalidate)|hmm_range|pvmw|page_vma_mapped|zap|try_to_(unmap|migrate)|unmap_(mapping|vmas|region|page_range)|(page|folio)_mkclean)(?![a-zA-Z\d])/;
+
+const JUMP = /^(return|goto|break;|continue;)/;
 
 /** Generated headers can be larger than any file that is imported. */
 const MOST_BYTES = 64 * Limit.FileBytes;
@@ -45,14 +48,6 @@ function definitionsIn(text: string): Map<string, Line[]> {
 
 const joined = (lines: Line[]): string => lines.map(({ code }) => code).join('');
 
-/** The end of a call that flushes or notifies a range. */
-const RANGED = /(tlb|notifier)\w*_(range\w*|entries)\([^;]*;/g;
-
-/** The search asks for one page at a time, so it cannot tell a range that is right from one page of it. */
-function isResized(old: string, now: string): boolean {
-  return /(for|while)\(/.test(now) && !!old.match(RANGED)?.some((call) => !now.includes(call));
-}
-
 /** The new lines at which one that matters was added, or taken out. */
 function changedLines(before: Line[], after: Line[]): number[] {
   // The length of the longest common subsequence of the rests.
@@ -67,22 +62,28 @@ function changedLines(before: Line[], after: Line[]): number[] {
   for (let i = 0, j = 0; j < after.length;) {
     if (before[i]?.code === after[j].code) [i, j] = [i + 1, j + 1];
     else if (i < before.length && common[i + 1][j] >= common[i][j + 1]) {
-      // The statement above it is in the same block more often than the one below.
-      if (before[i++].touches) numbers.push(after[Math.max(0, j - 1)].number);
+      // The statement above it is in the same block more often than the one below, unless it jumps.
+      const above = j > 0 && !JUMP.test(after[j - 1].code);
+      if (before[i++].touches) numbers.push(after[above ? j - 1 : j].number);
     } else if (after[j++].touches) numbers.push(after[j - 1].number);
   }
   return numbers;
 }
 
 /** Adds to a program's reading what has changed in its tree since a revision. */
-export function noteChanges({ reading, paths }: Program, tree: Tree, revision: string): void {
+export function noteChanges(
+  { reading, paths, text: model }: Program,
+  tree: Tree,
+  revision: string,
+): void {
   const git = new Git(tree.folder);
   const { imported, extents } = reading!;
+  const constants = constantGlue(model);
   const since: Changes = (reading!.since = {
     revision,
     lines: [],
     leftOut: [],
-    resized: [],
+    unjudged: [],
     passedOver: [],
   });
   for (const [file, readOld] of git.changed(git.base(revision))) {
@@ -106,7 +107,7 @@ export function noteChanges({ reading, paths }: Program, tree: Tree, revision: s
       const isLeftOut = (n: number): boolean =>
         !configured[n - 1].trim() && !/^\s*#/.test(saved[n - 1]);
       if (numbers.some(isLeftOut)) since.leftOut.push(`${file}:${numbers.find(isLeftOut)}`);
-      if (isResized(joined(earlier), joined(lines))) since.resized.push(name);
+      since.unjudged.push(...unjudged(name, joined(earlier), joined(lines), constants));
       extent.isChanged = true;
       extent.isWanted ||= imported.some((it) => it.function === name);
       since.lines.push(...numbers.map((n) => `${file}:${n}`));

@@ -97,7 +97,7 @@ async function run(model: string | undefined, flags: Flags): Promise<void> {
   }
   output.gaps(gaps);
   output.say(
-    `Bounds: each operation and starting state that sets the path off, beside up to ${plural(others, 'other CPU operation')} ` +
+    `Bounds: each operation and starting state that sets the path off, beside up to ${plural(others, 'other CPU operation')} (--others) ` +
       `and one device operation; under every schedule from at least the first ${plural(exhaust, 'starting state')} of each operation (--exhaust), and under random ones from the rest. ` +
       (flags.states ? `Pages started only as ${listed(flags.states, 'or')}. ` : '') +
       (flags.ops ? `The other operations were only ${listed(flags.ops)}. ` : '') +

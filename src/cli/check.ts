@@ -10,7 +10,7 @@ import type { Family } from '../oracles/oracles';
 import { gapsJson } from '../report/gaps';
 import { countResults } from '../report/result';
 import type { Bounds } from '../search/combinations';
-import { describeCoverage, describeStates, unreachedPaths } from '../search/coverage';
+import { describeCoverage, describeMixes, unreachedPaths } from '../search/coverage';
 import { examples } from './help';
 import { cores, deadlineIn, integer, option } from './options';
 import { openModel, withTreeOptions, type TreeFlags } from './tree';
@@ -135,7 +135,7 @@ async function run(model: string | undefined, flags: Flags): Promise<void> {
       `Every schedule of ${plural(checked.scenarios, 'combination')} searched, in ${plural(checked.states, 'state')}, ` +
         `${describeCoverage(program, reached)}. Bounds: --threads ${threads} --pages ${pages} --calls ${calls}, and one device thread.`,
     );
-    for (const sentence of describeStates(program, bounds)) output.say(sentence);
+    for (const sentence of describeMixes(program, bounds)) output.say(sentence);
   }
   const share = shard ? ` in shard ${shard.index}/${shard.count}` : '';
   output.conclude(verdict, `${[countResults(results) + share, ...doubts].join('; ')}.`, results, {

@@ -15,7 +15,7 @@ import type { Family } from '../oracles/oracles';
 import { htmlReport } from '../report/html/page';
 import { gapsJson } from '../report/gaps';
 import { countResults, type Result } from '../report/result';
-import { describeCoverage, describeStates } from '../search/coverage';
+import { describeCoverage, describeMixes } from '../search/coverage';
 import { DEFAULT_SCHEDULES } from '../search/fuzzer';
 import { examples } from './help';
 import { cores, integer, newSeed, option, seconds } from './options';
@@ -152,7 +152,7 @@ async function run(models: string[], flags: Flags): Promise<void> {
     output.findings(campaign.results.toSorted((a, b) => order(a) - order(b)));
     output.gaps(campaign);
     output.say(
-      [summarise(campaign), ...(scenario === undefined ? describeStates(program, flags) : [])].join(
+      [summarise(campaign), ...(scenario === undefined ? describeMixes(program, flags) : [])].join(
         ' ',
       ),
     );

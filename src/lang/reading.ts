@@ -37,8 +37,8 @@ export interface Changes {
   lines: string[];
   /** Those of them that `#if` leaves out. */
   leftOut: string[];
-  /** The functions with a loop that no longer flush or notify a range as they did. */
-  resized: string[];
+  /** Why the search cannot judge some changes that it runs. */
+  unjudged: string[];
   /** The changed functions that were not read, and touch none of those. */
   passedOver: string[];
 }

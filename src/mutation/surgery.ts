@@ -3,6 +3,7 @@ import {
   callsIn,
   copy,
   flatten,
+  nodesIn,
   type Call,
   type Routine,
   type Statement,
@@ -120,6 +121,10 @@ export class Surgery {
     const inner = this.statement(`$result = ${name}();`);
     if (inner.type === 'assign' && inner.value.type === 'call')
       inner.value.args = routine.params.map((param) => ({ type: 'name', ...param }));
-    routine.body = [inner, this.statement(text), this.statement('return $result;')];
+    const last = this.statement('return $result;');
+    // In C, only a name with a mark is a local.
+    for (const node of nodesIn([inner, last]))
+      if (node.type === 'name' && node.name === this.name('$result')) node.name += "'0";
+    routine.body = [inner, this.statement(text), last];
   }
 }

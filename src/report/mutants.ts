@@ -11,7 +11,7 @@ const FATES = {
 
 export const fateOf = ({ status, survivor }: Tried): string => FATES[survivor ?? status];
 
-/** The mutants under a heading for each fate. A reason that several share follows the last of them. */
+/** The mutants under a heading for each fate. */
 export function formatMutants(tried: Tried[], { width, colors }: Screen): string[] {
   return Object.values(FATES).flatMap((heading) => {
     const list = tried.filter((it) => fateOf(it) === heading);
@@ -19,7 +19,9 @@ export function formatMutants(tried: Tried[], { width, colors }: Screen): string
       ...wrap(`${file}:${line}: ${change}${kind ? `: ${kind}` : ''}`, width - 2, '  ', [file]).map(
         (text, row) => (row > 0 ? `  ${text}` : text),
       ),
-      ...(why && why !== list[i + 1]?.why ? wrap(why, width, '    ').map(colors.dim) : []),
+      ...(why
+        ? wrap(why === list[i - 1]?.why ? 'The same.' : why, width, '    ').map(colors.dim)
+        : []),
     ]);
     return list.length > 0 ? ['', colors.bold(`${heading} (${list.length})`), ...lines] : [];
   });

@@ -87,9 +87,6 @@ export function readingDoubts(reading: Reading | undefined): string[] {
       ? [`${listed(fewOf(names))} ${names.length > 1 ? 'were' : 'was'} not read`]
       : []),
     ...(reading?.since?.leftOut ?? []).map((place) => `#if leaves out the change at ${place}`),
-    ...(reading?.since?.resized ?? []).map(
-      (name) =>
-        `${name} flushes or notifies another range now, and was run on only one page at a time`,
-    ),
+    ...(reading?.since?.unjudged ?? []),
   ];
 }

@@ -79,12 +79,16 @@ export function formatResult(result: Result, screen: Screen, brief = false): str
   ];
 }
 
+const MOST_SYMPTOMS = 12;
+
 /** The other findings of a cause, whose timeline stands above them. */
 export function formatSymptoms(others: Result[], { width }: Screen): string[] {
   if (others.length === 0) return [];
+  const rest = others.length - MOST_SYMPTOMS;
   return [
     'The same cause also gives:',
-    ...others.flatMap(({ signature }) => wrap(signature, width, '  ')),
+    ...others.slice(0, MOST_SYMPTOMS).flatMap(({ signature }) => wrap(signature, width, '  ')),
+    ...(rest > 0 ? wrap(`and ${rest} more, which --json lists`, width, '  ') : []),
   ];
 }
 

@@ -1,6 +1,7 @@
 import { marksPassed } from '../lang/lower/flow';
 import { Field, Op } from '../lang/instructions';
 import type { Program } from '../lang/program';
+import { operationsOf } from '../lang/resolve/vocabulary';
 import type { Position } from '../lang/syntax/source';
 import type { Runner } from './runner';
 import { selected, type Selection } from './selection';
@@ -83,11 +84,16 @@ export function describeCoverage(program: Program, reached: string[]): string {
   return `through ${reached.length} of ${reached.length + missed.length} paths${named}`;
 }
 
-/** A sentence on the starting states, if the model's mixes have left some out. */
-export function describeStates(program: Program, selection: Selection): string[] {
-  const { states } = selected(program, selection);
-  if (selection.states || states.length === program.states.size) return [];
+/** A sentence on the starting states and one on the operations, if the model's mixes have left some out. */
+export function describeMixes(program: Program, selection: Selection): string[] {
+  const { states, ops } = selected(program, selection);
+  const all = operationsOf(program, -1).filter(({ weight }) => weight > 0);
   return [
-    `Generated pages started only as ${states.join(', ')}; a mix or --states can name others.`,
-  ];
+    !selection.states &&
+      states.length < program.states.size &&
+      `Generated pages started only as ${states.join(', ')}; a mix or --states can name others.`,
+    !selection.ops &&
+      ops.length < all.length &&
+      `Generated CPU threads ran only ${ops.map(({ name }) => name).join(', ')}; a mix or --ops can name others.`,
+  ].filter((it) => it !== false);
 }

@@ -18,6 +18,8 @@ function draft(
   expect(stdout).toContain(`--tree ${tree}`);
   const text = edit(readFileSync(file, 'utf8'));
   return {
+    file,
+    tree,
     text,
     fuzz(...answers) {
       writeFileSync(
@@ -95,6 +97,16 @@ test('a loop over every page of a whole flush is blamed, and told of ULONG_MAX',
       summary: expect.stringContaining('ULONG_MAX'),
     },
   ]);
+});
+
+test("mutate can delay a flush to the end of a driver's callback", () => {
+  const { fuzz, file, tree } = draft(MIRROR);
+  fuzz('device_unmap(start, end)');
+  const flags = ['--seed=1', '--runs=40', '--ops=munmap', '--states=anon', '--json'];
+  const { mutants } = mmufuzz(folder, 'mutate', file, '--tree', tree, ...flags).json();
+  const delays = mutants.filter(({ change }) => change.startsWith('delay the flush'));
+  expect(delays).not.toEqual([]);
+  expect(delays.filter(({ status }) => status === 'unreached')).toEqual([]);
 });
 
 test('a driver that is in no tree is read from beside its model', () => {

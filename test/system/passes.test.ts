@@ -124,6 +124,14 @@ test('a discard with no promise is blamed on its own path, and told of the promi
   );
 });
 
+test.each(['check', 'fuzz --runs 20'])(
+  'a pass of %s names the operations of a narrow mix',
+  (line) =>
+    expect(run(line, `${NEW} mix m { op read, munmap; state anon; }`).text()).toContain(
+      'Generated CPU threads ran only read, munmap;',
+    ),
+);
+
 describe('a warning', () => {
   const beside = (call) => `scenario s { page A anon; cpu { ${call}; } device { read(A); } }`;
   const warned = (model) => {

@@ -172,6 +172,10 @@ describe('--since', () => {
       { 'mm/ksm.c': KSM.replace(FLUSH, `${FLUSH}\nif (at > 99)\nflush_tlb_mm(area->vm_mm);`) },
     ],
     [
+      'swap_entry now calls pte_young(), which always gives the same answer here',
+      { 'mm/ksm.c': KSM.replace(FLUSH, `if (pte_young(*slot)) ${FLUSH}`) },
+    ],
+    [
       '#if leaves out the change at mm/ksm.c:5',
       { 'mm/ksm.c': KSM.replace(FLUSH, `${FLUSH}\n#ifdef CONFIG_ARM64\nflush_tlb_all();\n#endif`) },
     ],
@@ -186,8 +190,20 @@ describe('--since', () => {
     expect(after(`${RANGE} ${FLUSH}`).status).toBe(0);
     expect(after(`${FLUSH} flush_tlb_page(area, at);`)).toMatchObject({
       status: 3,
-      doubts: [expect.stringMatching(/^swap_entry flushes or notifies another range/)],
+      doubts: [expect.stringMatching(/^swap_entry changes what it flushes/)],
     });
+  });
+
+  test('does not vouch for what a loop carries to its flush', () => {
+    const file = (value) => ({
+      'mm/ksm.c': KSM.replace(
+        FLUSH,
+        `bool must_flush; do { ${FLUSH} must_flush = ${value}; } while (0);`,
+      ),
+    });
+    expect(since(changed(file('at < 99'), file('true'))).doubts).toEqual([
+      expect.stringMatching(/^swap_entry changes what it flushes/),
+    ]);
   });
 
   test('says what it makes of each change', () => {
