@@ -1,6 +1,6 @@
 import { scratch } from '../../test/support/cli';
 import { writeFiles } from '../../test/support/files';
-import { refusal, returned } from '../../test/support/model';
+import { refusal, returned, times } from '../../test/support/model';
 import { commitAll } from '../../test/support/repository';
 import { resaved } from '../../test/support/resaved';
 import { KSM, MODEL, smallTree } from '../../test/support/small-tree';
@@ -19,8 +19,6 @@ function imported(c) {
 const pasted = (c) => returned('return run();', `include "c/driver";\n${c}`);
 const run = (body, above = '') =>
   `${above}\nstatic int run(void)\n{\n\tint a = 1;\n${body}\n\treturn a;\n}\n`;
-
-const times = (count, make) => Array.from({ length: count }, (_, i) => make(i)).join('');
 
 const savings = (text): [string, string | Buffer][] => [
   ...resaved(text),

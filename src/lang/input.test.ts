@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { resaved } from '../../test/support/resaved';
 import { scratch } from '../../test/support/cli';
-import { BARE, refusal, returned } from '../../test/support/model';
+import { BARE, refusal, returned, times } from '../../test/support/model';
 import { InputError } from './errors';
 import { compileModel, loadModel } from './load';
 
@@ -71,7 +71,6 @@ test('the mark under an error lines up after wide characters', () => {
   expect(mark).toBe(`${' '.repeat(2 + 11)}^`);
 });
 
-const times = (count, make) => Array.from({ length: count }, (_, i) => make(i)).join('');
 test.each([
   ['brackets', `op f() { x = ${'('.repeat(50_000)}1; }`, 'nest more than 200'],
   ['blocks', `op f() ${'{'.repeat(50_000)}`, 'nest more than 200'],

@@ -1,7 +1,7 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import fc from 'fast-check';
 import { scratch } from '../../test/support/cli';
+import { writeFiles } from '../../test/support/files';
 import { refusal, returned, start } from '../../test/support/model';
 import { evaluate } from './resolve/evaluate';
 import { compileModel, compileText } from './load';
@@ -10,10 +10,7 @@ import { Source } from './syntax/source';
 
 const folder = scratch();
 
-function file(name, text) {
-  mkdirSync(dirname(join(folder, name)), { recursive: true });
-  writeFileSync(join(folder, name), text);
-}
+const file = (name, text) => writeFiles(folder, { [name]: text });
 
 /** `note(d)` appends a digit to `log` and returns it, which shows what ran and in what order. */
 const LOG = 'shared log; helper note(digit) { log = log * 10 + digit; return digit; }';

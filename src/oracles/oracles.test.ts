@@ -2,10 +2,9 @@ import { verdictOf } from '../campaign/result';
 import { searchScenario } from '../campaign/exhaustive';
 import { compileModel, findScenario } from '../lang/load';
 import { Runner } from '../search/runner';
-import { BARE, signatures } from '../../test/support/model';
+import { BARE, locked, signatures } from '../../test/support/model';
 
 const model = (body) => `${BARE} spinlock s; mutex m; rwsem r; shared v; op go(addr a) { ${body} }`;
-const locked = (body) => `spin_lock(ptl(a)); ${body} spin_unlock(ptl(a));`;
 
 const CLEAR = 'old = ptep_get_and_clear(a) & _PAGE_PFN; flush(a);';
 const ALONE = 'page A rw = 1; cpu { go(A); }';

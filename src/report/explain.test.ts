@@ -1,7 +1,6 @@
 import { searchScenario } from '../campaign/exhaustive';
-import { compileModel, findScenario } from '../lang/load';
 import { Runner } from '../search/runner';
-import { BARE } from '../../test/support/model';
+import { BARE, compiled } from '../../test/support/model';
 
 const MODEL = `${BARE} op swap(addr a) {
   page = page_with(7);
@@ -9,12 +8,8 @@ const MODEL = `${BARE} op swap(addr a) {
 }`;
 
 async function explanation(calls) {
-  const program = compileModel('own.mmu', `${MODEL} scenario s { page A rw; cpu { ${calls} } }`);
-  const { results } = await searchScenario(
-    new Runner(program, 'harms'),
-    findScenario(program, 's'),
-    {},
-  );
+  const [program, scenario] = compiled(MODEL, `page A rw; cpu { ${calls} }`);
+  const { results } = await searchScenario(new Runner(program, 'harms'), scenario, {});
   return results.map(({ timeline }) => timeline.summary).join();
 }
 

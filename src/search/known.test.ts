@@ -1,19 +1,15 @@
 import { searchScenario } from '../campaign/exhaustive';
 import { compileModel, findScenario } from '../lang/load';
+import { compiled } from '../../test/support/model';
 import { explore } from './exhaustive/explore';
 import { Runner } from './runner';
 import { knownRaces } from './known';
 
 const FREED = 'use-after-free at move_ptes';
 
-function load(text, scenario) {
-  const program = compileModel('own.mmu', `${text}\nscenario s { ${scenario} }`);
-  return { program, scenario: findScenario(program, 's') };
-}
-
 /** How the uses after free that a scenario can come to stand. */
 async function standings(...parts) {
-  const { program, scenario } = load(...parts);
+  const [program, scenario] = compiled(...parts);
   const { results, doubt } = await searchScenario(new Runner(program, 'harms'), scenario, {});
   expect(doubt).toBeUndefined();
   return results.flatMap(({ signature, standing }) => (signature === FREED ? standing : [])).sort();
@@ -55,7 +51,7 @@ test.each(['linux-6.1', 'linux-6.12'])(
   async (kernel) => {
     const race =
       'cpu { reclaim_batched(A); } cpu { madvise_free(A); } cpu { write(A, 2); read(A); }';
-    const { program, scenario } = load(`include "${kernel}";`, `page A anon = 1; ${race}`);
+    const [program, scenario] = compiled(`include "${kernel}";`, `page A anon = 1; ${race}`);
     const { results } = await searchScenario(new Runner(program, 'harms'), scenario, {});
     expect(results.map(({ signature }) => signature)).toContain(
       'lost-write at madvise_free_single_vma, do_swap_page',
@@ -76,9 +72,9 @@ test('a line with beside holds only where a CPU calls that operation', async () 
 });
 
 test('beside must name an operation of a CPU', () => {
-  expect(() => load(`${KERNEL} known rule-a at move_ptes beside frok "Ours.";`, move(''))).toThrow(
-    /unknown CPU operation frok.*fork/,
-  );
+  expect(() =>
+    compiled(`${KERNEL} known rule-a at move_ptes beside frok "Ours.";`, move('')),
+  ).toThrow(/unknown CPU operation frok.*fork/);
 });
 
 test.each(['linux-6.1', 'linux-6.12', 'linux-7.4'])(
@@ -100,7 +96,7 @@ test.each(['linux-6.1', 'linux-6.12', 'linux-7.4'])(
 
 test('a search of the stock model that is cut short settles nothing', () => {
   const busy = 'cpu { write(A, 1); } cpu { write(A, 2); } cpu { fork(); write(B, 3); }';
-  const { program, scenario } = load(NO_CPU_FLUSH, move(busy));
+  const [program, scenario] = compiled(NO_CPU_FLUSH, move(busy));
   const finding = { kind: 'use-after-free', sites: ['move_ptes'], signature: FREED, id: FREED };
   expect(knownRaces(program).guess(finding, scenario)).toBe('unsure');
 });
@@ -108,12 +104,11 @@ test('a search of the stock model that is cut short settles nothing', () => {
 test('a rare run that the stock model repeats needs no search', () => {
   const busy = 'cpu { write(A, 1); } cpu { write(A, 2); } cpu { fork(); write(B, 3); }';
   const repeats = (model, access) => {
-    const runner = new Runner(load(model, move(access)).program, 'harms');
-    const small = findScenario(runner.program, 's');
-    const { finding, schedule } = explore(runner, small).found.find(
+    const [alone, small] = compiled(model, move(access));
+    const { finding, schedule } = explore(new Runner(alone, 'harms'), small).found.find(
       (one) => one.finding.signature === FREED,
     );
-    const { program, scenario } = load(model, move(`${access} ${busy}`));
+    const [program, scenario] = compiled(model, move(`${access} ${busy}`));
     return knownRaces(program).isRepeated(finding, scenario, schedule);
   };
   expect(repeats(OWN_OP, 'device { read(A); }')).toBe(true);
@@ -122,7 +117,7 @@ test('a rare run that the stock model repeats needs no search', () => {
 
 test('an export lists only the lines that hold in its scenario', () => {
   const patterns = (access) => {
-    const { program, scenario } = load(NO_CPU_FLUSH, move(access));
+    const [program, scenario] = compiled(NO_CPU_FLUSH, move(access));
     return knownRaces(program)
       .listingsFor(scenario)
       .map(({ pattern }) => pattern);

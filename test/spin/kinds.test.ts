@@ -1,5 +1,6 @@
 import { runSpin } from './run';
 import { toPromela } from '../../src/export/promela';
+import { locked } from '../support/model';
 import { expectAgreement } from './compare';
 import { build } from './small';
 
@@ -10,7 +11,6 @@ const READER = `${ALONE} device { read(A); }`;
 const WRITER = `${ALONE} device { write(A, 2); }`;
 const CLEAR = 'old = ptep_get_and_clear(a) & _PAGE_PFN; flush(a);';
 const DISCARD = 'promise_discard(a, a + 1);';
-const locked = (body) => `spin_lock(ptl(a)); ${body} spin_unlock(ptl(a));`;
 
 describe.each([
   ['rule-a', 'rules', ALONE, `${locked(CLEAR)} put_page(old);`],

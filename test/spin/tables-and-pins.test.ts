@@ -1,6 +1,6 @@
+import { compiled } from '../support/model';
 import { PRELUDE, TABLES_AND_PINS } from '../support/tables-and-pins';
 import { expectAgreement, expectSignatures } from './compare';
-import { compiled } from './small';
 
 function caseNamed(wanted, more = '') {
   const { model, scenario } = TABLES_AND_PINS.find(({ name }) => name === wanted);

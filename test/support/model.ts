@@ -28,14 +28,24 @@ device dev {
 }
 `;
 
-const build = (model: string, scenario: string, folder?: string) =>
-  compileModel('test.mmu', `${model}\nscenario test { ${scenario} }`, folder);
+/** Statements that run under the ptl of the address `a`. */
+export const locked = (body: string) => `spin_lock(ptl(a)); ${body} spin_unlock(ptl(a));`;
+
+/** Text that is made from each number below a count. */
+export const times = (count: number, make: (i: number) => string) =>
+  Array.from({ length: count }, (_, i) => make(i)).join('');
+
+/** A model and the body of a scenario, compiled. */
+export function compiled(model: string, scenario: string, folder?: string) {
+  const program = compileModel('test.mmu', `${model}\nscenario test { ${scenario} }`, folder);
+  return [program, findScenario(program, 'test')] as const;
+}
 
 /** Loads the body of a scenario on a model, to be stepped by the test. */
-export function start(model: string, scenario: string, folder?: string) {
-  const program = build(model, scenario, folder);
+export function start(model: string, body: string, folder?: string) {
+  const [program, scenario] = compiled(model, body, folder);
   const { machine, findings } = judge(program, 'all');
-  machine.load(findScenario(program, 'test'));
+  machine.load(scenario);
   machine.reset();
   return {
     machine,
@@ -71,9 +81,9 @@ export function returned(body: string, declarations = '', folder?: string) {
 }
 
 /** The signatures, sorted, that any schedule of a scenario gives. */
-export function signatures(model: string, scenario: string, family: Family = 'all') {
-  const program = build(model, scenario);
-  const { found, cut } = explore(judge(program, family), findScenario(program, 'test'));
+export function signatures(model: string, body: string, family: Family = 'all') {
+  const [program, scenario] = compiled(model, body);
+  const { found, cut } = explore(judge(program, family), scenario);
   if (cut) throw new Error(`the search is incomplete: ${cut.reason}`);
   return [...new Set(found.map(({ finding }) => finding.signature))].sort();
 }

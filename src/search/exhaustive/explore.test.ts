@@ -1,14 +1,13 @@
-import { compileModel, findScenario, loadModel, parseScenario } from '../../lang/load';
-import { BARE } from '../../../test/support/model';
+import { loadModel, parseScenario } from '../../lang/load';
+import { BARE, compiled } from '../../../test/support/model';
 import { Runner } from '../runner';
 import { Sampler } from '../sampler';
 import { explore } from './explore';
 
 function load(model, threads, pages = 'A rw = 1') {
-  const text = `${BARE} shared x, y; mutex m; op look() { return x; } ${model}
-    scenario s { page ${pages}; ${threads} }`;
-  const program = compileModel('test.mmu', text);
-  return { runner: new Runner(program, 'all'), scenario: findScenario(program, 's') };
+  const text = `${BARE} shared x, y; mutex m; op look() { return x; } ${model}`;
+  const [program, scenario] = compiled(text, `page ${pages}; ${threads}`);
+  return { runner: new Runner(program, 'all'), scenario };
 }
 
 /** What the search finds, once each of its runs has replayed and random runs have found the same. */
