@@ -3,6 +3,7 @@
 const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
+const { quote } = require('../../../dist/report/command');
 
 module.exports = class {
   constructor({ seed }) {
@@ -19,6 +20,7 @@ module.exports = class {
     if (numFailedTests === 0) return;
     const words = process.argv
       .slice(2)
+      .map(quote)
       .join(' ')
       .replace(/ ?--seed[= ]\S+/, '');
     const runs = process.env.MMUFUZZ_RUNS ? `MMUFUZZ_RUNS=${process.env.MMUFUZZ_RUNS} ` : '';
