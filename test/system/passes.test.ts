@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { mmufuzz, scratch } from '../support/cli';
 
@@ -153,7 +153,9 @@ describe('a warning', () => {
 
   test('names a local file that a built-in one shadows', () => {
     write('linux-6.1.mmu', '');
-    expect(warned(OLD + beside('read(A)'))).toContain('linux-6.1');
+    const warnings = warned(OLD + beside('read(A)'));
+    rmSync(join(folder, 'linux-6.1.mmu'));
+    expect(warnings).toContain('linux-6.1');
   });
 
   test('names a path that leaks a reference', () => {
