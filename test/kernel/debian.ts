@@ -1,4 +1,4 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { signatureOf } from '../../src/campaign/replay';
 import { listEntries, readEntry } from '../../src/corpus/store';
@@ -6,6 +6,7 @@ import { compileText, loadModel, parseScenario } from '../../src/lang/load';
 import { listingOf } from '../../src/lang/resolve/known';
 import { mmufuzz, ROOT, scratch } from '../support/cli';
 import { expectRareOrders, writeEntry } from '../support/kernel-entries';
+import { debianSource } from '../support/trees';
 
 const RUNS = process.env.MMUFUZZ_KERNEL_RUNS ?? '150';
 const SEED = String(jest.getSeed());
@@ -39,6 +40,17 @@ function knownEntries(version) {
   });
 }
 
+/** The entries whose race a release has mended since its model was written: `reclaim-keeps-dirty-page`. */
+async function mendedAmong(files, version) {
+  const reclaim = readFileSync(join(await debianSource(version), 'mm/vmscan.c'), 'utf8');
+  if (!/try_to_unmap\(folio, flags\);[^;]*try_to_unmap_flush_dirty/.test(reclaim)) return [];
+  return files.filter((file) => {
+    const has = (op) => readEntry(file).scenario.includes(op);
+    // No flush stops a write through a pin.
+    return has('reclaim_batched') && has('writeback') && !has('dma_write');
+  });
+}
+
 /** Holds one of Debian's kernels to its model, and counts the known races on it. */
 export function testDebian(version, wrongModel, lostWrites, freedPages) {
   const kernel = (...args) =>
@@ -63,13 +75,14 @@ export function testDebian(version, wrongModel, lostWrites, freedPages) {
     expect(report).toMatchObject({ verdict: 'pass', traces: { conforms: 60 } });
   });
 
-  test('each known race happens in at least 5 of 10 tries, and never with no hold', () => {
+  test('each known race happens in at least 5 of 10 tries, and never with no hold or once mended', async () => {
     const files = knownEntries(version);
+    const mended = await mendedAmong(files, version);
     const { entries } = kernel('--replay', ...files, '--repeat', '10');
     expect(entries.length).toBeGreaterThan(10);
-    expect(
-      entries.filter(({ times, timesWithNoHold }) => !(times >= 5 && timesWithNoHold === 0)),
-    ).toEqual([]);
+    const isRight = ({ file, times, timesWithNoHold }) =>
+      mended.includes(file) ? times === 0 : times >= 5 && timesWithNoHold === 0;
+    expect(entries.filter((entry) => !isRight(entry))).toEqual([]);
   });
 
   test('rare orders of events conform', () => expectRareOrders(folder, version, kernel));

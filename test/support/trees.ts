@@ -10,6 +10,7 @@ const FILES = [
   'mm/ksm.c',
   'mm/rmap.c',
   'mm/mremap.c',
+  'mm/vmscan.c',
   'kernel/events/uprobes.c',
 ];
 const DRIVERS = [
