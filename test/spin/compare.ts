@@ -1,4 +1,4 @@
-import { withEnoughFrames } from './run';
+import { withEnoughRoom } from './run';
 import { toPromela } from '../../src/export/promela';
 import { listingOf } from '../../src/lang/resolve/known';
 import type { Program } from '../../src/lang/program';
@@ -61,7 +61,7 @@ export function expectAgreement(
   );
   let spin;
   try {
-    spin = withEnoughFrames(toPromela(program, scenario, family), options);
+    spin = withEnoughRoom(toPromela(program, scenario, family), options);
   } catch (error) {
     throw new Error(`${subject}\n${error.message}`, { cause: error });
   }

@@ -1,6 +1,7 @@
 // Cross-checks a share of the generated scenarios, and prints the counts as JSON:
 //   npx ts-node -T test/spin/generated.ts SEED RUNS SHARE SHARES
 import fc from 'fast-check';
+import { toPromela } from '../../src/export/promela';
 import { loadModel } from '../../src/lang/load';
 import { FAMILIES } from '../../src/oracles/oracles';
 import { trials } from '../../src/search/arbitraries';
@@ -8,6 +9,8 @@ import { MUTANTS } from '../support/mutants';
 import { expectAgreement, ourKinds } from './compare';
 
 const MOST_STATES = 20_000;
+/** Spin has one table of 2,048 places for all the d_steps of a file and the statements of any one. */
+const MOST_STEPS = 1_500;
 
 const [seed, runs, share, shares] = process.argv.slice(2).map(Number);
 const kernels = ['linux-6.1', 'linux-6.12', 'linux-7.4'].map((name) => loadModel(name));
@@ -30,6 +33,10 @@ function crossCheck(run: number): void {
     const kinds = ourKinds(program, scenario, family, { maxStates: MOST_STATES });
     if (!kinds) counts.tooLarge++;
     if (!kinds || (seeksFailure && kinds.length === 0)) continue;
+    if (toPromela(program, scenario, family).match(/d_step \{/g)!.length > MOST_STEPS) {
+      counts.tooLarge++;
+      continue;
+    }
     counts[expectAgreement(program, scenario, family, { kinds }) === 'pass' ? 'pass' : 'fail']++;
     return;
   }

@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { Limit } from '../../src/lang/limits';
 
 /** Assertions that mean that the export was too small, and say nothing of the model. */
 const LIMITS = /^(raise_|define_|too_many_|stores_to_table)/;
@@ -14,8 +15,8 @@ const QUICK_COMPILER = spawnSync('tcc', ['-v']).error ? 'gcc' : 'tcc';
 export interface SpinOptions {
   /** The search is long enough to be worth `gcc -O2`. */
   optimise?: boolean;
-  /** Overrides the export's estimate. */
-  frames?: number;
+  /** Overrides the export's estimates. */
+  sizes?: Record<string, number>;
 }
 
 function run(cwd: string, command: string, args: string[]): string {
@@ -41,11 +42,12 @@ export function kindIn(report: string): string | undefined {
 export const statesIn = (report: string): number => Number(/(\S+) states, stored/.exec(report)![1]);
 
 /** The kind of the first finding, or `pass`. Throws if the search ends for any other reason. */
-export function runSpin(promela: string, { optimise, frames }: SpinOptions = {}): string {
+export function runSpin(promela: string, { optimise, sizes = {} }: SpinOptions = {}): string {
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'mmufuzz-spin-'));
   try {
     fs.writeFileSync(path.join(folder, 'model.pml'), promela);
-    run(folder, 'spin', [...(frames ? [`-DFRAMES=${frames}`] : []), '-a', 'model.pml']);
+    const defines = Object.entries(sizes).map(([name, size]) => `-D${name}=${size}`);
+    run(folder, 'spin', [...defines, '-a', 'model.pml']);
     run(folder, optimise ? 'gcc' : QUICK_COMPILER, [
       ...(optimise ? ['-O2'] : []),
       ...['-w', '-DSAFETY', '-DNOFAIR', '-DMEMLIM=8192', '-DVECTORSZ=2048', '-o', 'pan', 'pan.c'],
@@ -56,13 +58,17 @@ export function runSpin(promela: string, { optimise, frames }: SpinOptions = {})
   }
 }
 
-/** Like `runSpin`, with more frames than the export's estimate if it needs them. */
-export function withEnoughFrames(promela: string, options: SpinOptions): string {
-  for (let frames = Number(/#define FRAMES (\d+)/.exec(promela)![1]); ; frames++) {
+/** Like `runSpin`, with more frames or slots than the export's estimates if it needs them. */
+export function withEnoughRoom(promela: string, options: SpinOptions): string {
+  const most = { FRAMES: Limit.Frames, SLOTS: Limit.StaleEntries };
+  for (const sizes = {}; ;) {
     try {
-      return runSpin(promela, { ...options, frames });
+      return runSpin(promela, { ...options, sizes });
     } catch (error) {
-      if (!String(error).includes('raise_FRAMES') || frames === 32) throw error;
+      const name = /raise_(FRAMES|SLOTS)/.exec(String(error))?.[1];
+      if (!name) throw error;
+      sizes[name] ??= Number(new RegExp(`#define ${name} (\\d+)`).exec(promela)![1]);
+      if (++sizes[name] > most[name]) throw error;
     }
   }
 }
