@@ -18,6 +18,9 @@ export function buildRelease(folder: string): string {
   return folder;
 }
 
+/** The build compares the built-in models with this. */
+const FALLBACK = join('dist', 'models', 'format-1.json');
+
 let ours: string | undefined;
 
 /** A copy of this build whose built-in models are the release's, so that both search the same text. */
@@ -29,6 +32,7 @@ export function withModelsOf(release: string): string {
   symlinkSync(join(ROOT, 'node_modules'), join(ours, 'node_modules'));
   rmSync(join(ours, 'dist', 'models'), { recursive: true });
   cpSync(join(release, 'dist', 'models'), join(ours, 'dist', 'models'), { recursive: true });
+  cpSync(join(ROOT, FALLBACK), join(ours, FALLBACK));
   timed(ours, [process.execPath, '-e', "require('./dist/lang/load').prebuild()"]);
   return ours;
 }
