@@ -2,7 +2,6 @@
 import { resolve } from 'node:path';
 import { Argument, Command } from 'commander';
 import * as check from './check';
-import { scratch } from './commands';
 import compile from './compile';
 import firstHarm from './first-harm';
 import { buildRelease, RELEASE } from './release';
@@ -54,7 +53,7 @@ function lines({
 async function run(parts: string[], options: { json?: true; release?: string }): Promise<void> {
   const rows: Row[] = [];
   const print = options.json ? console.error : console.log;
-  const release = options.release ? resolve(options.release) : buildRelease(scratch());
+  const release = options.release ? resolve(options.release) : buildRelease();
   for (const part of parts) {
     const start = performance.now();
     const measured = await PARTS[part](release);

@@ -1,13 +1,16 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, rmSync, symlinkSync } from 'node:fs';
+import { cpSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT, scratch, timed } from './commands';
 
 /** The commit that speed is compared with. */
 export const RELEASE = 'd87f84a';
 
-/** Builds the release in an empty folder, with the packages of its own lock file. */
-export function buildRelease(folder: string): string {
+/** Builds the release, with the packages of its own lock file, and gives its folder. */
+export function buildRelease(): string {
+  // One of its tests fails where a line that starts with this path wraps at a later word.
+  const folder = join(scratch(), `mmufuzz-as-it-was-released-at-commit-${RELEASE}`);
+  mkdirSync(folder);
   const archive = join(scratch(), 'release.tar');
   timed(ROOT, ['git', 'archive', '-o', archive, RELEASE]);
   timed(folder, ['tar', '-xf', archive]);
