@@ -64,9 +64,11 @@ function compileWith(
   const { needed } = options;
   const { declarations, sources } = expandIncludes(root, read, faults, options.onInclude);
   const linked = (options.link ?? link)(declarations, faults);
-  check(linked, faults);
   const source = sources.get(root)!;
   const inRoot = declarations.filter(({ at }) => at.source === source);
+  const addsNoCode = inRoot.every(({ type }) => ['scenario', 'mix', 'known'].includes(type));
+  const included = addsNoCode ? options.compiled?.([...sources].slice(1)) : undefined;
+  if (!included) check(linked, faults);
   const users = declarations.filter(({ at }) => at.source.isUsers);
   const program: Program = {
     text: { name, root, files: Object.fromEntries([...sources].map(([key, s]) => [key, s.text])) },
@@ -87,10 +89,10 @@ function compileWith(
       scenarios: inRoot.flatMap((node) => (node.type === 'scenario' ? [node.name] : [])),
       paths: [],
       devices: [],
-      lines: (options.lines ?? ownLines)(linked),
+      lines: included?.own.lines ?? (options.lines ?? ownLines)(linked),
     },
     isStock: !options.link && declarations.filter(isCode).every(({ at }) => at.source.isStock),
-    warnings: warningsOf(linked, source),
+    warnings: included?.warnings ?? warningsOf(linked, source),
     adapted: [...new Set([...linked.routines.values()].flatMap(({ via }) => via ?? []))],
     flows: [],
     callbacks: callbacksOf(linked),
@@ -102,8 +104,6 @@ function compileWith(
     live: [],
     registers: 0,
   };
-  const addsNoCode = inRoot.every(({ type }) => ['scenario', 'mix', 'known'].includes(type));
-  const included = addsNoCode ? options.compiled?.([...sources].slice(1)) : undefined;
   const called = included ? adopt(program, included) : lowerAll(program, linked, faults, options);
   program.own.devices = ownDevices(linked, users, program.flows);
   if (needed) return program;

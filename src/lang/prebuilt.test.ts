@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { compile } from './compile';
-import { compileModel, compileText, loadModel, storedReader } from './load';
+import { compileModel, compileText, loadModel, stockKernels, storedReader } from './load';
 import * as statements from './lower/statements';
 
 const SCENARIO = 'scenario mine { page A cow; cpu { write(A, 1); } }';
@@ -18,8 +18,8 @@ function compiles(load) {
   return calls > 0;
 }
 
-test('a stock kernel is not compiled again', () => {
-  expect(compiles(() => compileText(loadModel('linux-6.1').text))).toBe(false);
+test.each(stockKernels())('%s is not compiled again', (kernel) => {
+  expect(compiles(() => compileText(loadModel(kernel).text))).toBe(false);
 });
 
 test.each([
