@@ -205,18 +205,21 @@ export function flatten(body: Statement[], into: Statement[] = []): Statement[] 
 }
 
 /** Every statement and expression within some, outer ones first. */
-export function nodesIn(
-  tree: (Statement | Expression)[],
-  into: (Statement | Expression)[] = [],
-): (Statement | Expression)[] {
-  for (const node of tree) {
-    into.push(node);
-    for (const child of Object.values(node) as (Partial<typeof node> | typeof tree | undefined)[]) {
-      if (Array.isArray(child)) nodesIn(child, into);
-      else if (child?.type !== undefined) nodesIn([child as typeof node], into);
-    }
+export function nodesIn(tree: (Statement | Expression)[]): (Statement | Expression)[] {
+  const nodes: typeof tree = [];
+  for (const node of tree) collect(node, nodes);
+  return nodes;
+}
+
+function collect(node: Statement | Expression, into: (Statement | Expression)[]): void {
+  into.push(node);
+  for (const key in node) {
+    const child: unknown = node[key as keyof object];
+    if (typeof child !== 'object' || child === null || key === 'at') continue;
+    if (Array.isArray(child)) for (const item of child) collect(item, into);
+    else if ((child as Partial<typeof node>).type !== undefined)
+      collect(child as typeof node, into);
   }
-  return into;
 }
 
 export const callsIn = (tree: (Statement | Expression)[]): Call[] =>

@@ -7,28 +7,26 @@ import { Source, type Position } from './source';
 
 const FILE = join(__dirname, '..', '..', 'models', 'trees.json');
 
-/** A text, and its syntax tree as JSON with offsets in place of positions. */
-type Parsed = [text: string, tree: string];
+const MOST_TEXTS = 1000;
 
-let built: Map<string, Parsed> | undefined;
+/** For each text, its syntax tree as JSON, with offsets in place of positions. */
+let trees: Map<string, string> | undefined;
 
-const parsed = (source: Source): Parsed => [
-  source.text,
-  JSON.stringify(parse(source), (key, value) => (key === 'at' ? value.offset : value)),
-];
+const toJson = (tree: Declaration[]): string =>
+  JSON.stringify(tree, (key, value) => (key === 'at' ? value.offset : value));
 
 export function writeTrees(files: [name: string, text: string][]): void {
-  const all = files.map(([name, text]) => [name, parsed(new Source(name, text))]);
+  const all = files.map(([name, text]) => [text, toJson(parse(new Source(name, text)))]);
   writeFileSync(FILE, JSON.stringify(all));
 }
 
-/** What `parse` gives. An entry may hold another text under a built-in name, and that is parsed. */
+/** What `parse` gives. Entries hold other texts under built-in names, and often the same ones. */
 export function builtinTree(source: Source): Declaration[] {
-  built ??= new Map(existsSync(FILE) ? JSON.parse(readFileSync(FILE, 'utf8')) : []);
-  const known = built.get(source.name);
-  if (known?.[0] !== source.text) return parse(source);
-  const tree = JSON.parse(known[1]) as Declaration[];
-  placeIn(source, tree);
+  trees ??= new Map(existsSync(FILE) ? JSON.parse(readFileSync(FILE, 'utf8')) : []);
+  const json = trees.get(source.text);
+  const tree = json === undefined ? parse(source) : (JSON.parse(json) as Declaration[]);
+  if (json !== undefined) placeIn(source, tree);
+  else if (trees.size < MOST_TEXTS) trees.set(source.text, toJson(tree));
   return tree;
 }
 
