@@ -1,20 +1,58 @@
 // The time of `npm test` beside the release's.
-import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { join, relative, sep } from 'node:path';
 import { ROOT, scratch, timed } from './commands';
 import { RELEASE } from './release';
-import { row, type Row } from './rows';
+import { median, row, type Row } from './rows';
 
-/** The release has never run here, so neither side may find anything in Jest's cache. */
-const seconds = (checkout: string, files: string[]): number =>
-  timed(checkout, ['npm', 'test', '--', ...files, '--seed=1', `--cacheDirectory=${scratch()}`])
-    .seconds;
+const ROUNDS = 5;
+
+interface Run {
+  seconds: number;
+  files: string[];
+  /** The full names of the tests that ran. */
+  names: string[];
+}
+
+interface JestReport {
+  testResults: { name: string; assertionResults: { fullName: string; status: string }[] }[];
+}
+
+function run(checkout: string, args: string[]): Run {
+  // The release has never run here, so neither side may find anything in Jest's cache.
+  const [cache, report] = [scratch(), join(scratch(), 'report.json')];
+  const flags = ['--seed=1', `--cacheDirectory=${cache}`, '--json', `--outputFile=${report}`];
+  const { seconds } = timed(checkout, ['npm', 'test', '--', ...args, ...flags]);
+  const { testResults } = JSON.parse(readFileSync(report, 'utf8')) as JestReport;
+  return {
+    seconds,
+    files: testResults.map(({ name }) => relative(checkout, name)),
+    names: testResults
+      .flatMap(({ assertionResults }) => assertionResults)
+      .flatMap(({ fullName, status }) => (status === 'passed' ? fullName : [])),
+  };
+}
+
+/** Runs our tests of the same names, and throws unless we have them all. */
+function runLike({ files, names }: Run): Run {
+  const pattern = names.map((name) => name.replace(/[^\w ]/g, '\\$&')).join('|');
+  const ours = run(ROOT, [...files, `--testNamePattern=^(${pattern})$`]);
+  const missing = names.filter((name) => !ours.names.includes(name));
+  if (missing.length > 0) throw new Error(`these properties did not run:\n${missing.join('\n')}`);
+  return ours;
+}
 
 export default async (release: string): Promise<Row[]> => {
-  const measure = (name: string, files: string[], lower?: number): Row =>
-    row(name, seconds(ROOT, files), seconds(release, files), { unit: 's', peer: RELEASE, lower });
-  const shared = readdirSync(join(release, 'properties'))
-    .filter((name) => name.endsWith('.test.ts'))
-    .map((name) => `properties/${name}`);
-  return [measure('npm test', [], 1.7), measure("npm test, the release's properties only", shared)];
+  const beside = { unit: 's', peer: RELEASE };
+  const whole = [ROOT, release].map((checkout) => run(checkout, []).seconds);
+  // The sides take turns, so that a slow spell of the machine falls on both.
+  const rounds = Array.from({ length: ROUNDS }, () => {
+    const theirs = run(release, [join(release, 'properties') + sep]);
+    return [runLike(theirs).seconds, theirs.seconds];
+  });
+  const [ours, peer] = [0, 1].map((side) => median(rounds.map((round) => round[side])));
+  return [
+    row('npm test', whole[0], whole[1], { ...beside, lower: 1.7 }),
+    row("npm test, the release's properties only", ours, peer, beside),
+  ];
 };
