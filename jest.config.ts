@@ -24,6 +24,9 @@ if (seed !== undefined && (!/^-?\d+$/.test(seed) || (Number(seed) | 0) !== Numbe
 const { status } = spawnSync(process.execPath, [join(__dirname, 'build.js')], { stdio: 'inherit' });
 if (status !== 0) process.exit(status ?? 1);
 
+// Jest's workers get these. Compiling makes much garbage that dies young.
+process.execArgv.push('--min-semi-space-size=32', '--max-semi-space-size=64');
+
 const escaped = (text: string): string => text.replace(/[^\w/]/g, '\\$&');
 
 // Tests are transpiled, not type-checked: `npm run typecheck` covers the source.

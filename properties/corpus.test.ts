@@ -19,10 +19,20 @@ const entriesIn = (folder) => listEntries([join(CORPUS, folder)]);
 // corpus/local holds what this machine has found, in whatever state it was left.
 const shipped = entriesIn('.').filter((file) => !relative(CORPUS, file).startsWith(`local${sep}`));
 
+const programs = new Map();
+
+/** Compiling is most of the work, so the tests share it. */
+function open(file) {
+  const entry = readEntry(file);
+  if (!programs.has(file)) programs.set(file, compileText(entry.model, entry.scenario));
+  return { entry, program: programs.get(file) };
+}
+
 test('every entry replays', () => {
   // A real kernel's entries need QEMU.
   const files = entriesIn('.').filter((file) => !readEntry(file).kernel);
-  expect(files.filter((file) => !replayEntry(readEntry(file)))).toEqual([]);
+  const replays = ({ entry, program }) => replayEntry(entry, program);
+  expect(files.filter((file) => !replays(open(file)))).toEqual([]);
   expectMet({ 'an entry reproduces its finding': files.length });
 });
 
@@ -34,15 +44,15 @@ test('each mutant has an entry for its harm', () => {
 });
 
 test.each(['linux-6.1', 'linux-6.12'])('each known finding of %s has an entry', (model) => {
-  const program = loadModel(model);
-  const entries = shipped
+  const { known } = loadModel(model);
+  const reasons = shipped
     .filter((file) => relative(CORPUS, file).startsWith('known'))
-    .map(readEntry);
-  const reasons = entries.map((entry) => {
-    const scenario = parseScenario(compileText(entry.model, entry.scenario), entry.scenario);
-    return listingOf(program.known, signatureOf(entry), scenario)?.reason;
-  });
-  expect(program.known.filter(({ reason }) => !reasons.includes(reason))).toEqual([]);
+    .map(open)
+    .map(
+      ({ entry, program }) =>
+        listingOf(known, signatureOf(entry), parseScenario(program, entry.scenario))?.reason,
+    );
+  expect(known.filter(({ reason }) => !reasons.includes(reason))).toEqual([]);
 });
 
 test.each(HISTORY)('history: $name has an entry of its text for $kind', ({ model, kind }) => {
@@ -60,10 +70,10 @@ test.each(HISTORY)('history: $name has an entry of its text for $kind', ({ model
 test('no shipped entry can lose an operation or a preemption', () => {
   const tried = { 'an operation removed': 0, 'a switch removed': 0 };
   for (const file of shipped) {
-    const entry = readEntry(file);
+    const { entry, program } = open(file);
     const signature = signatureOf(entry);
-    const runner = new Runner(compileText(entry.model, entry.scenario), entry.oracles);
-    const scenario = parseScenario(runner.program, entry.scenario);
+    const runner = new Runner(program, entry.oracles);
+    const scenario = parseScenario(program, entry.scenario);
     runner.load(scenario);
     runner.follow(entry.schedule);
     const { id } = runner.findings.findLast((finding) => finding.signature === signature);

@@ -15,8 +15,10 @@ import { reproduce, unsureDoubts } from './result';
 export const signatureOf = ({ finding }: Entry): string => signature(finding.kind, finding.sites);
 
 /** Replays a model's entry on its own model text. There is a result if it does what it records. */
-export function replayEntry(entry: Entry): Result | undefined {
-  const program = compileText(entry.model, entry.scenario);
+export function replayEntry(
+  entry: Entry,
+  program = compileText(entry.model, entry.scenario),
+): Result | undefined {
   const scenario = parseScenario(program, entry.scenario);
   return reproduce(
     new Runner(program, entry.oracles),
