@@ -60,8 +60,8 @@ export function runSpin(promela: string, { optimise, sizes = {} }: SpinOptions =
 
 /** Like `runSpin`, with more frames or slots than the export's estimates if it needs them. */
 export function withEnoughRoom(promela: string, options: SpinOptions): string {
-  const most = { FRAMES: Limit.Frames, SLOTS: Limit.StaleEntries };
-  for (const sizes = {}; ;) {
+  const most: Record<string, number> = { FRAMES: Limit.Frames, SLOTS: Limit.StaleEntries };
+  for (const sizes: typeof most = {}; ;) {
     try {
       return runSpin(promela, { ...options, sizes });
     } catch (error) {
