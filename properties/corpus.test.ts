@@ -19,13 +19,15 @@ const entriesIn = (folder) => listEntries([join(CORPUS, folder)]);
 // corpus/local holds what this machine has found, in whatever state it was left.
 const shipped = entriesIn('.').filter((file) => !relative(CORPUS, file).startsWith(`local${sep}`));
 
-const programs = new Map();
+const opened = new Map();
 
 /** Compiling is most of the work, so the tests share it. */
 function open(file) {
-  const entry = readEntry(file);
-  if (!programs.has(file)) programs.set(file, compileText(entry.model, entry.scenario));
-  return { entry, program: programs.get(file) };
+  if (!opened.has(file)) {
+    const entry = readEntry(file);
+    opened.set(file, { entry, program: compileText(entry.model, entry.scenario) });
+  }
+  return opened.get(file);
 }
 
 test('every entry replays', () => {

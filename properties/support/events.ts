@@ -38,11 +38,6 @@ const { RangeStart, RangeEnd, PutPage, TlbRead, TlbWrite } = Op;
 const { Present, Write, Huge } = Bits;
 const { Pages } = Limit;
 
-const IS_EVENT = new Uint8Array(256);
-for (const op of [SpinLock, SpinUnlock, PteClear, PteClearBits, PteSet, FlushDevice])
-  IS_EVENT[op] = 1;
-for (const op of [RangeStart, RangeEnd, PutPage, TlbRead, TlbWrite]) IS_EVENT[op] = 1;
-
 const stateOf = (pte: number) =>
   pte & Present ? (pte & Write ? 'writable' : 'read-only') : 'none';
 
@@ -58,7 +53,6 @@ export function recordEvents(runner: Runner, events: Event[]) {
   };
   runner.observer = () => {
     const op = program.code[machine.pc];
-    if (IS_EVENT[op] === 0) return;
     const { a, b, value, thread, pages, parts } = machine;
     const { cells } = machine.memory;
     switch (op) {

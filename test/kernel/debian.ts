@@ -45,7 +45,8 @@ async function mendedAmong(files, version) {
   const reclaim = readFileSync(join(await debianSource(version), 'mm/vmscan.c'), 'utf8');
   if (!/try_to_unmap\(folio, flags\);[^;]*try_to_unmap_flush_dirty/.test(reclaim)) return [];
   return files.filter((file) => {
-    const has = (op) => readEntry(file).scenario.includes(op);
+    const { scenario } = readEntry(file);
+    const has = (op) => scenario.includes(op);
     // No flush stops a write through a pin.
     return has('reclaim_batched') && has('writeback') && !has('dma_write');
   });
