@@ -188,7 +188,9 @@ function lowerAll(
       entry,
     });
   }
-  const found = program.instructions.flatMap(({ problem }) => problem ?? []);
+  const found = program.instructions
+    .filter(({ problem }) => problem)
+    .map(({ problem }) => problem!);
   const problems = problemsOf(found, context, linked);
   if (faults.any) {
     for (const { at, what, path, function: within } of found)
@@ -261,7 +263,7 @@ function append(
 
 /** In a path that lowers map counts itself, a change of entry says so by its third operand. */
 function markOwnRmaps(code: Instruction[]): void {
-  const paths = new Set(code.flatMap(({ op, site }) => (op === Op.RemoveRmap ? site.path : [])));
+  const paths = new Set(code.filter(({ op }) => op === Op.RemoveRmap).map(({ site }) => site.path));
   for (const it of code) if (changesEntry(it.op) && paths.has(it.site.path)) it.c = constant(1);
 }
 

@@ -69,9 +69,9 @@ export class Variables {
     const shift = this.shifts[id];
     const first = (id << Bits.VariableShift) | (shift === 1 ? Bits.PageTag : 0);
     let rest = shift === 1 ? -1 : this.indices[id] || 1;
-    for (; rest !== 0 && into.length < most; rest &= rest - 1) {
-      if (memory.peek(this.bases[id] + lowestBit(rest)) & bits)
-        into.push(first | (lowestBit(rest) << shift));
+    for (const base = this.bases[id]; rest !== 0; rest &= rest - 1) {
+      const index = lowestBit(rest);
+      if (memory.peek(base + index) & bits && into.push(first | (index << shift)) === most) return;
     }
   }
 

@@ -41,7 +41,8 @@ export class LockOrder {
   /** If set, only these edges are kept in the state. An exhaustive search then has fewer states. */
   remembered: Edge[] | undefined = undefined;
 
-  private readonly edges = new Map<number, Edge[]>();
+  /** By path, and then by their two nodes. */
+  private readonly edges: Map<number, Edge[]>[];
   private readonly all: Edge[] = [];
   private current: Edge[] = [];
   private scenarios = 0;
@@ -55,6 +56,7 @@ export class LockOrder {
     private readonly machine: Watched,
     private readonly findings: Findings,
   ) {
+    this.edges = machine.program.paths.map(() => new Map());
     this.taken = ghost(machine, 'taken', 'global', 'integer', WORDS);
     this.unshared = ghost(machine, 'unshared', 'page', 'integer');
   }
@@ -134,11 +136,10 @@ export class LockOrder {
     const from = (variableId(outer) << 7) | (index || outer & Bits.PageNumber);
     const to = (variableId(inner) << 7) | (index || inner & Bits.PageNumber);
     const path = this.machine.path();
-    let alike = this.edges.get((from << 15) | to);
-    if (!alike) this.edges.set((from << 15) | to, (alike = []));
+    let alike = this.edges[path].get((from << 15) | to);
+    if (!alike) this.edges[path].set((from << 15) | to, (alike = []));
     let i = 0;
-    while (i < alike.length && (alike[i].nesting.path !== path || !isSame(alike[i].gates, gates)))
-      i++;
+    while (i < alike.length && !isSame(alike[i].gates, gates)) i++;
     if (i === alike.length) {
       const nesting = { outer, inner, path };
       alike.push({ from, to, gates, nesting, bit: 0, scenario: 0, suspect: false, among: 0 });

@@ -48,9 +48,11 @@ function entryPoints({ operations, states }: Program): number[] {
     .sort((a, b) => a - b);
 }
 
+const NOT_A_STEP: number[] = [];
+
 export function liveAtSteps(code: Instruction[]): number[][] {
   const liveness = new Liveness(code);
-  return code.map(({ op }, i) => (op >= Op.FirstStep ? liveness.before(i) : []));
+  return code.map(({ op }, i) => (op >= Op.FirstStep ? liveness.before(i) : NOT_A_STEP));
 }
 
 export function encode(instructions: Instruction[]): Int32Array {

@@ -67,11 +67,11 @@ const OUTLINES = new WeakMap<Routine, Outline>();
 export function outline(routine: Routine): Outline {
   if (!OUTLINES.has(routine)) {
     const nodes = nodesIn(routine.body);
-    const labels = nodes.flatMap((s) => (s.type === 'label' ? s.label : []));
+    const labels = nodes.filter((it) => it.type === 'label').map(({ label }) => label);
     const pointed = new Set(
-      nodes.flatMap((it) =>
-        it.type === 'unary' && it.op === '&' && it.operand.type === 'name' ? it.operand.name : [],
-      ),
+      nodes
+        .filter((it) => it.type === 'unary')
+        .flatMap(({ op, operand }) => (op === '&' && operand.type === 'name' ? operand.name : [])),
     );
     const written = assignedNames(routine.body);
     // C's own locals all have a mark, and the model's are made by assigning to them.
@@ -79,7 +79,7 @@ export function outline(routine: Routine): Outline {
       routine.origin === 'c'
         ? name !== plainName(name)
         : written.has(name) || routine.params.some((it) => it.name === name);
-    const declared = nodes.flatMap((it) => (it.type === 'declare' ? it.name : []));
+    const declared = nodes.filter((it) => it.type === 'declare').map(({ name }) => name);
     const [first, second] = routine.body.filter(({ type }) => type !== 'gap');
     OUTLINES.set(routine, {
       formula: first?.type === 'return' && !second ? first.value : undefined,
@@ -104,7 +104,7 @@ function within(
   path: number,
   callers: Site['callers'],
 ): Site {
-  return { path, callers, at, helpers: helpers.concat(helper), routine, from, isC };
+  return { path, callers, at, helpers: [...helpers, helper], routine, from, isC };
 }
 
 /** Keeps track of the routines that are being expanded in place: their scopes, and the sites of their code. */

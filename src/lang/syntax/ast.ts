@@ -236,7 +236,10 @@ export function copy<T>(tree: T): T {
 
 /** The names that some statements assign to, as a whole or by an element. */
 export const targetsIn = (body: Statement[]): Name[] =>
-  nodesIn(body).flatMap((s) => (s.type === 'assign' && s.target.type === 'name' ? s.target : []));
+  nodesIn(body)
+    .filter((it) => it.type === 'assign')
+    .map(({ target }) => target)
+    .filter((it) => it.type === 'name');
 
 export const assignedNames = (body: Statement[]): Set<string> =>
   new Set(targetsIn(body).map(({ name }) => name));

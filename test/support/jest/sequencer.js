@@ -3,8 +3,10 @@
 const { default: Sequencer } = require('@jest/test-sequencer');
 
 const LONGEST = [
+  /kernel-edits|kernel-build|tree-advice/,
   /debian-6|searches-agree|causes/,
   /spin-agrees|releases|mutants-6|followed|install|docs|spin.models/,
+  /properties.(corpus|deferral|mutants|any-mix|open-races)/,
   /properties|advise|answers|passes|history/,
   /./,
 ];
