@@ -24,6 +24,7 @@ import type { Tasks } from './tasks';
 import { describe, isSameResult, unsureDoubts } from './result';
 import type { Shard } from './shard';
 import { shareDone } from './share';
+import { Threads } from './threads';
 
 export const DEFAULT_RUNS = 5000;
 export const DEFAULT_SHRINK_SECONDS = 20;
@@ -76,6 +77,7 @@ async function shrinkAll(
   runner: Runner,
   settings: FuzzSettings,
   tally: Tally,
+  threads: Threads,
   { corpus, workers, signal, onProgress, shrinkSeconds = DEFAULT_SHRINK_SECONDS }: CampaignOptions,
 ): Promise<Result[]> {
   const results: Result[] = [];
@@ -108,6 +110,7 @@ async function shrinkAll(
   await shrink(shrinkSeconds, {
     workers: left.filter((found) => !isAside(found)).length < MANY_FINDINGS ? 1 : workers,
     signal,
+    threads,
     onOutOfMemory() {},
   });
   await shrink(0, {});
@@ -158,14 +161,12 @@ export async function fuzzCampaign(program: Program, options: CampaignOptions): 
   let cut: string | undefined;
   const onOutOfMemory = (doubt: string): void => void (cut = doubt);
   if (stopsEarly) await runJobs(program, 'fuzz', jobs(FIRST_RUNS), take, { signal, onOutOfMemory });
-  if (!isDone && !cut)
-    await runJobs(program, 'fuzz', jobs(runs), take, {
-      workers: options.workers,
-      signal,
-      onOutOfMemory,
-    });
-
-  const results = await shrinkAll(runner, settings, tally, options);
+  const threads = new Threads(program);
+  const pool = { workers: options.workers, signal, threads, onOutOfMemory };
+  if (!isDone && !cut) await runJobs(program, 'fuzz', jobs(runs), take, pool);
+  const results = await shrinkAll(runner, settings, tally, threads, options).finally(() =>
+    threads.end(),
+  );
 
   const { doubts, ...gaps } = gapsOf(program, tally.coverage, {
     narrowedTo: operationsIn(program, options),

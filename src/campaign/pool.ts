@@ -1,9 +1,9 @@
-import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { InputError } from '../lang/errors';
 import type { Program } from '../lang/program';
 import { isOutOfMemory, OUT_OF_MEMORY } from './memory';
 import { Tasks, type TaskName } from './tasks';
+import { Threads } from './threads';
 
 export interface PoolOptions {
   /** With one, or none given, the work is done in this thread, unless it is `uninterruptible`. */
@@ -14,6 +14,8 @@ export interface PoolOptions {
    */
   uninterruptible?: boolean;
   signal?: AbortSignal;
+  /** These are left running if every job gets done, and the caller has to end them. */
+  threads?: Threads;
   /** Is given the doubt if memory ends the work early. Without it, the error is thrown. */
   onOutOfMemory?: (doubt: string) => void;
 }
@@ -68,18 +70,13 @@ async function runInWorkers<Name extends TaskName>(
   name: Name,
   jobs: Jobs<Name>,
   take: Take<Name>,
-  { workers = 1, uninterruptible, signal }: PoolOptions,
+  { workers = 1, uninterruptible, signal, threads: kept }: PoolOptions,
 ): Promise<void> {
-  const { Piscina } = require('piscina') as typeof import('piscina'); // eslint-disable-line @typescript-eslint/no-require-imports -- short runs need not load it
-  const pool = new Piscina({
-    filename: join(__dirname, 'worker.js'),
-    workerData: program.text,
-    minThreads: workers,
-    maxThreads: workers,
-    // Otherwise a job that has had to wait goes to the back of the queue.
-    stricterFIFO: true,
-    concurrentTasksPerWorker: name === 'fuzz' && !uninterruptible ? 2 : 1,
-  });
+  const threads = kept ?? new Threads(program);
+  const pool = threads.start(workers);
+  // A batch of fuzzing is short, so the next one waits in its worker. Piscina gives a job that has a
+  // signal a worker to itself.
+  const isShort = name === 'fuzz' && !uninterruptible;
   /** The outcomes that have not been taken, by the index of their job. */
   const finished = new Map<number, Outcome<Name>>();
   let failure: { error: unknown } | undefined;
@@ -93,7 +90,7 @@ async function runInWorkers<Name extends TaskName>(
   });
   const start = (index: number, args: unknown): void =>
     void pool
-      .run({ name, args })
+      .run({ name, args }, isShort ? {} : { signal: new AbortController().signal })
       .then(
         (value) => finished.set(index, { value }),
         (error) => finished.set(index, { error }),
@@ -122,7 +119,7 @@ async function runInWorkers<Name extends TaskName>(
     if (failure) throw revived(failure.error);
   } finally {
     signal?.removeEventListener('abort', onAbort);
-    await pool.destroy();
+    if (!kept || failure || next < started) await threads.end();
   }
 }
 
