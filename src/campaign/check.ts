@@ -55,7 +55,10 @@ export interface CheckProgress {
 }
 
 const BATCH = 8;
-/** Declared scenarios are searched in this thread for so long, since workers take about that to start. */
+/**
+ * Declared scenarios are searched in this thread for as long as it took to start and load the model,
+ * since a worker takes about the same. This is the most.
+ */
 const PATIENCE_MS = 400;
 const PROGRESS_MS = 100;
 const COUNTING_MS = 20;
@@ -125,7 +128,7 @@ export async function checkCampaign(program: Program, options: CheckOptions): Pr
       const lists = batches(scenarios(), BATCH);
       return runJobs(program, 'check', jobs(lists), (job) => take(job), { workers, onOutOfMemory });
     }
-    const patience = Date.now() + PATIENCE_MS;
+    const patience = Date.now() + Math.min(PATIENCE_MS, performance.now());
     if (workers > 1 && patience < deadline) {
       const takeQuick = (job: CheckedJob, index: number): boolean =>
         (job.searched[0]?.doubt !== undefined && !ledger.aborted) || take(job, names[index]);
