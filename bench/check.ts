@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { mmufuzz, ROOT, scratch } from './commands';
 import { checkWith, LARGE, ourCheck, statesBeside } from './large';
 import { RELEASE } from './release';
-import { meanRow, median, row, type Row } from './rows';
+import { inTurns, meanRow, row, type Row } from './rows';
 
 /** Start-up is what this measures, so it includes the built-in kernel as a user's file does. */
 const SMALL = `include "linux-6.1";
@@ -23,11 +23,9 @@ export async function large(release: string): Promise<Row[]> {
 export async function small(release: string): Promise<Row[]> {
   const folder = scratch();
   writeFileSync(join(folder, 'small.mmu'), SMALL);
-  // The sides take turns, so that a slow spell of the machine falls on both.
-  const rounds = Array.from({ length: ROUNDS }, () =>
+  const [ours, peer] = inTurns(ROUNDS, () =>
     [ROOT, release].map((checkout) => mmufuzz(checkout, folder, ['check', 'small.mmu']).seconds),
   );
-  const [ours, peer] = [0, 1].map((side) => median(rounds.map((round) => round[side])));
   return [
     row('a small check, as a whole process', ours, peer, {
       unit: 's',

@@ -40,6 +40,12 @@ export function median(values: number[]): number {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
+/** The median of each side's figures. The sides take turns, so that a slow spell of the machine falls on both. */
+export function inTurns(count: number, round: (index: number) => number[]): number[] {
+  const rounds = Array.from({ length: count }, (_, index) => round(index));
+  return rounds[0].map((_, side) => median(rounds.map((figures) => figures[side])));
+}
+
 const geometricMean = (values: number[]): number =>
   Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
 

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join, relative, sep } from 'node:path';
 import { ROOT, scratch, timed } from './commands';
 import { RELEASE } from './release';
-import { median, row, type Row } from './rows';
+import { inTurns, row, type Row } from './rows';
 
 const ROUNDS = 5;
 
@@ -45,12 +45,10 @@ function runLike({ files, names }: Run): Run {
 export default async (release: string): Promise<Row[]> => {
   const beside = { unit: 's', peer: RELEASE };
   const whole = [ROOT, release].map((checkout) => run(checkout, []).seconds);
-  // The sides take turns, so that a slow spell of the machine falls on both.
-  const rounds = Array.from({ length: ROUNDS }, () => {
+  const [ours, peer] = inTurns(ROUNDS, () => {
     const theirs = run(release, [join(release, 'properties') + sep]);
     return [runLike(theirs).seconds, theirs.seconds];
   });
-  const [ours, peer] = [0, 1].map((side) => median(rounds.map((round) => round[side])));
   return [
     row('npm test', whole[0], whole[1], { ...beside, lower: 1.7 }),
     row("npm test, the release's properties only", ours, peer, beside),

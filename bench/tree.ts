@@ -2,7 +2,7 @@
 import { FILE_OF, HARMFUL } from '../test/support/edits';
 import { copyOf, debianSource, edit } from '../test/support/trees';
 import { mmufuzz, ROOT, scratch } from './commands';
-import { median, row, type Detail, type Row } from './rows';
+import { inTurns, median, row, type Detail, type Row } from './rows';
 
 const SEEDS = [1, 2, 3];
 
@@ -14,11 +14,10 @@ export default async function tree(): Promise<Row[]> {
   const plain = new Map<string, number>();
   for (const version of ['6.1', '6.12']) {
     const source = await debianSource(version);
-    const pairs = SEEDS.map((seed) => [
-      seconds(['--tree', source], seed),
-      seconds([`linux-${version}`], seed),
+    const [ours, peer] = inTurns(SEEDS.length, (i) => [
+      seconds(['--tree', source], SEEDS[i]),
+      seconds([`linux-${version}`], SEEDS[i]),
     ]);
-    const [ours, peer] = [0, 1].map((side) => median(pairs.map((pair) => pair[side])));
     plain.set(version, peer);
     rows.push(
       row(`fuzz --tree on ${version}`, ours, peer, {

@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { mmufuzz, passed, ROOT, scratch, type Measured } from './commands';
-import { row, type Row } from './rows';
+import { inTurns, row, type Row } from './rows';
 
 const FUZZ_RUNS = 50_000;
 const COMBINED = ['linux-6.12'];
@@ -26,18 +26,16 @@ function run(args: string[], workers: number): Measured {
   return measured;
 }
 
-const twoBesideOne = (name: string, args: string[], one = run(args, 1)): Row =>
-  row(`${name}, two workers`, run(args, 2).seconds, one.seconds, {
-    unit: 's',
-    peer: 'one worker',
-    lower: 1.7,
-  });
+function twoBesideOne(name: string, args: string[], rounds: number): Row {
+  const [two, one] = inTurns(rounds, () => [2, 1].map((workers) => run(args, workers).seconds));
+  return row(`${name}, two workers`, two, one, { unit: 's', peer: 'one worker', lower: 1.7 });
+}
 
 export async function fuzz(): Promise<Row[]> {
   const args = (runs: number): string[] => ['fuzz', 'linux-6.12', '--seed=1', `--runs=${runs}`];
   const [short, long] = [FUZZ_RUNS / 10, FUZZ_RUNS].map((runs) => run(args(runs), 1));
   return [
-    twoBesideOne('fuzz', args(FUZZ_RUNS), long),
+    twoBesideOne('fuzz', args(FUZZ_RUNS), 3),
     row('memory at ten times the runs', long.megabytes, short.megabytes, {
       unit: 'MB',
       peer: 'the shorter run',
@@ -52,7 +50,7 @@ export async function check(): Promise<Row[]> {
   const scenarios = DECLARED.map((text, i) => `scenario declared_${i} { ${text} }`);
   writeFileSync(model, ['include "linux-6.12";', ...scenarios].join('\n'));
   return [
-    twoBesideOne('check of declared scenarios', ['check', model]),
-    twoBesideOne('check of combinations', ['check', ...COMBINED]),
+    twoBesideOne('check of declared scenarios', ['check', model], 5),
+    twoBesideOne('check of combinations', ['check', ...COMBINED], 1),
   ];
 }
