@@ -1,4 +1,4 @@
-import { closesRange, isCode, type Routine, type Word } from './syntax/ast';
+import { closesRange, isCode, type Declaration, type Routine, type Word } from './syntax/ast';
 import { encode, liveAtSteps } from './lower/assemble';
 import { check } from './resolve/check';
 import { fail, unknown } from './errors';
@@ -35,6 +35,8 @@ export interface CompileOptions {
   /** Compile only the operations and states that this accepts, and no scenario or mix. */
   needed?: (name: string) => boolean;
   onInclude?: (key: string, at: Position) => void;
+  /** Is shown the declarations as they were written. Linking changes them. */
+  onParsed?: (declarations: Declaration[], sources: Map<string, Source>) => void;
   /** The program for these files, in this order, if it is at hand. */
   compiled?: (files: [key: string, source: Source][]) => Program | undefined;
   /** Stands in for `link`, to make another model from the same text. */
@@ -63,6 +65,7 @@ function compileWith(
 ): Program {
   const { needed } = options;
   const { declarations, sources } = expandIncludes(root, read, faults, options.onInclude);
+  options.onParsed?.(declarations, sources);
   const linked = (options.link ?? link)(declarations, faults);
   const source = sources.get(root)!;
   const inRoot = declarations.filter(({ at }) => at.source === source);

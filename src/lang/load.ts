@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { modelFor, Tree } from '../c/tree';
-import { compile } from './compile';
+import { compile, type CompileOptions } from './compile';
 import { compileReading, Unreadable } from './reading';
 import { fail, InputError, suggest } from './errors';
 import { Faults } from './faults';
@@ -18,6 +18,7 @@ import {
 } from './library';
 import { Limit } from './limits';
 import { orShipped } from './shipped';
+import type { Declaration } from './syntax/ast';
 import { parse } from './syntax/parse';
 import { prebuilt, writePrebuilt } from './prebuilt';
 import type { ModelText, Program } from './program';
@@ -111,17 +112,20 @@ interface Origin {
  * by a name, may have been written for those of format 1. It gets those if it fits them.
  */
 function compileFrom(origin: Origin): Program {
-  const attempt = (library: Library): Program | InputError => {
+  const attempt = (
+    library: Library,
+    onParsed?: CompileOptions['onParsed'],
+  ): Program | InputError => {
     try {
-      return compileWith(library, origin);
+      return compileWith(library, origin, onParsed);
     } catch (error) {
       if (error instanceof InputError && !(error instanceof Unreadable)) return error;
       throw error;
     }
   };
-  const program = attempt(current);
-  const reason =
-    program instanceof InputError ? `${program.message.split(/; |\n/)[0]}.` : clashIn(program);
+  let clash: string | undefined;
+  const program = attempt(current, (...parsed) => (clash = clashIn(...parsed)));
+  const reason = program instanceof InputError ? `${program.message.split(/; |\n/)[0]}.` : clash;
   const older =
     reason === undefined || !isUserKey(origin.root) || origin.tree ? undefined : attempt(format1);
   if (older && !(older instanceof InputError)) {
@@ -135,15 +139,19 @@ function compileFrom(origin: Origin): Program {
   return program;
 }
 
-function clashIn({ text }: Program): string | undefined {
-  const keys = Object.keys(text.files);
-  const read = storedReader(text);
-  const own = keys.filter(isUserKey).flatMap((key) => parse(read(key)));
+function clashIn(declarations: Declaration[], sources: Map<string, Source>): string | undefined {
+  const keys = [...sources.keys()];
+  const files = keys.filter(isUserKey).map((key) => sources.get(key));
+  const own = declarations.filter(({ at }) => files.includes(at.source));
   const clash = own.length > 0 ? firstClash(own, keys) : undefined;
   return clash && `${place(clash.at)}: the built-in ${clash.name} is new or has changed.`;
 }
 
-function compileWith(library: Library, { name, root, folder, rootText, tree }: Origin): Program {
+function compileWith(
+  library: Library,
+  { name, root, folder, rootText, tree }: Origin,
+  onParsed: CompileOptions['onParsed'],
+): Program {
   const readModel: Reader = (key, at) => {
     const path = join(folder, key);
     if (!at && rootText !== undefined) return new Source(path, normalise(rootText));
@@ -176,7 +184,7 @@ function compileWith(library: Library, { name, root, folder, rootText, tree }: O
         name,
         root,
         (key, at) => (isTreeKey(key) ? readC(key.slice(TREE.length), at!) : read(key, at)),
-        { onInclude, compiled, onC },
+        { onInclude, onParsed, compiled, onC },
       ),
     );
   program.warnings.push(...new Set(shadowed));
