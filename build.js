@@ -37,7 +37,8 @@ const { deferImports } = require('./dist/cli/defer');
 for (const name of fs.readdirSync('dist', { recursive: true })) {
   if (!name.endsWith('.js')) continue;
   const file = path.join('dist', name);
-  const code = fs.readFileSync(file, 'utf8');
+  // TypeScript first sets each exported constant to undefined, after which V8 will not fold it.
+  const code = fs.readFileSync(file, 'utf8').replace(/^(exports\.\w+ = )+void 0;$/gm, '');
   fs.writeFileSync(file, deferImports(name.replaceAll(path.sep, '/'), code));
 }
 

@@ -1,6 +1,6 @@
 import { Limit } from '../lang/limits';
 import { PTL, type Variable } from '../lang/resolve/link';
-import { Bits, upTo, Uses, variableId } from '../lang/values';
+import { Bits, isPage, upTo, Uses, variableId } from '../lang/values';
 import type { Core } from './core';
 import { bitRange, lowestBit } from './bits';
 import { Cell, LENGTH } from './columns';
@@ -75,14 +75,13 @@ export class Variables {
     }
   }
 
-  /** Visits each element of each shared variable that can be in use. It is for use between steps. */
-  eachShared(visit: (word: number) => void): void {
-    const { memory } = this.core;
+  /** Visits each page or pte that a shared variable holds in some cells. It is for use between steps. */
+  eachSharedPage(cells: Int32Array, visit: (word: number) => void): void {
     for (const { id, kind } of this.core.program.variables) {
       if (kind !== 'shared') continue;
-      const count = this.shifts[id] === 1 ? memory.peek(Cell.FramesUsed) : this.lengths[id];
-      for (let i = this.bases[id]; i < this.bases[id] + count; i++)
-        if (memory.peek(i) !== 0) visit(memory.peek(i));
+      const base = this.bases[id];
+      const end = base + (this.shifts[id] === 1 ? cells[Cell.FramesUsed] : this.lengths[id]);
+      for (let i = base; i < end; i++) if (isPage(cells[i])) visit(cells[i]);
     }
   }
 

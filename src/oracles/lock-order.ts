@@ -44,6 +44,8 @@ export class LockOrder {
   /** By path, and then by their two nodes. */
   private readonly edges: Map<number, Edge[]>[];
   private readonly all: Edge[] = [];
+  /** Where those lead from each node. */
+  private readonly successors = new Map<number, Set<number>>();
   private current: Edge[] = [];
   private scenarios = 0;
   /** The edges that this run has taken, one bit each. */
@@ -144,6 +146,7 @@ export class LockOrder {
       const nesting = { outer, inner, path };
       alike.push({ from, to, gates, nesting, bit: 0, scenario: 0, suspect: false, among: 0 });
       this.all.push(alike[i]);
+      this.successors.set(from, (this.successors.get(from) ?? new Set<number>()).add(to));
     }
     const edge = alike[i];
     if (edge.scenario !== this.scenarios) {
@@ -160,8 +163,7 @@ export class LockOrder {
     if (edge.suspect || edge.among === this.all.length) return edge.suspect;
     edge.among = this.all.length;
     const reached = new Set([edge.to]);
-    for (const node of reached)
-      for (const { from, to } of this.all) if (from === node) reached.add(to);
+    for (const node of reached) for (const to of this.successors.get(node) ?? []) reached.add(to);
     return (edge.suspect = reached.has(edge.from) && cyclesThrough(edge, this.all).length > 0);
   }
 }

@@ -32,7 +32,7 @@ export function surpluses(machine: Machine, into = new Int32Array(Limit.Frames))
       if (tlbs.isInTable(cells[slot + i], tlbs.mirrors)) count(cells[slot + i]);
     }
   }
-  variables.eachShared(count);
+  variables.eachSharedPage(cells, count);
   for (let slot = 0; machine.running !== 0 && slot < Limit.DeferredFrees; slot++)
     new Set(upTo(machine.threads).map((t) => cells[deferredCell(t, slot)])).forEach(count);
   for (let frame = 1; machine.uses & Uses.Tables && frame < Limit.Frames; frame++) {
