@@ -26,6 +26,8 @@ if (status !== 0) process.exit(status ?? 1);
 
 // Jest's workers get these. Compiling makes much garbage that dies young.
 process.execArgv.push('--min-semi-space-size=32', '--max-semi-space-size=64');
+// The workers leave no core for Node 20's eager optimiser. Later versions have no such flag.
+if (process.versions.node.startsWith('20.')) process.execArgv.push('--interrupt-budget=600000');
 
 const escaped = (text: string): string => text.replace(/[^\w/]/g, '\\$&');
 

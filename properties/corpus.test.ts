@@ -19,20 +19,21 @@ const entriesIn = (folder) => listEntries([join(CORPUS, folder)]);
 // corpus/local holds what this machine has found, in whatever state it was left.
 const shipped = entriesIn('.').filter((file) => !relative(CORPUS, file).startsWith(`local${sep}`));
 
-const opened = new Map();
-
-/** Compiling is most of the work, so the tests share it. */
-function open(file) {
-  if (!opened.has(file)) {
-    const entry = readEntry(file);
-    opened.set(file, { entry, program: compileText(entry.model, entry.scenario) });
-  }
-  return opened.get(file);
+/** Reading and compiling are most of the work, so the tests share them. */
+function shared(make) {
+  const made = new Map();
+  return (file) => made.get(file) ?? made.set(file, make(file)).get(file);
 }
+
+const read = shared(readEntry);
+const open = shared((file) => {
+  const entry = read(file);
+  return { entry, program: compileText(entry.model, entry.scenario) };
+});
 
 test('every entry replays', () => {
   // A real kernel's entries need QEMU.
-  const files = entriesIn('.').filter((file) => !readEntry(file).kernel);
+  const files = entriesIn('.').filter((file) => !read(file).kernel);
   const replays = ({ entry, program }) => replayEntry(entry, program);
   expect(files.filter((file) => !replays(open(file)))).toEqual([]);
   expectMet({ 'an entry reproduces its finding': files.length });
@@ -40,7 +41,7 @@ test('every entry replays', () => {
 
 test('each mutant has an entry for its harm', () => {
   const stored = entriesIn('mutants')
-    .map(readEntry)
+    .map(read)
     .map(({ model, finding }) => `${model.name} ${finding.kind}`);
   expect(stored.sort()).toEqual(MUTANTS.map(({ model, harm }) => `${model} ${harm}`).sort());
 });
@@ -59,7 +60,7 @@ test.each(['linux-6.1', 'linux-6.12'])('each known finding of %s has an entry', 
 
 test.each(HISTORY)('history: $name has an entry of its text for $kind', ({ model, kind }) => {
   const text = readFileSync(join(ROOT, model), 'utf8');
-  const stored = listEntries([join(ROOT, dirname(model))]).map(readEntry);
+  const stored = listEntries([join(ROOT, dirname(model))]).map(read);
   const own = stored.filter(({ model: kept, scenario }) => {
     const { root, files } = kept;
     const whole = { ...kept, files: { ...files, [root]: text } };
@@ -101,7 +102,7 @@ test('no shipped entry can lose an operation or a preemption', () => {
 
 test('the documented race shows the new B and then the old A', () => {
   const [file] = entriesIn('documented-race');
-  const { timeline } = replayEntry(readEntry(file));
+  const { timeline } = replayEntry(read(file));
   expect(timeline.lanes).toHaveLength(6);
   const reads = timeline.rows
     .filter(({ thread }) => thread === 5)

@@ -32,11 +32,10 @@ export interface Event {
   leftBy?: string;
 }
 
-// The observer runs at every step, where a test's look-ups of enums are slow.
-const { SpinLock, SpinUnlock, PteClear, PteClearBits, PteSet, FlushDevice } = Op;
-const { RangeStart, RangeEnd, PutPage, TlbRead, TlbWrite } = Op;
+// These are read at most steps, where a test's look-ups of enums are slow.
 const { Present, Write, Huge } = Bits;
 const { Pages } = Limit;
+const { Pte, Refs } = Cell;
 
 const stateOf = (pte: number) =>
   pte & Present ? (pte & Write ? 'writable' : 'read-only') : 'none';
@@ -44,62 +43,68 @@ const stateOf = (pte: number) =>
 /** Adds a runner's steps to a list as plain events. It shares no logic with the oracles. */
 export function recordEvents(runner: Runner, events: Event[]) {
   const { machine, program } = runner;
-  const add = (what: Event['what'], addr: number, more: Partial<Event> = {}) => {
-    if (addr >= Pages) return;
-    const { frame, entry, huge, ptlHeld, leftBy } = more;
-    const { thread } = machine;
-    const path = program.paths[machine.path()];
-    events.push({ what, thread, addr, path, frame, entry, huge, ptlHeld, leftBy });
+  const { code, paths } = program;
+  const { memory, parts } = machine;
+
+  /** The caller fills in the rest. All events have one shape, which keeps the properties quick. */
+  const add = (what: Event['what'], addr: number): Event => {
+    const event = {
+      what,
+      thread: machine.thread,
+      addr,
+      path: paths[machine.path()],
+      frame: undefined,
+      entry: undefined,
+      huge: undefined,
+      ptlHeld: undefined,
+      leftBy: undefined,
+    };
+    if (addr < Pages) events.push(event);
+    return event;
   };
-  runner.observer = () => {
-    const op = program.code[machine.pc];
-    const { a, b, value, thread, pages, parts } = machine;
-    const { cells } = machine.memory;
-    switch (op) {
-      case SpinLock:
-      case SpinUnlock:
-        if (parts.variables.of(a).name !== 'ptl') break;
-        for (let addr = 0; addr < pages; addr++) {
-          if (parts.variables.element(parts.variables.of(a).id, addr) === a)
-            add(op === SpinLock ? 'lock' : 'unlock', addr);
-        }
-        break;
-      case PteClear:
-        if (value & Present)
-          add('clear', a, {
-            frame: frameOf(value),
-            entry: stateOf(value),
-            huge: (value & Huge) !== 0,
-          });
-        break;
-      case PteClearBits:
-        add('protect', a);
-        break;
-      case PteSet:
-        if (b & Present)
-          add('set', a, { frame: frameOf(b), entry: stateOf(b), huge: (b & Huge) !== 0 });
-        break;
-      case FlushDevice:
-        for (let addr = a; addr < b && addr < pages; addr++) {
-          add('notify', addr, {
-            entry: stateOf(cells[Cell.Pte + addr]),
-            ptlHeld: parts.ptls.holds(addr),
-          });
-        }
-        break;
-      case RangeStart:
-      case RangeEnd:
-        for (let addr = a; addr < b; addr++) add(op === RangeStart ? 'start' : 'end', addr);
-        break;
-      case PutPage:
-        if (cells[Cell.Refs + frameOf(a)] === 0) add('free', -1, { frame: frameOf(a) });
-        break;
-      case TlbRead:
-      case TlbWrite:
-        if (machine.deviceOf(thread) < 0 || value === FAULT) break;
-        add('device access', a, { leftBy: program.paths[stalePath(parts.tables.usedStale)] });
-    }
+  const addLock = (what: Event['what']) => {
+    const { id, name } = parts.variables.of(machine.a);
+    for (let addr = 0; name === 'ptl' && addr < machine.pages; addr++)
+      if (parts.variables.element(id, addr) === machine.a) add(what, addr);
   };
+  const addChange = (what: Event['what'], pte: number) => {
+    if (!(pte & Present)) return;
+    const event = add(what, machine.a);
+    event.frame = frameOf(pte);
+    event.entry = stateOf(pte);
+    event.huge = (pte & Huge) !== 0;
+  };
+  const addRange = (what: Event['what']) => {
+    for (let addr = machine.a; addr < machine.b; addr++) add(what, addr);
+  };
+  const addAccess = () => {
+    if (machine.deviceOf(machine.thread) >= 0 && machine.value !== FAULT)
+      add('device access', machine.a).leftBy = paths[stalePath(parts.tables.usedStale)];
+  };
+
+  const observers: Partial<Record<Op, () => void>> = {
+    [Op.SpinLock]: () => addLock('lock'),
+    [Op.SpinUnlock]: () => addLock('unlock'),
+    [Op.PteClear]: () => addChange('clear', machine.value),
+    [Op.PteClearBits]: () => add('protect', machine.a),
+    [Op.PteSet]: () => addChange('set', machine.b),
+    [Op.RangeStart]: () => addRange('start'),
+    [Op.RangeEnd]: () => addRange('end'),
+    [Op.TlbRead]: addAccess,
+    [Op.TlbWrite]: addAccess,
+    [Op.FlushDevice]() {
+      for (let addr = machine.a; addr < machine.b && addr < machine.pages; addr++) {
+        const event = add('notify', addr);
+        event.entry = stateOf(memory.cells[Pte + addr]);
+        event.ptlHeld = parts.ptls.holds(addr);
+      }
+    },
+    [Op.PutPage]() {
+      const frame = frameOf(machine.a);
+      if (memory.cells[Refs + frame] === 0) add('free', -1).frame = frame;
+    },
+  };
+  runner.observer = () => observers[code[machine.pc]]?.();
 }
 
 /** Each hold of a ptl in which an entry changed: what its thread did to that address, lock to unlock. */
