@@ -2,7 +2,7 @@
 import { getHeapStatistics } from 'node:v8';
 import { compileModel } from '../dist/lang/load';
 import { ROOT, timed } from './commands';
-import { median, row, type Row } from './rows';
+import { row, type Row } from './rows';
 
 /** About the size of a stock kernel with all that it includes. */
 const USUAL_BYTES = 100_000;
@@ -53,7 +53,9 @@ function measure(bytes: number): Cost {
     Array.from({ length: (megabytes * 1_000_000) / bytes }, compile);
   batch(1);
   const [before, held] = [liveBytes(), programs.length];
-  const seconds = median(batch(2));
+  // A median would leave out the full collections, which few small compilations meet and every large one.
+  const times = batch(4);
+  const seconds = times.reduce((sum, time) => sum + time) / times.length;
   return { seconds, megabytes: (liveBytes() - before) / (programs.length - held) / 2 ** 20 };
 }
 

@@ -5,7 +5,7 @@ import { compileText } from '../dist/lang/load';
 import type { ModelText } from '../dist/lang/program';
 import { DEFAULT_SCHEDULES, Fuzzer, type FuzzSettings } from '../dist/search/fuzzer';
 import { RELEASE } from './release';
-import { meanRow, median, type Detail, type Row } from './rows';
+import { inTurns, meanRow, type Detail, type Row } from './rows';
 
 /** Of the release's 29 mutants and 19 faulty models, the five that take it longest, with their harms. */
 const HARDEST = [
@@ -69,11 +69,9 @@ function measure(released: Released, model: string, harm: string): Omit<Detail, 
   ];
   const isHarm = (signature: string): boolean =>
     signature.startsWith(harm) && !theirs.known.has(signature);
-  // The sides take turns, so that a slow spell of the machine falls on both.
-  const rounds = Array.from({ length: SEEDS }, (_, seed) =>
+  const [ours, peer] = inTurns(SEEDS, (seed) =>
     sides.map((side) => secondsToHarm(side, seed, isHarm)),
   );
-  const [ours, peer] = [0, 1].map((side) => median(rounds.map((round) => round[side])));
   return { ours, peer, note: Math.max(ours, peer) === CAP_SECONDS ? 'cut short' : undefined };
 }
 
