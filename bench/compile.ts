@@ -2,10 +2,11 @@
 import { getHeapStatistics } from 'node:v8';
 import { compileModel } from '../dist/lang/load';
 import { ROOT, timed } from './commands';
-import { row, type Row } from './rows';
+import { inTurns, row, type Row } from './rows';
 
 /** About the size of a stock kernel with all that it includes. */
 const USUAL_BYTES = 100_000;
+const ROUNDS = 5;
 
 function model(bytes: number): string {
   let [helpers, calls] = ['', ''];
@@ -63,16 +64,18 @@ if (require.main === module) console.log(JSON.stringify(measure(Number(process.a
 
 export default async (): Promise<Row[]> => {
   const node = [process.execPath, '--expose-gc', '-r', 'ts-node/register/transpile-only'];
-  const [usual, large] = [USUAL_BYTES, 10 * USUAL_BYTES].map(
-    (bytes) => JSON.parse(timed(ROOT, [...node, __filename, String(bytes)]).stdout) as Cost,
+  const [usualSeconds, usualMegabytes, seconds, megabytes] = inTurns(ROUNDS, () =>
+    [USUAL_BYTES, 10 * USUAL_BYTES]
+      .map((bytes) => JSON.parse(timed(ROOT, [...node, __filename, String(bytes)]).stdout) as Cost)
+      .flatMap((cost) => [cost.seconds, cost.megabytes]),
   );
   const linear = { peer: 'the usual size', lower: 1 / 15, target: 'linear: at most 15 times' };
   return [
-    row('compile time at ten times the size', large.seconds, usual.seconds, {
+    row('compile time at ten times the size', seconds, usualSeconds, {
       unit: 's',
       ...linear,
     }),
-    row('compile memory at ten times the size', large.megabytes, usual.megabytes, {
+    row('compile memory at ten times the size', megabytes, usualMegabytes, {
       unit: 'MB',
       ...linear,
     }),
