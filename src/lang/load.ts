@@ -107,36 +107,38 @@ interface Origin {
   tree?: Tree;
 }
 
+interface Compiled {
+  program: Program;
+  /** Where the model uses a built-in name that is new since format 1, or has changed. */
+  clash?: string;
+}
+
 /**
  * Compiles a model with today's built-in files. One that does not fit them, or would change their meaning
  * by a name, may have been written for those of format 1. It gets those if it fits them.
  */
 function compileFrom(origin: Origin): Program {
-  const attempt = (
-    library: Library,
-    onParsed?: CompileOptions['onParsed'],
-  ): Program | InputError => {
+  const attempt = (library: Library): Compiled | InputError => {
     try {
-      return compileWith(library, origin, onParsed);
+      return compileWith(library, origin);
     } catch (error) {
       if (error instanceof InputError && !(error instanceof Unreadable)) return error;
       throw error;
     }
   };
-  let clash: string | undefined;
-  const program = attempt(current, (...parsed) => (clash = clashIn(...parsed)));
-  const reason = program instanceof InputError ? `${program.message.split(/; |\n/)[0]}.` : clash;
+  const newer = attempt(current);
+  const reason = newer instanceof InputError ? `${newer.message.split(/; |\n/)[0]}.` : newer.clash;
   const older =
     reason === undefined || !isUserKey(origin.root) || origin.tree ? undefined : attempt(format1);
   if (older && !(older instanceof InputError)) {
-    older.warnings.unshift(
+    older.program.warnings.unshift(
       `${reason} So this model gets the stock text of the first release, which has no page tables or pins. ` +
         `For today's, add: include "${NEWER_PART}";`,
     );
-    return older;
+    return older.program;
   }
-  if (program instanceof InputError) throw program;
-  return program;
+  if (newer instanceof InputError) throw newer;
+  return newer.program;
 }
 
 function clashIn(declarations: Declaration[], sources: Map<string, Source>): string | undefined {
@@ -147,11 +149,7 @@ function clashIn(declarations: Declaration[], sources: Map<string, Source>): str
   return clash && `${place(clash.at)}: the built-in ${clash.name} is new or has changed.`;
 }
 
-function compileWith(
-  library: Library,
-  { name, root, folder, rootText, tree }: Origin,
-  onParsed: CompileOptions['onParsed'],
-): Program {
+function compileWith(library: Library, { name, root, folder, rootText, tree }: Origin): Compiled {
   const readModel: Reader = (key, at) => {
     const path = join(folder, key);
     if (!at && rootText !== undefined) return new Source(path, normalise(rootText));
@@ -173,6 +171,8 @@ function compileWith(
     if (!at.source.isUsers || isUserKey(key) || own === at.source.name || !existsSync(own)) return;
     shadowed.push(`${place(at)}: this includes the built-in ${key}; for your own write "./${key}"`);
   };
+  let clash: string | undefined;
+  const onParsed: CompileOptions['onParsed'] = (...parsed) => (clash = clashIn(...parsed));
   const read = tree ? withCorePaths(root, readModel) : readModel;
   const treeAt = (at: Position): Tree =>
     tree ??
@@ -188,7 +188,7 @@ function compileWith(
       ),
     );
   program.warnings.push(...new Set(shadowed));
-  return program;
+  return { program, clash };
 }
 
 /** The include goes into the model's own text, so that its entries and its workers have it too. */
