@@ -26,17 +26,22 @@ function run(args: string[], workers: number): Measured {
   return measured;
 }
 
-function twoBesideOne(name: string, args: string[], rounds: number): Row {
-  const [two, one] = inTurns(rounds, () => [2, 1].map((workers) => run(args, workers).seconds));
-  return row(`${name}, two workers`, two, one, { unit: 's', peer: 'one worker', lower: 1.7 });
+/** The row of times, and the memory that one worker took. */
+function twoBesideOne(name: string, args: string[], rounds: number): [Row, megabytes: number] {
+  const [two, one, megabytes] = inTurns(rounds, () => {
+    const [pair, alone] = [2, 1].map((workers) => run(args, workers));
+    return [pair.seconds, alone.seconds, alone.megabytes];
+  });
+  const options = { unit: 's', peer: 'one worker', lower: 1.7 };
+  return [row(`${name}, two workers`, two, one, options), megabytes];
 }
 
 export async function fuzz(): Promise<Row[]> {
   const args = (runs: number): string[] => ['fuzz', 'linux-6.12', '--seed=1', `--runs=${runs}`];
-  const [short, long] = [FUZZ_RUNS / 10, FUZZ_RUNS].map((runs) => run(args(runs), 1));
+  const [times, megabytes] = twoBesideOne('fuzz', args(FUZZ_RUNS), 3);
   return [
-    twoBesideOne('fuzz', args(FUZZ_RUNS), 3),
-    row('memory at ten times the runs', long.megabytes, short.megabytes, {
+    times,
+    row('memory at ten times the runs', megabytes, run(args(FUZZ_RUNS / 10), 1).megabytes, {
       unit: 'MB',
       peer: 'the shorter run',
       lower: 1 / 1.1,
@@ -52,5 +57,5 @@ export async function check(): Promise<Row[]> {
   return [
     twoBesideOne('check of declared scenarios', ['check', model], 5),
     twoBesideOne('check of combinations', ['check', ...COMBINED], 1),
-  ];
+  ].map(([times]) => times);
 }
