@@ -131,6 +131,7 @@ export const HARMFUL: Edit[] = [
   ],
   ['6.12', 'try_to_unmap_one', 'a pinned page is discarded', [/ref_count == 1 \+ map_count/, '1']],
   ['6.1', 'set_tlb_ubc_flush_pending', 'no CPU is queued', drop('arch_tlbbatch_add_mm')],
+  ['6.1', 'set_tlb_ubc_flush_pending', 'the pending flush is not counted', drop('atomic_inc')],
   [
     '6.12',
     'replace_page',
